@@ -1,0 +1,95 @@
+# `make` builds both programs into build/. `make help` lists the other targets.
+
+VERSION := 1.0.0
+BUILD ?= build
+
+ifeq ($(origin CC),default)
+CC := $(if $(CROSS_COMPILE),$(CROSS_COMPILE)gcc,cc)
+endif
+ifeq ($(origin AR),default)
+AR := $(CROSS_COMPILE)ar
+endif
+PKG_CONFIG ?= $(if $(shell command -v $(CROSS_COMPILE)pkg-config),$(CROSS_COMPILE))pkg-config
+CFLAGS ?= -O2 -g
+
+# Each optional library is used if it is found; WITH_SECCOMP=no and the like leave one out.
+# These are expanded late, so that `make deps all` sees what deps has installed.
+once = $(eval $1 := $$(shell $2))$($1)
+found = $(PKG_CONFIG) --exists $1 2>/dev/null && echo yes
+WITH_MICROHTTPD ?= $(call once,WITH_MICROHTTPD,$(call found,libmicrohttpd))
+WITH_LIBCAP ?= $(call once,WITH_LIBCAP,$(call found,libcap))
+WITH_SECCOMP ?= $(call once,WITH_SECCOMP,$(call found,libseccomp))
+with = $(if $(filter yes,$(WITH_$1)),$2)
+REQUIRED := libcrypto libconfig jansson
+PACKAGES = $(REQUIRED) $(call with,MICROHTTPD,libmicrohttpd) $(call with,LIBCAP,libcap) \
+	$(call with,SECCOMP,libseccomp)
+PACKAGE_CFLAGS = $(call once,PACKAGE_CFLAGS,$(PKG_CONFIG) --silence-errors --cflags $(PACKAGES))
+PACKAGE_LIBS = $(call once,PACKAGE_LIBS,$(PKG_CONFIG) --silence-errors --libs $(PACKAGES))
+
+# Callbacks share signatures and table rows leave out what is zero, hence the two -Wno.
+WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wformat=2 -Wstrict-prototypes -Wmissing-prototypes -Wundef \
+	-Wwrite-strings -Wcast-qual -Wvla -Wno-unused-parameter -Wno-missing-field-initializers
+FORTIFY = $(if $(findstring _FORTIFY_SOURCE,$(CPPFLAGS) $(CFLAGS)),,$(if $(filter-out -O0,$(filter -O%,$(CFLAGS))), \
+	-U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=2))
+ALL_CPPFLAGS = -Icommon -I. -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -D_TIME_BITS=64 -DSTAMP_VERSION=\"$(VERSION)\" \
+	$(foreach option,MICROHTTPD LIBCAP SECCOMP,$(call with,$(option),-DWITH_$(option))) \
+	$(PACKAGE_CFLAGS) $(FORTIFY) $(CPPFLAGS)
+ALL_CFLAGS = -std=gnu11 -pthread $(WARNINGS) -fPIE -fstack-protector-strong -fstack-clash-protection \
+	-ffunction-sections -fdata-sections $(CFLAGS)
+ALL_LDFLAGS = -pie -Wl,-z,relro,-z,now,-z,noexecstack,--as-needed,--gc-sections $(LDFLAGS)
+LINK = $(CC) $(ALL_CFLAGS) $(ALL_LDFLAGS) -o $@ $(filter %.o %.a,$^) $(PACKAGE_LIBS) -lm $(LDLIBS)
+
+PROGRAMS := stamp-reflector stamp-sender
+sources = $(sort $(wildcard $1/*.c $1/*/*.c))
+objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(call sources,$1))
+SOURCES := $(foreach part,common $(PROGRAMS),$(call sources,$(part)))
+Q := $(if $(V),,@)
+
+.PHONY: all clean deps demo help FORCE
+.DELETE_ON_ERROR:
+
+all: $(PROGRAMS:%=$(BUILD)/%)
+
+$(BUILD)/stamp-reflector: $(call objects,stamp-reflector) $(BUILD)/common.a
+$(BUILD)/stamp-sender: $(call objects,stamp-sender) $(BUILD)/common.a
+$(PROGRAMS:%=$(BUILD)/%):
+	@echo "  LINK  $@"
+	$(Q)$(LINK)
+
+$(BUILD)/common.a: $(call objects,common)
+$(BUILD)/%.a:
+	$(Q)rm -f $@ && $(AR) rcs $@ $^
+
+$(BUILD)/obj/%.o: %.c $(BUILD)/flags
+	@echo "  CC    $<"
+	@mkdir -p $(@D)
+	$(Q)$(CC) $(ALL_CPPFLAGS) $(ALL_CFLAGS) -MMD -MP -c -o $@ $<
+
+# Changes when the compiler or its flags do, so that everything is rebuilt.
+$(BUILD)/flags: FORCE | $(filter deps,$(MAKECMDGOALS))
+	@$(PKG_CONFIG) --exists $(REQUIRED) || { echo "Missing: a compiler, pkg-config or one of $(REQUIRED)." \
+		"On Debian or Ubuntu, 'make deps' installs them." >&2; exit 1; }
+	@mkdir -p $(@D)
+	@echo '$(CC) $(ALL_CPPFLAGS) $(ALL_CFLAGS) $(ALL_LDFLAGS)' > $@.new
+	@if cmp -s $@.new $@; then rm $@.new; else mv $@.new $@; fi
+
+deps:
+	@scripts/deps build $(MAKECMDGOALS)
+
+demo: all
+	@scripts/demo $(BUILD)
+
+clean:
+	rm -rf $(BUILD)
+
+help:
+	@echo "all        both programs, in $(BUILD)/ (V=1 shows the commands)"
+	@echo "deps       install the Debian packages that the other targets on the line need"
+	@echo "demo       run both programs on loopback"
+	@echo "check      unit tests, plain and with sanitizers, and system tests"
+	@echo "lint       formatting, linters and strict compiles; 'format' rewrites the formatting"
+	@echo "fuzz, coverage, soak, bench, cross    see docs/testing.md"
+	@echo "install, uninstall, dist              honour PREFIX and DESTDIR"
+
+include $(wildcard make/*.mk)
+-include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)

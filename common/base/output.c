@@ -1,0 +1,61 @@
+#include "base/output.h"
+
+#include "base/memory.h"
+#include "base/nanos.h"
+
+#include <errno.h>
+
+enum { TEXT_SIZE = 2048 };
+
+json_t *output_json_text(const char *text)
+{
+    char clean[TEXT_SIZE];
+    if (!text)
+        return json_null();
+    text_clean(clean, sizeof clean, text);
+    return json_string(clean);
+}
+
+json_t *output_json_nanos(int64_t nanos)
+{
+    return nanos == NANOS_UNKNOWN ? json_null() : json_integer(nanos);
+}
+
+json_t *output_json_count(int64_t count)
+{
+    return count < 0 ? json_null() : json_integer(count);
+}
+
+void output_json_line(FILE *out, json_t *object)
+{
+    json_dumpf(memory_check(object), out, JSON_PRESERVE_ORDER | JSON_REAL_PRECISION(12));
+    fputc('\n', out);
+    json_decref(object);
+}
+
+void output_csv_text(FILE *out, const char *text)
+{
+    char clean[TEXT_SIZE];
+    text_clean(clean, sizeof clean, text);
+    const char *quote = strpbrk(clean, "\",;") ? "\"" : "";
+    fprintf(out, "%s%s", quote, *clean && strchr("=+-@", *clean) ? "'" : "");
+    for (const char *at = clean; *at; at++) {
+        if (*at == '"')
+            fputc('"', out);
+        fputc(*at, out);
+    }
+    fputs(quote, out);
+}
+
+bool output_flush(struct error *error)
+{
+    static int cause;
+    if (fflush(stdout) != 0 && !cause)
+        cause = errno;
+    if (ferror(stdout) && !cause) {
+        /* An earlier write failed and stdio kept no reason; another fails in the same way. */
+        fputc('\n', stdout);
+        cause = fflush(stdout) != 0 ? errno : EIO;
+    }
+    return !cause || error_set(error, "cannot write to standard output: %s", error_words(cause).text);
+}

@@ -1,0 +1,27 @@
+/* Results in the forms that programs read. What is unknown is null in JSON and empty in CSV. */
+#ifndef BASE_OUTPUT_H
+#define BASE_OUTPUT_H
+
+#include "base/error.h"
+
+#include <jansson.h>
+
+/* Foreign text as a JSON string, cleaned as by text_clean(); null for NULL. */
+json_t *output_json_text(const char *text);
+
+/* null for NANOS_UNKNOWN. */
+json_t *output_json_nanos(int64_t nanos);
+
+/* null for a negative count. */
+json_t *output_json_count(int64_t count);
+
+/* Writes the object on one line, and releases it. */
+void output_json_line(FILE *out, json_t *object);
+
+/* Foreign text as one CSV field: cleaned, quoted where needed, and never a spreadsheet formula. */
+void output_csv_text(FILE *out, const char *text);
+
+/* Flushes standard output. False if anything written to it so far was lost. */
+bool output_flush(struct error *error);
+
+#endif

@@ -1,0 +1,15 @@
+/* Makes the text of a configuration file safe for libconfig, whose version 1.5 misreads some ordinary input.
+ */
+#ifndef BASE_SETTINGS_TEXT_H
+#define BASE_SETTINGS_TEXT_H
+
+#include "base/error.h"
+
+/*
+ * Rewrites `text` in place, keeping every line where it is: comments, trailing commas and no-break spaces
+ * become spaces, and single quotes become double ones. Refuses, with the line, what libconfig would misread
+ * or die of.
+ */
+bool settings_text_prepare(char *text, unsigned *line, struct error *error);
+
+#endif

@@ -1,0 +1,45 @@
+# Tests. Each tests/unit/test_NAME.c is a program of its own; other files there are shared by all of them.
+
+PYTHON ?= /usr/bin/python3
+JOBS ?= $(shell nproc)
+SUBMAKE = $(MAKE) --no-print-directory $(if $(findstring -j,$(MAKEFLAGS)),,-j$(JOBS))
+SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
+UNIT_TESTS := $(patsubst tests/unit/%.c,$(BUILD)/unit/%,$(wildcard tests/unit/test_*.c))
+UNIT_SHARED := $(patsubst %.c,$(BUILD)/obj/%.o,$(filter-out tests/unit/test_%,$(wildcard tests/unit/*.c)))
+PRELOADS := $(patsubst tests/preload/%.c,$(BUILD)/preload/%.so,$(wildcard tests/preload/*.c))
+
+# A test's name says which program's insides it may use: test_reflector_*, test_sender_*, or neither's.
+$(BUILD)/reflector.a: $(filter-out %/main.o,$(call objects,stamp-reflector))
+$(BUILD)/sender.a: $(filter-out %/main.o,$(call objects,stamp-sender))
+$(BUILD)/unit.a: $(UNIT_SHARED)
+insides = $(foreach part,reflector sender,$(if $(findstring $(part)_,$1),$(BUILD)/$(part).a))
+
+.PHONY: check check-unit check-sanitized check-system test-programs
+.SECONDARY:
+.SECONDEXPANSION:
+
+$(BUILD)/unit/%: $(BUILD)/obj/tests/unit/%.o $(BUILD)/unit.a $$(call insides,$$*) $(BUILD)/common.a
+	@mkdir -p $(@D)
+	$(Q)$(LINK) $(shell $(PKG_CONFIG) --libs check)
+
+$(BUILD)/preload/%.so: tests/preload/%.c $(wildcard tests/preload/*.h) $(BUILD)/flags
+	@mkdir -p $(@D)
+	$(Q)$(CC) -std=gnu11 -D_GNU_SOURCE $(WARNINGS) -O2 -g -fPIC -shared -pthread -o $@ $< -ldl
+
+test-programs: all $(UNIT_TESTS) $(PRELOADS)
+
+check: | $(filter deps,$(MAKECMDGOALS))
+	@$(SUBMAKE) test-programs
+	@$(SUBMAKE) check-unit
+	@$(SUBMAKE) check-sanitized
+	@$(SUBMAKE) check-system
+
+# RUN is put in front of each test: an emulator, or valgrind.
+check-unit: $(UNIT_TESTS)
+	@for test in $^; do $(RUN) $$test || exit 1; done
+
+check-sanitized:
+	@$(SUBMAKE) BUILD=$(BUILD)/sanitized CFLAGS="-O1 -g $(SANITIZE)" check-unit
+
+check-system: all $(PRELOADS)
+	STAMP_BUILD=$(abspath $(BUILD)) $(PYTHON) -B -m pytest tests/system $(PYTEST_FLAGS)
