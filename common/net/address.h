@@ -1,0 +1,67 @@
+/* IPv4 and IPv6 addresses with a port, and prefixes. */
+#ifndef NET_ADDRESS_H
+#define NET_ADDRESS_H
+
+#include "base/error.h"
+
+#include <netinet/in.h>
+#include <sys/socket.h>
+
+/* Has no padding and no unused bits, so it may be compared and hashed as octets. All zeros: no address. */
+struct address {
+    uint8_t ip[16]; /* IPv4 takes the first four; an IPv4-mapped address is held as IPv4 */
+    uint32_t scope; /* the interface of a link-local address */
+    uint16_t port;
+    uint16_t family; /* AF_INET, AF_INET6 or AF_UNSPEC */
+};
+
+union address_socket {
+    struct sockaddr any;
+    struct sockaddr_in v4;
+    struct sockaddr_in6 v6;
+};
+
+/* `ip` has 4 or 16 octets, by `family`. */
+struct address address_make(int family, const void *ip, uint16_t port);
+struct address address_from_socket(const union address_socket *socket_address);
+socklen_t address_to_socket(const struct address *address, union address_socket *socket_address);
+
+/* A literal such as 192.0.2.1, 2001:db8::1 or fe80::1%eth0. The port is 0. */
+bool address_parse(const char *text, struct address *address, struct error *error);
+
+/* "192.0.2.1:862" or "[2001:db8::1]:862"; and the same without the port. */
+struct words address_text(const struct address *address);
+struct words address_ip_text(const struct address *address);
+
+static inline size_t address_ip_size(const struct address *address)
+{
+    return address->family == AF_INET ? 4 : 16;
+}
+
+static inline bool address_equal(const struct address *a, const struct address *b)
+{
+    return memcmp(a, b, sizeof *a) == 0;
+}
+
+static inline bool address_same_ip(const struct address *a, const struct address *b)
+{
+    return a->family == b->family && memcmp(a->ip, b->ip, sizeof a->ip) == 0;
+}
+
+bool address_is_wildcard(const struct address *address);
+bool address_is_link_local(const struct address *address);
+
+/* Neither a wildcard, nor multicast, nor the limited broadcast. */
+bool address_is_unicast(const struct address *address);
+
+/* All zeros: matches every address. */
+struct prefix {
+    struct address address;
+    unsigned length;
+};
+
+/* "198.51.100.0/24", or one address. Bits set beyond the length are an error. */
+bool prefix_parse(const char *text, struct prefix *prefix, struct error *error);
+bool prefix_contains(const struct prefix *prefix, const struct address *address);
+
+#endif

@@ -1,0 +1,40 @@
+/* A UDP datagram with all that the kernel knows of it. */
+#ifndef NET_DATAGRAM_H
+#define NET_DATAGRAM_H
+
+#include "base/bytes.h"
+#include "net/address.h"
+
+/* From worst to best. */
+enum timestamp_origin { TIMESTAMP_USER, TIMESTAMP_KERNEL, TIMESTAMP_HARDWARE, TIMESTAMP_ORIGINS };
+
+/* Always Unix time on the system clock: a NIC's time has been converted. */
+struct timestamp {
+    int64_t time;
+    enum timestamp_origin origin;
+};
+
+static inline const char *timestamp_origin_name(enum timestamp_origin origin)
+{
+    static const char *const names[] = {"user", "kernel", "hardware"};
+    return names[origin];
+}
+
+enum { DATAGRAM_MAX_SIZE = 65535 };
+
+struct datagram {
+    struct bytes payload;
+    struct address remote; /* to send on a connected socket, leave it empty */
+    struct address local;  /* to send from the socket's own address, leave it empty */
+    uint8_t traffic_class;
+    uint16_t segment_size; /* not 0: a bundle of datagrams of this size, of which the last may be shorter */
+
+    /* Set on receipt. */
+    struct timestamp arrival;
+    int interface;
+    uint8_t ttl;    /* 0: unknown */
+    bool to_many;   /* it was sent to a broadcast or multicast address */
+    bool truncated; /* it was larger than the inbox's buffers */
+};
+
+#endif
