@@ -1,0 +1,97 @@
+/* The reflector's settings: defaults, then the file, then the flags. Never changed once it is loaded. */
+#ifndef REFLECTOR_CONFIG_H
+#define REFLECTOR_CONFIG_H
+
+#include "base/key.h"
+#include "base/options.h"
+#include "base/settings.h"
+#include "net/timestamping.h"
+#include "stamp-reflector/capacity/policy.h"
+#include "stamp-reflector/policy.h"
+
+#include <net/if.h>
+
+enum {
+    CONFIG_MAX_LISTENERS = 64,
+    CONFIG_MAX_KEYS = 256,
+    CONFIG_MAX_THREADS = 64,
+    CONFIG_SOCKET_PATH_SIZE = 108,
+};
+
+enum status_format { STATUS_TEXT, STATUS_JSON };
+
+/* Once loaded, each has a family, a port and its interface. */
+struct config_listener {
+    struct address address;
+    int64_t port;
+    char interface[IF_NAMESIZE];
+    bool optional;  /* one of the two wildcards that stand for "anywhere": a host may lack its family */
+    bool from_file; /* its address may appear later */
+};
+
+struct config_listeners {
+    size_t count;
+    struct config_listener entries[2 * CONFIG_MAX_LISTENERS];
+};
+
+struct config_key {
+    int64_t id; /* 0 to 255 */
+    char file[SETTINGS_PATH_SIZE];
+    struct key key;
+};
+
+struct config_keys {
+    size_t count;
+    struct config_key *entries; /* room for CONFIG_MAX_KEYS */
+};
+
+struct config_limits {
+    int64_t sessions, idle;
+    int64_t source_rate; /* requests a second from one source; 0: no limit */
+};
+
+struct config {
+    char path[SETTINGS_PATH_SIZE];
+    struct config_listeners listeners;
+    int64_t port;
+    char interface[IF_NAMESIZE];
+    int64_t threads;
+    enum timestamping_mode timestamps;
+
+    struct policies policies;
+    struct config_keys keys;
+    char key_file[SETTINGS_PATH_SIZE]; /* of --key-file, which is key 0 */
+    struct config_limits limits;
+    unsigned sync_source; /* 0: by the kernel's clock state; else an enum stamp_sync_source */
+    bool short_requests;
+
+    struct capacity_policy capacity;
+
+    char control[CONFIG_SOCKET_PATH_SIZE]; /* empty: the default */
+    struct address metrics;
+    char user[64];
+    bool syslog, no_filter;
+
+    bool check, status;
+    enum status_format format;
+    struct options_given given;
+};
+
+extern const struct options_program config_program;
+
+/* Reads the flags, the file that they name, and the keys. With --help or --version it reads the flags alone.
+ */
+struct config *config_load(int argc, char **argv, struct error *error);
+
+/* The steps of config_load(), for text in memory. */
+struct config *config_create(void);
+extern const struct field config_settings[];
+bool config_finish(struct config *config, struct error *error);
+
+/* Wipes the keys. */
+void config_destroy(struct config *config);
+
+/* NULL if there is no key of that number. */
+const struct key *config_find_key(const struct config *config, int64_t id);
+
+#endif

@@ -1,0 +1,94 @@
+"""Our two programs, run as a user would."""
+
+import json
+import os
+import pathlib
+
+import pytest
+
+from hosts import numbers, wait_until
+
+ROOT = pathlib.Path(__file__).resolve().parents[2]
+BUILD = pathlib.Path(os.environ.get("STAMP_BUILD", ROOT / "build"))
+SENDER = BUILD / "stamp-sender"
+REFLECTOR = BUILD / "stamp-reflector"
+
+
+def peer(variable):
+    """The path of another implementation, from the environment."""
+    if not os.environ.get(variable):
+        pytest.skip(f"{variable} is not set")
+    return os.environ[variable]
+
+
+def preload(name, **settings):
+    """An environment in which tests/preload/NAME.c stands between a program and the kernel."""
+    return {**os.environ, "LD_PRELOAD": str(BUILD / "preload" / f"{name}.so"),
+            "ASAN_OPTIONS": "verify_asan_link_order=0", **{key: str(value) for key, value in settings.items()}}
+
+
+def write(host, content, suffix=".conf"):
+    """A new file that only its owner can read."""
+    path = host.directory / f"file-{next(numbers)}{suffix}"
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    path.chmod(0o600)
+    return path
+
+
+class Reflector:
+    """Starts stamp-reflector and waits until it serves."""
+
+    def __init__(self, host, *arguments, config=None, runner=(), program=REFLECTOR, **options):
+        self.host = host
+        self.control = host.directory / f"control-{next(numbers)}"
+        if config is not None:
+            self.config = write(host, config)
+            arguments += ("--config", self.config)
+        self.process = host.spawn(*runner, program, "--control", self.control, *arguments, **options)
+        wait_until(lambda: "ready" in self.process.stderr or not self.process.running, "the reflector")
+        assert self.process.running, self.process.stderr
+
+    @property
+    def log(self):
+        return self.process.stderr
+
+    def status(self):
+        return json.loads(self.host.run(REFLECTOR, "--status", "--control", self.control, "--format", "json").stdout)
+
+    def counter(self, name):
+        return self.status()["counters"][name]
+
+
+class Results:
+    """What stamp-sender wrote with --format json."""
+
+    def __init__(self, returncode, stdout, stderr):
+        self.returncode, self.stdout, self.stderr = returncode, stdout, stderr
+        self.records = [json.loads(line) for line in stdout.splitlines()]
+
+    def of(self, kind):
+        return [record for record in self.records if record["type"] == kind]
+
+    @property
+    def summary(self):
+        assert len(self.of("summary")) == 1, self.stdout + self.stderr
+        return self.of("summary")[0]
+
+
+def sender(host, *arguments, **options):
+    """Runs stamp-sender to its end, whatever its exit status."""
+    return host.run(SENDER, *arguments, check=False, **options)
+
+
+def measure(host, *arguments, **options):
+    done = sender(host, "--format", "json", *arguments, **options)
+    return Results(done.returncode, done.stdout, done.stderr)
+
+
+def start(host, *arguments, **options):
+    """Starts measure() in the background; finish() collects it."""
+    return host.spawn(SENDER, "--format", "json", *arguments, **options)
+
+
+def finish(process):
+    return Results(process.wait(), process.stdout, process.stderr)
