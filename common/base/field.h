@@ -29,7 +29,7 @@ struct field_type {
      */
     void (*clear)(void *value);
     /* For FIELD_GROUPS: adds an element with its defaults, and returns it for the members to be read into. */
-    void *(*append)(void *value);
+    void *(*append)(void *value, unsigned line);
     /* For a group, if set: judges it once its members are read. */
     bool (*finish)(void *group, struct error *error);
 };

@@ -94,7 +94,7 @@ bool options_parse(const struct options_program *program, int argc, char **argv,
                    struct options_given *given, struct error *error)
 {
     struct index index = {.letters = ":"};
-    *given = (struct options_given){0};
+    *given = (struct options_given){.argc = argc, .argv = argv};
     for (const struct options_section *section = program->sections; section->title; section++)
         index_add(&index, section->fields, (char *)values + section->offset);
     index_add(&index, general_fields, (char *)given);
@@ -121,6 +121,13 @@ bool options_parse(const struct options_program *program, int argc, char **argv,
     return true;
 }
 
+bool options_reapply(const struct options_program *program, const struct options_given *given, void *values,
+                     struct error *error)
+{
+    struct options_given again;
+    return options_parse(program, given->argc, given->argv, values, &again, error);
+}
+
 bool options_has(const struct options_given *given, const char *name)
 {
     for (size_t i = 0; i < given->field_count; i++)
@@ -139,7 +146,8 @@ const char *options_any_of(const struct options_given *given, const struct field
 
 static void print_section(const char *title, const struct field *table)
 {
-    printf("\n%s:\n", title);
+    if (*title)
+        printf("\n%s:\n", title);
     for (const struct field *field = table; field->name; field++) {
         struct words label = field->letter ? text_words("  -%c, --%s", field->letter, field->name)
                                            : text_words("      --%s", field->name);

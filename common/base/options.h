@@ -8,7 +8,7 @@ enum { OPTIONS_MAX = 128 };
 
 /* A titled part of --help, whose fields describe the struct at `offset` in the program's options. */
 struct options_section {
-    const char *title;
+    const char *title; /* empty: it continues the one before */
     const struct field *fields;
     size_t offset;
 };
@@ -28,11 +28,17 @@ struct options_given {
     size_t field_count;
     char **operands;
     size_t operand_count;
+    int argc;
+    char **argv;
 };
 
 /* Stores the options in `values`. Names are never abbreviated, so that a new option breaks no script. */
 bool options_parse(const struct options_program *program, int argc, char **argv, void *values,
                    struct options_given *given, struct error *error);
+
+/* Parses the same command line again into `values`, so that it overrides what a file has set there. */
+bool options_reapply(const struct options_program *program, const struct options_given *given, void *values,
+                     struct error *error);
 
 bool options_has(const struct options_given *given, const char *name);
 

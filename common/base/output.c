@@ -59,3 +59,21 @@ bool output_flush(struct error *error)
     }
     return !cause || error_set(error, "cannot write to standard output: %s", error_words(cause).text);
 }
+
+void output_metric_family(FILE *out, const char *name, const char *type, const char *help)
+{
+    fprintf(out, "# HELP %s %s\n# TYPE %s %s\n", name, help, name, type);
+}
+
+void output_metric_label(char *buffer, size_t size, const char *name, const char *value)
+{
+    char clean[TEXT_SIZE];
+    text_clean(clean, sizeof clean, value);
+    size_t used = (size_t)snprintf(buffer, size, "%s=\"", name);
+    for (const char *at = clean; *at && used + 4 < size; at++) {
+        if (*at == '"' || *at == '\\')
+            buffer[used++] = '\\';
+        buffer[used++] = *at;
+    }
+    snprintf(buffer + used, size - used, "\"");
+}

@@ -21,6 +21,12 @@ void output_json_line(FILE *out, json_t *object);
 /* Foreign text as one CSV field: cleaned, quoted where needed, and never a spreadsheet formula. */
 void output_csv_text(FILE *out, const char *text);
 
+/* The two comment lines that open a Prometheus metric. */
+void output_metric_family(FILE *out, const char *name, const char *type, const char *help);
+
+/* Foreign text as a Prometheus label, name="value". The buffer needs five times the value's length. */
+void output_metric_label(char *buffer, size_t size, const char *name, const char *value);
+
 /* Flushes standard output. False if anything written to it so far was lost. */
 bool output_flush(struct error *error);
 

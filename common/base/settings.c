@@ -15,14 +15,6 @@ struct reading {
 static bool read_group(const struct reading *reading, const config_setting_t *group,
                        const struct field *table, char *values);
 
-static struct words name_in_file(const struct field *field)
-{
-    struct words name = text_words("%s", field->name);
-    for (char *dash = name.text; (dash = strchr(dash, '-'));)
-        *dash = '_';
-    return name;
-}
-
 /* Puts the place of `setting` in front of the error. */
 static bool locate(const struct reading *reading, const config_setting_t *setting)
 {
@@ -87,7 +79,8 @@ static bool read_list(const struct reading *reading, const config_setting_t *set
                       text_words("at most %d entries, not %u", (int)field->max, length).text);
     for (unsigned i = 0; i < length; i++) {
         const config_setting_t *element = config_setting_get_elem(setting, i);
-        if (!(of_groups ? read_members(reading, element, field, field->type->append(value))
+        if (!(of_groups ? read_members(reading, element, field,
+                                       field->type->append(value, config_setting_source_line(element)))
                         : read_scalar(reading, element, field, value)))
             return false;
     }
@@ -101,17 +94,18 @@ static const struct field *find_field(const struct reading *reading, const confi
     const struct field *nearest = table;
     unsigned least = UINT_MAX;
     for (const struct field *field = table; field->name; field++)
-        if (strcmp(name_in_file(field).text, name) == 0)
+        if (strcmp(text_identifier(field->name).text, name) == 0)
             return field;
     for (const struct field *field = table; field->name; field++) {
-        const unsigned distance = text_distance(name, name_in_file(field).text);
+        const unsigned distance = text_distance(name, text_identifier(field->name).text);
         if (distance < least) {
             least = distance;
             nearest = field;
         }
     }
     error_format(reading->error, "%s:%u: unknown setting '%.60s' (the nearest valid name here is '%s')",
-                 reading->path, config_setting_source_line(setting), name, name_in_file(nearest).text);
+                 reading->path, config_setting_source_line(setting), name,
+                 text_identifier(nearest->name).text);
     return NULL;
 }
 
@@ -132,7 +126,7 @@ static bool read_group(const struct reading *reading, const config_setting_t *gr
         if (!find_field(reading, config_setting_get_elem(group, i), table))
             return false;
     for (const struct field *field = table; field->name; field++) {
-        const config_setting_t *setting = config_setting_get_member(group, name_in_file(field).text);
+        const config_setting_t *setting = config_setting_get_member(group, text_identifier(field->name).text);
         if (setting && !read_setting(reading, setting, field, values + field->offset))
             return false;
     }

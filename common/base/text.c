@@ -120,3 +120,18 @@ bool text_unhex(const char *digits, struct bytes *out)
         bytes_put(*out, i, 1, hex_value(digits[2 * i]) << 4 | hex_value(digits[2 * i + 1]));
     return true;
 }
+
+void text_hex(char *buffer, size_t size, struct bytes bytes)
+{
+    *buffer = '\0';
+    for (size_t i = 0; i < bytes.size && 2 * i + 2 < size; i++)
+        snprintf(buffer + 2 * i, size - 2 * i, "%02x", bytes.data[i]);
+}
+
+struct words text_identifier(const char *name)
+{
+    struct words identifier = text_words("%s", name);
+    for (char *dash = identifier.text; (dash = strchr(dash, '-'));)
+        *dash = '_';
+    return identifier;
+}

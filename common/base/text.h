@@ -32,6 +32,12 @@ unsigned text_distance(const char *a, const char *b);
 /* Decodes hex digits into `out` and shrinks it to fit. False if they are not pairs of digits, or too many. */
 bool text_unhex(const char *digits, struct bytes *out);
 
+/* As many octets as fit, in hex digits. */
+void text_hex(char *buffer, size_t size, struct bytes bytes);
+
+/* The name with '_' for each '-', as files and JSON have it. */
+struct words text_identifier(const char *name);
+
 static inline const char *text_plural(uint64_t count)
 {
     return count == 1 ? "" : "s";

@@ -3,6 +3,7 @@
 #define NET_DATAGRAM_H
 
 #include "base/bytes.h"
+#include "base/nanos.h"
 #include "net/address.h"
 
 /* From worst to best. */
@@ -13,6 +14,9 @@ struct timestamp {
     int64_t time;
     enum timestamp_origin origin;
 };
+
+/* How far a NIC's converted time may be off before it is not believed. */
+#define TIMESTAMP_CONVERSION_ERROR (20 * NANOS_US)
 
 static inline const char *timestamp_origin_name(enum timestamp_origin origin)
 {

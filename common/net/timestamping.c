@@ -116,9 +116,11 @@ bool timestamping_uses_hardware(const struct timestamping *timestamping)
     return timestamping->count > 0;
 }
 
-bool timestamping_expects_hardware(const struct timestamping *timestamping, int interface)
+enum timestamp_origin timestamping_best(const struct timestamping *timestamping, int interface)
 {
-    return find(timestamping, interface) != NULL;
+    if (find(timestamping, interface))
+        return TIMESTAMP_HARDWARE;
+    return timestamping_uses_kernel(timestamping) ? TIMESTAMP_KERNEL : TIMESTAMP_USER;
 }
 
 int64_t timestamping_convert(const struct timestamping *timestamping, int interface, int64_t nic_time)

@@ -2,7 +2,7 @@
 #ifndef NET_TIMESTAMPING_H
 #define NET_TIMESTAMPING_H
 
-#include "base/error.h"
+#include "net/datagram.h"
 
 enum timestamping_mode {
     TIMESTAMPING_AUTO,     /* the best that can be had without changing a NIC's settings */
@@ -24,8 +24,8 @@ void timestamping_destroy(struct timestamping *timestamping);
 bool timestamping_uses_kernel(const struct timestamping *timestamping);
 bool timestamping_uses_hardware(const struct timestamping *timestamping);
 
-/* Whether packets that arrive on this interface should bring a hardware timestamp. */
-bool timestamping_expects_hardware(const struct timestamping *timestamping, int interface);
+/* The origin that timestamps on this interface should have. Any worse one is a fallback. */
+enum timestamp_origin timestamping_best(const struct timestamping *timestamping, int interface);
 
 /* The system time at which the clock of `interface` read `nic_time`, or NANOS_UNKNOWN. */
 int64_t timestamping_convert(const struct timestamping *timestamping, int interface, int64_t nic_time);

@@ -79,7 +79,7 @@ struct udp_notice {
     const char *reason;      /* the ICMP message in words */
     uint32_t mtu;            /* with EMSGSIZE */
     struct address reporter; /* who sent the ICMP message */
-    uint8_t quoted[4];       /* the start of the payload, if the message quotes it */
+    uint32_t quote;          /* the first four octets of the payload, if the message has them */
     bool has_quote;
 };
 

@@ -7,9 +7,6 @@
 
 enum { BATCH = 16, MAX_BATCHES = 16 };
 
-/* A departure cannot lie in the future by more than the error of converting a NIC's time. */
-#define CONVERSION_ERROR (20 * NANOS_US)
-
 static const char *unreachable_words(bool v4, unsigned code)
 {
     static const char prohibited[] = "administratively prohibited (a firewall rejects it)";
@@ -51,7 +48,7 @@ static bool read_departure(struct udp *udp, const struct udp_extras *extras, int
     }
     const int64_t time = timestamping_convert(udp->timestamping, interface, extras->nic_time);
     notice->departure = (struct timestamp){time, TIMESTAMP_HARDWARE};
-    return time != NANOS_UNKNOWN && time <= clock_realtime() + CONVERSION_ERROR;
+    return time != NANOS_UNKNOWN && time <= clock_realtime() + TIMESTAMP_CONVERSION_ERROR;
 }
 
 static bool read_notice(struct udp *udp, const struct mmsghdr *message, struct udp_notice *notice)
@@ -68,7 +65,8 @@ static bool read_notice(struct udp *udp, const struct mmsghdr *message, struct u
     notice->reason = icmp_words(&extras.report);
     notice->mtu = notice->error == EMSGSIZE ? extras.report.ee_info : 0;
     notice->reporter = extras.reporter;
-    notice->has_quote = message->msg_len >= sizeof notice->quoted;
+    notice->has_quote = message->msg_len >= sizeof notice->quote;
+    notice->quote = ntohl(notice->quote);
     return notice->reason != NULL;
 }
 
@@ -82,7 +80,7 @@ void udp_read_notices(struct udp *udp, void (*take)(void *context, const struct 
     int count = BATCH;
     for (int batch = 0; batch < MAX_BATCHES && count == BATCH; batch++) {
         for (size_t i = 0; i < BATCH; i++) {
-            vectors[i] = (struct iovec){notices[i].quoted, sizeof notices[i].quoted};
+            vectors[i] = (struct iovec){&notices[i].quote, sizeof notices[i].quote};
             messages[i].msg_hdr = (struct msghdr){.msg_iov = &vectors[i],
                                                   .msg_iovlen = 1,
                                                   .msg_control = &controls[i],

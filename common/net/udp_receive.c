@@ -6,10 +6,8 @@
 
 #include <errno.h>
 
-/* A NIC's time must lie this near the kernel's: before it by interrupt moderation, after it by conversion
- * error. */
+/* A NIC's time may precede the kernel's by this much, through interrupt moderation and queues. */
 #define NIC_LEAD (100 * NANOS_MS)
-#define NIC_LAG (20 * NANOS_US)
 
 /* Keeps the starts of large buffers out of each other's cache sets. */
 enum { CACHE_SKEW = 192 };
@@ -69,7 +67,7 @@ static struct timestamp best_arrival(const struct udp *udp, const struct udp_ext
         return software;
     const int64_t time =
         timestamping_convert(udp->timestamping, extras->nic ? extras->nic : interface, extras->nic_time);
-    if (time < software.time - NIC_LEAD || time > software.time + NIC_LAG)
+    if (time < software.time - NIC_LEAD || time > software.time + TIMESTAMP_CONVERSION_ERROR)
         return software;
     return (struct timestamp){time, TIMESTAMP_HARDWARE};
 }

@@ -34,8 +34,6 @@ struct bytes unit_hex(const char *digits)
 const char *unit_digits(struct bytes bytes)
 {
     static char digits[2 * BUFFER_SIZE + 1];
-    digits[0] = '\0';
-    for (size_t i = 0; i < MIN(bytes.size, BUFFER_SIZE); i++)
-        snprintf(digits + 2 * i, 3, "%02x", bytes.data[i]);
+    text_hex(digits, sizeof digits, bytes);
     return digits;
 }

@@ -1,0 +1,59 @@
+#include "net/link.h"
+
+#include <errno.h>
+#include <net/if.h>
+#include <sys/ioctl.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include <linux/rtnetlink.h>
+
+int link_open(bool watch, struct error *error)
+{
+    const struct sockaddr_nl name = {.nl_family = AF_NETLINK, .nl_groups = watch ? RTMGRP_LINK : 0};
+    const int fd = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC | SOCK_NONBLOCK, NETLINK_ROUTE);
+    if (fd >= 0 && bind(fd, (const struct sockaddr *)&name, sizeof name) == 0)
+        return fd;
+    error_format(error, "cannot open a netlink socket: %s", error_words(errno).text);
+    if (fd >= 0)
+        close(fd);
+    return -1;
+}
+
+bool link_count(int fd, const char *interface, struct link_counts *counts)
+{
+    struct ifreq named = {0};
+    snprintf(named.ifr_name, sizeof named.ifr_name, "%s", interface);
+    if (ioctl(fd, SIOCGIFINDEX, &named) < 0)
+        return false;
+    const struct {
+        struct nlmsghdr header;
+        struct if_stats_msg body;
+    } request = {
+        {.nlmsg_len = sizeof request, .nlmsg_type = RTM_GETSTATS, .nlmsg_flags = NLM_F_REQUEST},
+        {.ifindex = (uint32_t)named.ifr_ifindex, .filter_mask = IFLA_STATS_FILTER_BIT(IFLA_STATS_LINK_64)}};
+    uint8_t answer[512];
+    /* The kernel has answered by the time that send() returns. */
+    const ssize_t size = send(fd, &request, sizeof request, 0) < 0 ? -1 : recv(fd, answer, sizeof answer, 0);
+    struct bytes rest = {answer, (size_t)MAX(size, 0)};
+    struct nlmsghdr header;
+    struct rtattr attribute = {.rta_len = sizeof request};
+    bytes_read(rest, 0, &header, sizeof header);
+    while (header.nlmsg_type == RTM_NEWSTATS && attribute.rta_len >= sizeof attribute) {
+        rest = bytes_from(rest, RTA_ALIGN(attribute.rta_len));
+        bytes_read(rest, 0, &attribute, sizeof attribute);
+        if (attribute.rta_type == IFLA_STATS_LINK_64) {
+            bytes_read(rest, sizeof attribute, counts,
+                       sizeof *counts); /* the start of struct rtnl_link_stats64 */
+            return true;
+        }
+    }
+    return false;
+}
+
+void link_drain(int fd)
+{
+    char start;
+    while (recv(fd, &start, sizeof start, 0) >= 0 || errno == ENOBUFS)
+        continue;
+}

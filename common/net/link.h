@@ -1,0 +1,21 @@
+/* Interfaces, through rtnetlink: their packet counters, and word of their changes. */
+#ifndef NET_LINK_H
+#define NET_LINK_H
+
+#include "base/error.h"
+
+struct link_counts {
+    uint64_t received, sent;
+};
+
+/* Returns a socket for link_count(), or with `watch` one that is readable when an interface has changed; or
+ * -1. */
+int link_open(bool watch, struct error *error);
+
+/* False if there is no such interface. */
+bool link_count(int fd, const char *interface, struct link_counts *counts);
+
+/* Empties a watching socket. */
+void link_drain(int fd);
+
+#endif
