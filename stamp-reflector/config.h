@@ -27,9 +27,11 @@ struct config_listener {
     char interface[IF_NAMESIZE];
     bool optional;  /* one of the two wildcards that stand for "anywhere": a host may lack its family */
     bool from_file; /* its address may appear later */
+    unsigned line;
 };
 
 struct config_listeners {
+    bool listed; /* the user gave a list, even if it is empty */
     size_t count;
     struct config_listener entries[2 * CONFIG_MAX_LISTENERS];
 };
@@ -38,11 +40,12 @@ struct config_key {
     int64_t id; /* 0 to 255 */
     char file[SETTINGS_PATH_SIZE];
     struct key key;
+    unsigned line; /* in the file */
 };
 
 struct config_keys {
     size_t count;
-    struct config_key *entries; /* room for CONFIG_MAX_KEYS */
+    struct config_key *entries; /* room for CONFIG_MAX_KEYS and that of --key-file */
 };
 
 struct config_limits {
@@ -63,7 +66,7 @@ struct config {
     char key_file[SETTINGS_PATH_SIZE]; /* of --key-file, which is key 0 */
     struct config_limits limits;
     unsigned sync_source; /* 0: by the kernel's clock state; else an enum stamp_sync_source */
-    bool short_requests;
+    bool short_requests;  /* answer those under 44 octets, although the reply is longer */
 
     struct capacity_policy capacity;
 
@@ -72,12 +75,11 @@ struct config {
     char user[64];
     bool syslog, no_filter;
 
+    bool stateless, auth, ptp, no_short_requests; /* flags, which hold for every session */
     bool check, status;
     enum status_format format;
     struct options_given given;
 };
-
-extern const struct options_program config_program;
 
 /* Reads the flags, the file that they name, and the keys. With --help or --version it reads the flags alone.
  */
@@ -85,10 +87,10 @@ struct config *config_load(int argc, char **argv, struct error *error);
 
 /* The steps of config_load(), for text in memory. */
 struct config *config_create(void);
-extern const struct field config_settings[];
 bool config_finish(struct config *config, struct error *error);
 
-/* Wipes the keys. */
+/* For a configuration that has been replaced. config_destroy() does it too. */
+void config_wipe_keys(const struct config *config);
 void config_destroy(struct config *config);
 
 /* NULL if there is no key of that number. */

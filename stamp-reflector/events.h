@@ -1,0 +1,25 @@
+/* What a worker wants logged. The main thread does it, so that a slow log delays no packet. */
+#ifndef REFLECTOR_EVENTS_H
+#define REFLECTOR_EVENTS_H
+
+#include "stamp/tlv_values.h"
+
+enum { EVENTS_QUEUED = 16 };
+
+struct event {
+    enum { EVENT_ACCESS_CHANGED, EVENT_SEND_FAILED, EVENT_TABLE_FULL, EVENT_NO_DEPARTURES } kind;
+    struct address sender;
+    struct tlv_access_report report;
+    int error;
+};
+
+struct events {
+    size_t count;
+    struct event queue[EVENTS_QUEUED];
+};
+
+/* Drops the event if the queue is full; the counters miss nothing. Returns whether the queue was empty. */
+bool events_add(struct events *events, struct event event);
+void events_log(const struct events *events);
+
+#endif

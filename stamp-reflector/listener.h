@@ -1,0 +1,35 @@
+/* One worker's socket for one listening address, and the departure times of the replies that it sent. */
+#ifndef REFLECTOR_LISTENER_H
+#define REFLECTOR_LISTENER_H
+
+#include "net/udp.h"
+#include "stamp-reflector/config.h"
+#include "stamp-reflector/session.h"
+
+enum { LISTENER_TIMED_REPLIES = 1024 };
+
+struct timed_reply {
+    uint32_t id;
+    struct session *session;
+};
+
+struct listener {
+    struct udp *udp; /* NULL: the host lacks this address family */
+    uint32_t next_id;
+    bool uncollected; /* a departure was asked for since listener_collect() */
+    struct timed_reply timed[LISTENER_TIMED_REPLIES];
+};
+
+/* `first` is for the first of the workers that share the address. */
+bool listener_open(struct listener *listener, const struct config *config,
+                   const struct config_listener *entry, const struct timestamping *timestamping, bool first,
+                   struct error *error);
+
+/* Sends a reply. With a session, its departure time is asked for, and will be stored there. Returns 0 or an
+ * errno value. */
+int listener_send(struct listener *listener, const struct datagram *reply, struct session *timed_for);
+
+/* Stores the departure times that have come. */
+void listener_collect(struct listener *listener);
+
+#endif

@@ -1,0 +1,36 @@
+#include "base/exit_status.h"
+#include "base/log.h"
+#include "base/output.h"
+#include "stamp-reflector/config_fields.h"
+#include "stamp-reflector/daemon.h"
+#include "stamp-reflector/privileges.h"
+#include "stamp-reflector/status_command.h"
+
+#include <signal.h>
+
+static bool run(const struct config *config, struct error *error)
+{
+    if (options_answer(&config_program, &config->given))
+        return true;
+    if (config->status)
+        return status_command_run(config, error);
+    if (!privileges_check_user(config->user, error))
+        return false;
+    if (!config->check)
+        return daemon_run(config, error);
+    log_info("the configuration is valid");
+    return true;
+}
+
+int main(int argc, char **argv)
+{
+    struct error error;
+    log_init(config_program.name);
+    signal(SIGPIPE, SIG_IGN);
+    struct config *config = config_load(argc, argv, &error);
+    const bool done = config && run(config, &error) && output_flush(&error);
+    if (!done)
+        log_error("%s", error.text);
+    config_destroy(config);
+    return done ? EXIT_OK : EXIT_LOCAL_ERROR;
+}
