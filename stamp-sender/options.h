@@ -27,6 +27,9 @@ struct sender_options {
 
 extern const struct options_program sender_program;
 
+/* The options that a configuration file may also set for the whole run. */
+extern const struct field sender_monitor_fields[];
+
 bool sender_options_parse(struct sender_options *options, int argc, char **argv, struct error *error);
 
 #endif

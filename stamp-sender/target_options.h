@@ -5,11 +5,20 @@
 #include "base/settings.h"
 #include "net/host.h"
 #include "net/udp.h"
+#include "stamp/tlv_list.h"
 
 enum { TARGET_NAME_SIZE = 288, TARGET_RAW_TLVS_SIZE = 256, TARGET_INTERFACE_SIZE = 64 };
 
 /* The bits of `tlvs`. */
-enum tlv_choice { WANT_LOCATION, WANT_TIMESTAMP_INFO, WANT_COS, WANT_DIRECT, WANT_FOLLOW_UP, WANT_HMAC };
+enum tlv_choice {
+    WANT_LOCATION,
+    WANT_TIMESTAMP_INFO,
+    WANT_COS,
+    WANT_DIRECT,
+    WANT_FOLLOW_UP,
+    WANT_HMAC,
+    WANT_UNSTATED /* the default */
+};
 
 enum zero_ssid_action { ZERO_SSID_CONTINUE, ZERO_SSID_BASE, ZERO_SSID_STOP };
 enum reflector_kind { REFLECTOR_AUTO, REFLECTOR_STATEFUL, REFLECTOR_STATELESS };
@@ -36,8 +45,8 @@ struct target_options {
     enum padding_content padding;
 
     unsigned tlvs;
-    int64_t reply_dscp;     /* -1: not given */
-    unsigned access_report; /* 0: none; else as access_report_choices has it */
+    int64_t reply_dscp;                     /* -1: not given */
+    struct tlv_access_report access_report; /* ID 0: none */
     int64_t access_timer, access_retries;
     char count_interface[TARGET_INTERFACE_SIZE];
     struct raw_tlvs raw_tlvs;
@@ -53,12 +62,20 @@ struct target_options {
 
 extern const struct target_options target_options_defaults;
 
-/* For any test, and for STAMP probes alone. */
-extern const struct field target_path_fields[];
-extern const struct field target_probe_fields[];
+/* Takes the host as it is written, which also names the target unless it has a name. */
+bool target_options_set_host(struct target_options *options, const char *text, struct error *error);
 
 /* Checks what no single option can, and settles the port: the host's own, else --port, else 0. */
 bool target_options_finish(struct target_options *options, struct error *error);
+
+/* The same for what only STAMP probes need; it settles their TLVs. */
+bool target_options_finish_probes(struct target_options *options, struct error *error);
+
+/* The TLVs of a probe. Refers to `options`. */
+struct tlv_request target_options_request(const struct target_options *options, bool with_access_report);
+
+/* Of a probe without an Access Report. */
+size_t target_options_probe_size(const struct target_options *options);
 
 /* The family that -4, -6 or a source address asks for, or AF_UNSPEC. */
 int target_options_family(const struct target_options *options);

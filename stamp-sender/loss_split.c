@@ -1,0 +1,140 @@
+#include "stamp-sender/loss_split.h"
+
+struct loss_split loss_split_start(enum reflector_kind kind, bool fresh)
+{
+    return (struct loss_split){.kind = kind, .fresh = fresh};
+}
+
+/* While both numbers are equal, a stateless reflector looks like a stateful one that loses only replies. */
+static bool is_stateful(const struct loss_split *split)
+{
+    if (split->kind != REFLECTOR_AUTO)
+        return split->kind == REFLECTOR_STATEFUL;
+    return split->numbers_differ || split->follows_up;
+}
+
+struct loss_directions loss_split_result(const struct loss_split *split)
+{
+    struct loss_directions result = split->closed;
+    if (split->based && is_stateful(split)) {
+        const int64_t reverse = MIN(MAX(split->holes, 0), split->lost);
+        result.known = true;
+        result.reverse += (uint64_t)reverse;
+        result.forward += (uint64_t)(split->lost - reverse);
+        result.reordered_forward += split->reordered;
+    }
+    return result;
+}
+
+static void end_stretch(struct loss_split *split)
+{
+    *split = (struct loss_split){.kind = split->kind, .closed = loss_split_result(split)};
+}
+
+static void begin_stretch(struct loss_split *split, uint32_t sequence, uint32_t number)
+{
+    split->based = true;
+    split->first_sequence = sequence;
+    split->last_sequence = sequence - 1;
+    split->top_number = number - 1;
+    split->top_t2 = NANOS_UNKNOWN;
+}
+
+/* Whether the reply's number can come from the same reflector session as those before it. */
+static bool continues(const struct loss_split *split, const struct sample *sample)
+{
+    const int64_t step = sequence_distance(sample->number, split->top_number);
+    if (step <= 0) /* overtaken on the way out, if it arrived earlier and left a hole */
+        return step < 0 && split->holes > 0 && sample->t2 != NANOS_UNKNOWN && sample->t2 <= split->top_t2;
+    /* Only Follow-Up had shown it stateful, and after a gap that has ceased: it may be stateless now. */
+    if (split->kind == REFLECTOR_AUTO && split->open && split->follows_up && !split->numbers_differ &&
+        sample->number == sample->sequence && sample->empty_follow_up)
+        return false;
+    return step <= (int64_t)(sample->sequence - split->last_sequence) + sample->sent_after +
+                       split->early_count + sample->numbers - 1;
+}
+
+/* RFC 4737 for the way out: a probe is reordered if a later one got a lower number. */
+static void judge_order(struct loss_split *split, uint32_t number)
+{
+    for (; split->depth && sequence_distance(split->rising[split->depth - 1], number) > 0; split->depth--)
+        split->reordered++;
+    if (split->depth == LOSS_SPLIT_DEPTH) {
+        split->depth /= 2;
+        memcpy(split->rising, split->rising + split->depth, sizeof split->rising / 2);
+    }
+    split->rising[split->depth++] = number;
+}
+
+static void count_reply(struct loss_split *split, const struct sample *sample)
+{
+    /* A copy's number beyond all that could have been sent is another session's. */
+    const bool copies_fit =
+        sample->top_number - sample->number < sample->numbers + 2 * (sample->sent_after + LOSS_SPLIT_DEPTH);
+    const uint32_t top = copies_fit ? sample->top_number : sample->number;
+    const int32_t advance = sequence_distance(top, split->top_number);
+    if (advance > 0) {
+        split->holes += advance;
+        split->top_number = top;
+        split->top_t2 = top == sample->number ? sample->t2 : INT64_MAX;
+    }
+    split->holes -= copies_fit ? sample->numbers : 1;
+    for (size_t i = split->early_count; i > 0; i--) {
+        if (sequence_distance(split->early[i - 1], split->top_number) <= 0) {
+            split->holes--;
+            split->early[i - 1] = split->early[--split->early_count];
+        }
+    }
+    split->lost += (int64_t)split->open;
+    split->open = 0;
+    split->last_sequence = sample->sequence;
+    split->numbers_differ |= sample->number != sample->sequence;
+    split->follows_up |= sample->has_follow_up;
+    judge_order(split, sample->number);
+}
+
+void loss_split_settle(struct loss_split *split, const struct sample *sample)
+{
+    if (sample->fate != SAMPLE_ANSWERED) {
+        split->open += sample->fate == SAMPLE_LOST;
+        return;
+    }
+    if (split->fresh)
+        begin_stretch(split, 0, 0);
+    if (!split->based || !continues(split, sample)) {
+        split->closed.session_changes += split->based && !split->fresh && sample->number != sample->sequence;
+        if (split->fresh)
+            split->based = false;
+        end_stretch(split);
+        begin_stretch(split, sample->sequence, sample->number);
+    }
+    split->fresh = false;
+    count_reply(split, sample);
+}
+
+void loss_split_add_number(struct loss_split *split, const struct sample *copy, bool late)
+{
+    const bool in_tail = split->fresh || sequence_distance(copy->sequence, split->last_sequence) > 0;
+    const bool inside =
+        split->based && !in_tail && sequence_distance(copy->sequence, split->first_sequence) >= 0;
+    if (late && in_tail && split->open)
+        split->open--;
+    if (late && inside && split->lost)
+        split->lost--;
+    if (!split->fresh && sequence_distance(copy->number, split->top_number) <= 0)
+        split->holes -= inside;
+    else if (split->early_count < LOSS_SPLIT_EARLY)
+        split->early[split->early_count++] = copy->number;
+    else
+        end_stretch(split);
+}
+
+void loss_split_restart(struct loss_split *split)
+{
+    if (split->open) /* their holes would be taken for those of the next interval */
+        end_stretch(split);
+    split->closed = (struct loss_directions){0};
+    split->first_sequence = split->last_sequence + 1;
+    split->lost = split->holes = 0;
+    split->reordered = 0;
+}

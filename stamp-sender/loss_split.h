@@ -1,0 +1,53 @@
+/*
+ * Splits loss by direction, from the two sequence numbers of a stateful reflector's replies.
+ *
+ * Within a stretch of one reflector session, each reflector number that never came back is a reply lost in
+ * reverse, and the other lost probes never arrived. Loss between stretches, after the last reply, or in a
+ * stretch that never proved stateful has no direction.
+ */
+#ifndef SENDER_LOSS_SPLIT_H
+#define SENDER_LOSS_SPLIT_H
+
+#include "stamp-sender/sample.h"
+#include "stamp-sender/target_options.h"
+
+enum { LOSS_SPLIT_EARLY = 16, LOSS_SPLIT_DEPTH = 32 };
+
+struct loss_directions {
+    bool known; /* some stretch proved stateful */
+    uint64_t forward, reverse;
+    uint64_t reordered_forward;
+    uint64_t session_changes;
+};
+
+struct loss_split {
+    enum reflector_kind kind;
+    bool fresh; /* no reply yet, and the reflector cannot have known the session before */
+    struct loss_directions closed;
+    uint64_t open; /* lost since the last reply */
+
+    /* The present stretch. */
+    bool based, numbers_differ, follows_up;
+    uint32_t first_sequence, last_sequence, top_number;
+    int64_t top_t2;
+    int64_t lost, holes;
+    uint64_t reordered;
+    uint8_t early_count, depth;
+    uint32_t early[LOSS_SPLIT_EARLY];  /* numbers above the top, from late and duplicate replies */
+    uint32_t rising[LOSS_SPLIT_DEPTH]; /* the latest numbers that no later probe has undercut */
+};
+
+struct loss_split loss_split_start(enum reflector_kind kind, bool fresh);
+
+/* Takes the probes in order. */
+void loss_split_settle(struct loss_split *split, const struct sample *sample);
+
+/* A new number came for a probe that was settled. If that makes it late, its loss has no direction. */
+void loss_split_add_number(struct loss_split *split, const struct sample *copy, bool late);
+
+struct loss_directions loss_split_result(const struct loss_split *split);
+
+/* Counts from zero again, for a new reporting interval. */
+void loss_split_restart(struct loss_split *split);
+
+#endif
