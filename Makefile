@@ -21,10 +21,10 @@ WITH_LIBCAP ?= $(call once,WITH_LIBCAP,$(call found,libcap))
 WITH_SECCOMP ?= $(call once,WITH_SECCOMP,$(call found,libseccomp))
 with = $(if $(filter yes,$(WITH_$1)),$2)
 REQUIRED := libcrypto libconfig jansson
-PACKAGES = $(REQUIRED) $(call with,MICROHTTPD,libmicrohttpd) $(call with,LIBCAP,libcap) \
-	$(call with,SECCOMP,libseccomp)
-PACKAGE_CFLAGS = $(call once,PACKAGE_CFLAGS,$(PKG_CONFIG) --silence-errors --cflags $(PACKAGES))
-PACKAGE_LIBS = $(call once,PACKAGE_LIBS,$(PKG_CONFIG) --silence-errors --libs $(PACKAGES))
+LINKED = $(REQUIRED) $(call with,LIBCAP,libcap) $(call with,SECCOMP,libseccomp)
+LOADED = $(call with,MICROHTTPD,libmicrohttpd)
+PACKAGE_CFLAGS = $(call once,PACKAGE_CFLAGS,$(PKG_CONFIG) --silence-errors --cflags $(LINKED) $(LOADED))
+PACKAGE_LIBS = $(call once,PACKAGE_LIBS,$(PKG_CONFIG) --silence-errors --libs $(LINKED)) $(if $(LOADED),-ldl)
 
 # Callbacks share signatures and table rows leave out what is zero, hence the two -Wno.
 WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wformat=2 -Wstrict-prototypes -Wmissing-prototypes -Wundef \

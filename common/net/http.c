@@ -28,7 +28,40 @@ static bool parse_address(const struct field *field, const char *text, void *val
 const struct field_type http_address_field = {.shape = FIELD_TEXT, .parse = parse_address};
 
 #ifdef WITH_MICROHTTPD
+#include <dlfcn.h>
 #include <microhttpd.h>
+
+/*
+ * The library is loaded only when metrics are asked for. With the TLS stack that it brings, it would
+ * otherwise double the memory of every reflector, and slow the start of every sender.
+ */
+#define LIBRARY "libmicrohttpd.so.12"
+#define FUNCTIONS(EACH)                                                                                 \
+    EACH(start_daemon)                                                                                  \
+    EACH(stop_daemon) EACH(run) EACH(get_timeout) EACH(get_daemon_info) EACH(add_connection)            \
+        EACH(create_response_from_callback) EACH(create_response_from_buffer) EACH(add_response_header) \
+            EACH(queue_response) EACH(destroy_response)
+#define DECLARE(name) __typeof__(MHD_##name) *(name);
+#define LOAD(name) loaded = loaded && load_function(library, "MHD_" #name, &mhd.name, sizeof mhd.name);
+
+static struct {
+    FUNCTIONS(DECLARE)
+} mhd;
+
+static bool load_function(void *library, const char *name, void *function, size_t size)
+{
+    const void *symbol = dlsym(library, name);
+    memcpy(function, &symbol, size);
+    return symbol != NULL;
+}
+
+static bool load_library(struct error *error)
+{
+    void *library = dlopen(LIBRARY, RTLD_NOW);
+    bool loaded = library != NULL;
+    FUNCTIONS(LOAD)
+    return loaded || error_set(error, "%s (install libmicrohttpd)", dlerror());
+}
 
 enum { MAX_CONNECTIONS = 64, MAX_FROM_ONE_ADDRESS = 16, IDLE_SECONDS = 10, BLOCK_SIZE = 16384 };
 
@@ -67,12 +100,12 @@ static enum MHD_Result answer(void *context, struct MHD_Connection *connection, 
     if (strcmp(method, "GET") != 0 && strcmp(method, "HEAD") != 0)
         status = MHD_HTTP_METHOD_NOT_ALLOWED;
     struct MHD_Response *response = memory_check(
-        status == MHD_HTTP_OK ? MHD_create_response_from_callback(MHD_SIZE_UNKNOWN, BLOCK_SIZE, read_page,
+        status == MHD_HTTP_OK ? mhd.create_response_from_callback(MHD_SIZE_UNKNOWN, BLOCK_SIZE, read_page,
                                                                   page_reader_create(http->page), free_reader)
-                              : MHD_create_response_from_buffer(strlen(hint), hint, MHD_RESPMEM_PERSISTENT));
-    MHD_add_response_header(response, "Content-Type", "text/plain; version=0.0.4; charset=utf-8");
-    const enum MHD_Result result = MHD_queue_response(connection, status, response);
-    MHD_destroy_response(response);
+                              : mhd.create_response_from_buffer(strlen(hint), hint, MHD_RESPMEM_PERSISTENT));
+    mhd.add_response_header(response, "Content-Type", "text/plain; version=0.0.4; charset=utf-8");
+    const enum MHD_Result result = mhd.queue_response(connection, status, response);
+    mhd.destroy_response(response);
     return result;
 }
 
@@ -80,8 +113,8 @@ static void run(void *context, int64_t now)
 {
     struct http *http = context;
     MHD_UNSIGNED_LONG_LONG milliseconds;
-    MHD_run(http->daemon);
-    const bool timed = MHD_get_timeout(http->daemon, &milliseconds) == MHD_YES;
+    mhd.run(http->daemon);
+    const bool timed = mhd.get_timeout(http->daemon, &milliseconds) == MHD_YES;
     loop_set_timer(http->loop, &http->timer,
                    timed ? clock_monotonic() + (int64_t)milliseconds * NANOS_MS : NANOS_NEVER);
 }
@@ -97,7 +130,7 @@ static void accepted(void *context, int fd)
     union address_socket peer = {.v6 = {0}};
     socklen_t size = sizeof peer;
     getpeername(fd, &peer.any, &size);
-    MHD_add_connection(http->daemon, fd, &peer.any, size); /* closes it if there are too many */
+    mhd.add_connection(http->daemon, fd, &peer.any, size); /* closes it if there are too many */
     run(context, 0);
 }
 
@@ -123,16 +156,16 @@ static int bind_socket(const struct address *address, struct error *error)
 
 static bool start(struct http *http, const struct address *address, struct error *error)
 {
-    const int fd = bind_socket(address, error);
+    const int fd = load_library(error) ? bind_socket(address, error) : -1;
     if (fd < 0 || !acceptor_start(&http->acceptor, http->loop, fd, error))
         return false;
     http->daemon =
-        MHD_start_daemon(MHD_USE_EPOLL | MHD_USE_NO_LISTEN_SOCKET, 0, NULL, NULL, answer, http,
+        mhd.start_daemon(MHD_USE_EPOLL | MHD_USE_NO_LISTEN_SOCKET, 0, NULL, NULL, answer, http,
                          MHD_OPTION_CONNECTION_LIMIT, MAX_CONNECTIONS, MHD_OPTION_PER_IP_CONNECTION_LIMIT,
                          MAX_FROM_ONE_ADDRESS, MHD_OPTION_CONNECTION_TIMEOUT, IDLE_SECONDS, MHD_OPTION_END);
     if (!http->daemon)
         return error_set(error, "libmicrohttpd did not start");
-    http->watch = (struct loop_watch){MHD_get_daemon_info(http->daemon, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd,
+    http->watch = (struct loop_watch){mhd.get_daemon_info(http->daemon, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd,
                                       ready, http};
     return loop_watch(http->loop, &http->watch, LOOP_READABLE, error);
 }
@@ -157,7 +190,7 @@ void http_destroy(struct http *http)
     loop_set_timer(http->loop, &http->timer, NANOS_NEVER);
     if (http->daemon) {
         loop_unwatch(http->loop, &http->watch);
-        MHD_stop_daemon(http->daemon);
+        mhd.stop_daemon(http->daemon);
     }
     free(http);
 }

@@ -61,8 +61,8 @@ class Host:
         self.cleanups.append(opened.close)
         return opened
 
-    def free_port(self, kind=socket.SOCK_DGRAM):
-        with self.socket(kind=kind) as probe:
+    def free_port(self, tcp=False):
+        with self.socket(kind=socket.SOCK_STREAM if tcp else socket.SOCK_DGRAM) as probe:
             probe.bind(("", 0))
             return probe.getsockname()[1]
 
