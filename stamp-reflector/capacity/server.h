@@ -15,7 +15,7 @@ struct capacity_server *capacity_server_create(const struct config *config,
                                                const struct timestamping *timestamping, struct error *error);
 bool capacity_server_start(struct capacity_server *server, struct error *error);
 
-/* Copies what it needs. Running tests go on under the limits with which they began. */
+/* Copies what it needs. Running tests go on; only a new max_rate touches them. */
 void capacity_server_reload(struct capacity_server *server, const struct config *config);
 
 /* Binds again to interfaces, which may have been made anew. */

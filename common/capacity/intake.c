@@ -1,0 +1,126 @@
+#include "capacity/intake.h"
+
+#include "base/macros.h"
+#include "capacity/rate.h"
+
+#include <math.h>
+
+const struct intake intake_empty = {.state = INTAKE_MEASURED,
+                                    .delay_min = NANOS_UNKNOWN,
+                                    .delay_max = NANOS_UNKNOWN,
+                                    .rtt_min = NANOS_UNKNOWN,
+                                    .rtt_max = NANOS_UNKNOWN,
+                                    .least_rtt = NANOS_UNKNOWN,
+                                    .least_one_way = NANOS_UNKNOWN};
+
+/* NANOS_UNKNOWN is the lowest number, so MAX needs no such help. */
+static int64_t least_known(int64_t a, int64_t b)
+{
+    return a == NANOS_UNKNOWN || b == NANOS_UNKNOWN ? MAX(a, b) : MIN(a, b);
+}
+
+void intake_add(struct intake *sum, const struct intake *part)
+{
+    sum->state = MIN(sum->state, part->state);
+    sum->datagrams += part->datagrams;
+    sum->octets += part->octets;
+    sum->lost += part->lost;
+    sum->reordered += part->reordered;
+    sum->duplicates += part->duplicates;
+    sum->socket_drops += part->socket_drops;
+    sum->delay_min = least_known(sum->delay_min, part->delay_min);
+    sum->delay_max = MAX(sum->delay_max, part->delay_max);
+    sum->delay_sum += part->delay_sum;
+    sum->delay_count += part->delay_count;
+    sum->rtt_min = least_known(sum->rtt_min, part->rtt_min);
+    sum->rtt_max = MAX(sum->rtt_max, part->rtt_max);
+    sum->least_rtt = least_known(sum->least_rtt, part->least_rtt);
+    sum->least_one_way = least_known(sum->least_one_way, part->least_one_way);
+}
+
+double intake_rate(const struct intake *intake, uint32_t overhead)
+{
+    if (!intake->datagrams)
+        return 0;
+    const double bits = 8 * (double)(intake->octets + overhead * intake->datagrams);
+    return bits * (1 - (double)intake->duplicates / (double)intake->datagrams) * 1e9 /
+           (double)intake->duration;
+}
+
+double intake_share(const struct intake *intake, uint64_t count)
+{
+    const uint64_t sent = intake->datagrams - intake->duplicates + intake->lost;
+    return sent ? (double)count / (double)sent : (double)NAN;
+}
+
+int64_t intake_mean_delay(const struct intake *intake)
+{
+    return intake->delay_count ? (int64_t)(intake->delay_sum / (double)intake->delay_count) : NANOS_UNKNOWN;
+}
+
+uint32_t intake_ms(int64_t nanos)
+{
+    return nanos == NANOS_UNKNOWN ? PDU_NO_DATA
+                                  : (uint32_t)((nanos + (nanos < 0 ? -NANOS_MS : NANOS_MS) / 2) / NANOS_MS);
+}
+
+static uint32_t narrow(uint64_t count)
+{
+    return (uint32_t)MIN(count, UINT32_MAX);
+}
+
+struct status_counts intake_to_wire(const struct intake *intake)
+{
+    return (struct status_counts){.datagrams = narrow(intake->datagrams),
+                                  .octets_high = (uint32_t)(intake->octets >> 32),
+                                  .octets = (uint32_t)intake->octets,
+                                  .duration_us = (uint32_t)(intake->duration / NANOS_US),
+                                  .lost = narrow(intake->lost),
+                                  .reordered = narrow(intake->reordered),
+                                  .duplicates = narrow(intake->duplicates),
+                                  .delay_min_ms = intake_ms(intake->delay_min),
+                                  .delay_max_ms = intake_ms(MAX(intake->delay_max, 0)),
+                                  .delay_sum_ms = narrow((uint64_t)(intake->delay_sum / 1e6 + 0.5)),
+                                  .delay_count = narrow(intake->delay_count)};
+}
+
+static int64_t nanos_of(uint32_t ms)
+{
+    return ms == PDU_NO_DATA ? NANOS_UNKNOWN : ms * NANOS_MS;
+}
+
+static bool is_credible(const struct intake *intake, int64_t nominal)
+{
+    return intake->duration >= nominal / 2 && intake->duration <= 2 * nominal &&
+           intake->duplicates <= intake->datagrams &&
+           intake->octets <= intake->datagrams * RATE_MAX_PAYLOAD &&
+           intake->octets >= intake->datagrams * pdu_size(PDU_LOAD, 8);
+}
+
+struct intake intake_from_wire(const struct status_pdu *status, int64_t nominal)
+{
+    const struct status_counts *counts = &status->subinterval;
+    struct intake intake = intake_empty;
+    intake.duration = counts->duration_us * NANOS_US;
+    intake.datagrams = counts->datagrams;
+    intake.octets = (uint64_t)counts->octets_high << 32 | counts->octets;
+    intake.lost = counts->lost;
+    intake.reordered = counts->reordered;
+    intake.duplicates = counts->duplicates;
+    if (!is_credible(&intake, nominal))
+        return (struct intake){.state = INTAKE_UNUSABLE};
+    if (counts->delay_count && counts->delay_min_ms <= counts->delay_max_ms) {
+        intake.delay_min = nanos_of(counts->delay_min_ms);
+        intake.delay_max = nanos_of(counts->delay_max_ms);
+        intake.delay_sum = counts->delay_sum_ms * 1e6;
+        intake.delay_count = counts->delay_count;
+        intake.least_one_way = (int32_t)status->clock_delta_ms * NANOS_MS;
+    }
+    intake.least_rtt = nanos_of(status->rtt_min_ms);
+    if (intake.least_rtt != NANOS_UNKNOWN && status->rtt_low_ms <= status->rtt_high_ms &&
+        status->rtt_high_ms != PDU_NO_DATA) {
+        intake.rtt_min = intake.least_rtt + nanos_of(status->rtt_low_ms);
+        intake.rtt_max = intake.least_rtt + nanos_of(status->rtt_high_ms);
+    }
+    return intake;
+}

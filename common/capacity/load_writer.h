@@ -1,0 +1,25 @@
+/* Puts a transfer's load on a connected socket: in bundles where the kernel takes them, else in batches. */
+#ifndef CAPACITY_LOAD_WRITER_H
+#define CAPACITY_LOAD_WRITER_H
+
+#include "base/random.h"
+#include "capacity/transfer.h"
+#include "net/udp.h"
+
+struct load_writer {
+    struct udp *udp;
+    bool bundles, random_payload;
+    struct random random;
+    struct bytes buffer;
+    struct load_burst written; /* where headers lie in the buffer */
+    uint64_t refused;          /* datagrams that this host dropped */
+    int refusal;               /* the latest errno value for that */
+};
+
+void load_writer_init(struct load_writer *writer, struct udp *udp, bool random_payload);
+void load_writer_free(struct load_writer *writer);
+
+/* Sends some of what is due. False if the socket has no room for more. */
+bool load_writer_send(struct load_writer *writer, struct transfer *transfer, int64_t now);
+
+#endif

@@ -1,0 +1,135 @@
+#include "capacity/search.h"
+
+#include "base/macros.h"
+
+#include <math.h>
+
+#define QUEUE_TARGET_MS                                                                                     \
+    12.0                     /* covers a sender that is scheduled late, and is well below the low threshold \
+                              */
+#define LOSS_ALLOWANCE 0.003 /* a share that says nothing of congestion */
+#define CLIMB_GAIN 1.5       /* overshoots by half a trial's worth at most */
+#define DOUBLING_BELOW 16e6  /* where any buffer holds a trial's worth */
+
+/* A status message in the terms of this search. */
+struct trial {
+    double length_ms, round_ms; /* a round: from an order to the report of its effect */
+    double received, offered;   /* bit/s */
+    double datagrams, lost;
+    double standing_ms, queue_ms; /* the least and the mean queue */
+};
+
+static struct trial read_trial(const struct status_pdu *status, uint32_t overhead)
+{
+    const struct status_counts *counts = &status->trial;
+    struct trial trial = {.length_ms = counts->duration_us / 1e3,
+                          .datagrams = (double)counts->datagrams + counts->lost,
+                          .lost = counts->lost};
+    trial.round_ms = trial.length_ms + (status->rtt_min_ms == PDU_NO_DATA ? 0 : status->rtt_min_ms);
+    trial.received = 8e6 * (counts->octets + (double)overhead * counts->datagrams) / counts->duration_us;
+    trial.offered = trial.received * trial.datagrams / counts->datagrams;
+    if (counts->delay_count) {
+        /* The round trip bounds what drifting clocks may have added to the one-way delay. */
+        const double drift = status->rtt_variation_ms == PDU_NO_DATA
+                                 ? 0
+                                 : fmax(0, (double)counts->delay_min_ms - status->rtt_variation_ms - 2);
+        trial.standing_ms = counts->delay_min_ms - drift;
+        trial.queue_ms = fmax(0, (double)counts->delay_sum_ms / counts->delay_count - drift);
+    }
+    return trial;
+}
+
+/* Whether more was lost than the path loses at any rate. */
+static bool overflows(struct search_fast *fast, const struct trial *trial)
+{
+    const double share = trial->lost / trial->datagrams;
+    if (!fast->holding)
+        return trial->lost >= 3 && share > 0.02 + 2 * fast->random_loss;
+    if (trial->offered * (1 - fast->random_loss) <= fast->capacity * 1.001 && share < 0.05)
+        fast->random_loss += (share - fast->random_loss) / 8;
+    const double expected = trial->datagrams * (LOSS_ALLOWANCE + 1.5 * fast->random_loss);
+    fast->excess_loss = fmax(0, fast->excess_loss + trial->lost - expected);
+    if (fast->excess_loss < 3)
+        return false;
+    fast->excess_loss = 0;
+    return true;
+}
+
+/* The bottleneck was busy, so what arrived is its rate. Returns the rate that brings its queue to the target.
+ */
+static double hold(struct search_fast *fast, const struct trial *trial, bool overflow)
+{
+    const double change = trial->received - fast->capacity;
+    fast->capacity += !fast->holding || fabs(change) > 0.05 * fast->capacity ? change : change / 3;
+    fast->holding = true;
+    fast->quiet_ms = 0;
+    if (overflow)
+        fast->buffer_ms = trial->queue_ms + 1;
+    else if (fast->buffer_ms > 0)
+        fast->buffer_ms = fmax(fast->buffer_ms, trial->queue_ms + 1);
+    const double target =
+        fast->buffer_ms > 0 ? fmin(QUEUE_TARGET_MS, 0.6 * (fast->buffer_ms - 1)) : QUEUE_TARGET_MS;
+    return fast->capacity * fmax(0.5, 1 + (target - trial->queue_ms) / (3 * trial->round_ms));
+}
+
+/* The bottleneck had time to spare: offers more, twice as much more in each round, and at last climbs again.
+ */
+static double probe(struct search_fast *fast, const struct trial *trial)
+{
+    const bool has_queue = fast->buffer_ms == 0 || fast->buffer_ms > 3;
+    fast->quiet_ms += trial->length_ms;
+    const double extra = (has_queue ? 0.01 : 0.0005) * exp2(fmin(fast->quiet_ms / trial->round_ms, 16));
+    fast->holding = extra < 0.25;
+    return fast->capacity * (1 + fmin(extra, 0.25));
+}
+
+static double wanted_rate(struct search_fast *fast, const struct trial *trial, double present)
+{
+    const bool overflow = overflows(fast, trial);
+    if (overflow || (fast->holding ? trial->standing_ms >= 1 : trial->queue_ms >= 2))
+        return hold(fast, trial, overflow) / (1 - fast->random_loss);
+    if (fast->holding)
+        return probe(fast, trial) / (1 - fast->random_loss);
+    fast->owed = 0;
+    return fmax(present, trial->offered * (trial->offered < DOUBLING_BELOW ? 2 : CLIMB_GAIN));
+}
+
+/* The nearest row. What it is off by is made up for in the next trial, so that rows average out to any rate.
+ */
+static unsigned row_for(struct search *search, double wanted)
+{
+    const struct rate_table *table = &search->settings.table;
+    const double rate = fmin(fmax(wanted + search->fast.owed, 0), (double)rate_of_row(table, search->top));
+    unsigned row = rate_row(table, (int64_t)rate);
+    if (row < search->top && 2 * rate > (double)(rate_of_row(table, row) + rate_of_row(table, row + 1)))
+        row++;
+    search->fast.owed = rate - (double)rate_of_row(table, row);
+    return row;
+}
+
+/* RFC 9946 section 5.1: once congestion is confirmed, fall below the rate at which it first showed. */
+static unsigned obey_thresholds(struct search *search, const struct status_pdu *status,
+                                const struct trial *trial, unsigned row)
+{
+    struct activation_pdu limits = search->agreed;
+    const double allowed = trial->datagrams * (LOSS_ALLOWANCE + 1.5 * search->fast.random_loss);
+    limits.error_limit = (uint32_t)fmax(limits.error_limit, allowed);
+    if (search_judge(&limits, status) != PATH_IMPAIRED) {
+        search->impaired = 0;
+        return row;
+    }
+    if (search->impaired++ == 0)
+        search->fast.first_impaired_row = search->row;
+    const unsigned below = MAX(search->fast.first_impaired_row, 1) - 1;
+    return search->impaired < limits.confirm_count ? row : MIN(row, below);
+}
+
+unsigned search_fast_follow(struct search *search, const struct status_pdu *status, uint32_t overhead)
+{
+    if (!status->trial.datagrams || !status->trial.duration_us)
+        return search->row;
+    const struct trial trial = read_trial(status, overhead);
+    const unsigned row = row_for(search, wanted_rate(&search->fast, &trial, (double)search_rate(search)));
+    return obey_thresholds(search, status, &trial,
+                           search->fast.holding ? row : MIN(MAX(row, 2), search->top));
+}

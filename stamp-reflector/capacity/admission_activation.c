@@ -1,0 +1,98 @@
+/* Activation requests: what the client asks for becomes what the policy allows. */
+#include "stamp-reflector/capacity/admission.h"
+
+#include "capacity/parameters.h"
+#include "net/dscp.h"
+
+/* RFC 9946 section 5.1: the reports that confirm congestion may span no more. */
+enum { CONFIRM_SPAN_MS = 500 };
+
+static void coerce(const struct capacity_policy *policy, struct activation_pdu *pdu)
+{
+    parameters_mend(pdu);
+    if (pdu->upper_delay_ms < pdu->low_delay_ms)
+        pdu->upper_delay_ms = pdu->low_delay_ms = 0;
+    pdu->duration_s = MIN(pdu->duration_s, (uint32_t)(policy->max_duration / NANOS_S));
+    if (pdu->subinterval_ms > pdu->duration_s * 1000)
+        pdu->subinterval_ms = 0;
+    parameters_mend(pdu); /* those made 0 become their defaults */
+
+    const uint32_t whole_ms = pdu->duration_s * 1000 / pdu->subinterval_ms * pdu->subinterval_ms;
+    pdu->duration_s = (whole_ms + 999) / 1000;
+    pdu->trial_ms = MIN(pdu->trial_ms, pdu->subinterval_ms);
+    pdu->confirm_count = MIN(pdu->confirm_count, CONFIRM_SPAN_MS / pdu->trial_ms);
+    pdu->modifiers &= ACTIVATION_START_ROW | ACTIVATION_RANDOM_PAYLOAD;
+    if (pdu->algorithm != ALGORITHM_C && pdu->algorithm != ALGORITHM_FAST)
+        pdu->algorithm = ALGORITHM_B;
+    if (!(policy->allow_dscp >> dscp_of(pdu->traffic_class) & 1))
+        pdu->traffic_class = dscp_ecn_of(pdu->traffic_class);
+    pdu->rate = (struct sending_rate){0};
+}
+
+static struct rate_shape shape_for(const struct capacity_policy *policy, const struct applicant *applicant,
+                                   uint32_t mtu)
+{
+    const unsigned modifiers = applicant->request.modifiers & (policy->jumbo ? ~0U : ~(unsigned)SETUP_JUMBO);
+    struct rate_shape shape =
+        rate_shape_make(applicant->request.version, applicant->client.family == AF_INET6, modifiers,
+                        (uint32_t)policy->payload);
+    shape.tick_us = (uint32_t)(policy->burst_interval / NANOS_US);
+    shape.max_burst = (uint32_t)policy->max_burst;
+    rate_shape_fit(&shape, mtu);
+    return shape;
+}
+
+/* Lowers a requested row to what is left, and returns the rate to reserve for the flow: 0 if it names none.
+ */
+static int64_t reserve(const struct capacity_policy *policy, const struct applicant *applicant, int64_t left,
+                       struct transfer_setup *setup)
+{
+    struct activation_pdu *agreed = &setup->agreed;
+    const int64_t stated = (applicant->request.bandwidth & SETUP_MAX_MBPS) * RATE_MEGA;
+    int64_t most = MIN(left, rate_shape_top(&setup->shape));
+    if (stated)
+        most = MIN(most, stated);
+    else /* leaves the test's other flows their part */
+        most = MIN(most, policy->max_rate / MAX(applicant->request.flow_count, 1));
+    if (agreed->row != ACTIVATION_SEARCH)
+        agreed->row = policy->fixed_rates ? MIN(agreed->row, rate_row(&rate_table_standard, most)) : 0;
+    if (pdu_is_fixed_rate(agreed))
+        return rate_of_row(&rate_table_standard, agreed->row);
+    return stated ? most : 0;
+}
+
+enum capacity_counter admission_activate(struct admission *admission, struct seat *seat,
+                                         const struct activation_pdu *request, uint32_t mtu,
+                                         struct moment moment, struct transfer_setup *setup)
+{
+    const struct capacity_policy *policy = &admission->policy;
+    const struct applicant *applicant = &seat->applicant;
+    const bool upstream = request->direction == ACTIVATION_UP;
+    *setup = (struct transfer_setup){.server = true,
+                                     .agreed = *request,
+                                     .auth = applicant->auth,
+                                     .shape = shape_for(policy, applicant, mtu),
+                                     .search = policy->search,
+                                     .timeouts = policy->timeouts};
+    struct activation_pdu *agreed = &setup->agreed;
+    coerce(policy, agreed);
+    agreed->code = ACTIVATION_REFUSED;
+
+    const enum capacity_counter room = roster_judge(&admission->roster, policy, applicant, moment.now);
+    const int64_t left = roster_rate_left(&admission->roster, policy, applicant, upstream);
+    if (!policy->enabled || room != CAPACITY_SETUPS)
+        return policy->enabled ? room : CAPACITY_REFUSED_DISABLED;
+    if (pdu_is_fixed_rate(agreed) && !policy->fixed_rates)
+        return CAPACITY_REFUSED_FIXED_RATE;
+    if (left < policy->search.table.first)
+        return CAPACITY_REFUSED_RATE;
+
+    roster_run(&admission->roster, seat, upstream, reserve(policy, applicant, left, setup), moment.now);
+    roster_share(&admission->roster, policy);
+    agreed->code = ACTIVATION_ACCEPTED;
+    setup->ceiling = seat->ceiling;
+    setup->subintervals = agreed->duration_s * 1000 / agreed->subinterval_ms;
+    if (upstream)
+        agreed->rate = transfer_opening_order(setup);
+    return CAPACITY_FLOWS;
+}

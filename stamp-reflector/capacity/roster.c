@@ -1,0 +1,176 @@
+#include "stamp-reflector/capacity/roster.h"
+
+/* An address with more waiting seats than this gives up its own before another's. */
+enum { FAIR_WAITING = PDU_MAX_FLOWS };
+
+static bool same_test(const struct applicant *a, const struct applicant *b)
+{
+    return address_same_ip(&a->client, &b->client) && !a->request.early && !b->request.early &&
+           a->request.test_id == b->request.test_id && a->request.flow_count == b->request.flow_count;
+}
+
+static bool is_sibling(const struct applicant *a, const struct applicant *b)
+{
+    return same_test(a, b) && a->request.flow_index != b->request.flow_index;
+}
+
+static bool is_active(const struct seat *seat)
+{
+    return seat->state == SEAT_RUNNING && !seat->stopping && !seat->displaced;
+}
+
+/* A client that never got the activation response starts again, and leaves a flow that has not heard from it.
+ */
+static bool gives_way(const struct seat *seat, const struct applicant *applicant)
+{
+    return seat->unheard && address_same_ip(&seat->applicant.client, &applicant->client) &&
+           !is_sibling(&seat->applicant, applicant);
+}
+
+/* Whether this is the first active seat of its test. */
+static bool leads(const struct roster *roster, const struct seat *seat)
+{
+    for (const struct seat *other = roster->seats; other < seat; other++)
+        if (is_active(other) && other->upstream == seat->upstream &&
+            same_test(&other->applicant, &seat->applicant))
+            return false;
+    return true;
+}
+
+/* An IPv6 client has a whole /64 to choose its address from. */
+static bool same_subscriber(const struct address *a, const struct address *b)
+{
+    return a->family == b->family && memcmp(a->ip, b->ip, 8) == 0;
+}
+
+static int64_t tests_this_hour(const struct roster *roster, const struct address *client, int64_t now)
+{
+    int64_t count = 0;
+    for (size_t i = 0; i < MIN(roster->remembered, ROSTER_HISTORY); i++)
+        count += now - roster->history[i].began < NANOS_HOUR &&
+                 same_subscriber(&roster->history[i].client, client);
+    return count;
+}
+
+enum capacity_counter roster_judge(const struct roster *roster, const struct capacity_policy *policy,
+                                   const struct applicant *applicant, int64_t now)
+{
+    int64_t tests = 0;
+    bool joins = false;
+    for (const struct seat *seat = roster->seats; seat < roster->seats + roster->used; seat++) {
+        if (!is_active(seat) || gives_way(seat, applicant))
+            continue;
+        if (is_sibling(&seat->applicant, applicant))
+            joins = true;
+        else if (address_same_ip(&seat->applicant.client, &applicant->client))
+            return CAPACITY_REFUSED_CLIENT_BUSY;
+        tests += leads(roster, seat);
+    }
+    if (!joins && tests >= policy->max_tests)
+        return CAPACITY_REFUSED_SERVER_BUSY;
+    if (!joins && policy->tests_per_hour &&
+        tests_this_hour(roster, &applicant->client, now) >= policy->tests_per_hour)
+        return CAPACITY_REFUSED_TOO_OFTEN;
+    return CAPACITY_SETUPS;
+}
+
+int64_t roster_rate_left(const struct roster *roster, const struct capacity_policy *policy,
+                         const struct applicant *applicant, bool upstream)
+{
+    int64_t left = policy->max_rate;
+    for (const struct seat *seat = roster->seats; seat < roster->seats + roster->used; seat++)
+        if (is_active(seat) && seat->upstream == upstream && !gives_way(seat, applicant))
+            left -= MAX(seat->reserved, policy->search.table.first);
+    return left;
+}
+
+struct seat *roster_find(struct roster *roster, const struct applicant *applicant)
+{
+    const struct setup_pdu *request = &applicant->request;
+    for (struct seat *seat = roster->seats; seat < roster->seats + roster->used; seat++) {
+        const struct setup_pdu *known = &seat->applicant.request;
+        if (seat->state == SEAT_WAITING && address_equal(&seat->applicant.client, &applicant->client) &&
+            known->version == request->version && known->test_id == request->test_id &&
+            known->flow_index == request->flow_index && known->auth_time == request->auth_time)
+            return seat;
+    }
+    return NULL;
+}
+
+struct seat *roster_add(struct roster *roster, const struct applicant *applicant)
+{
+    size_t waiting = 0;
+    size_t free_seat = roster->used;
+    for (size_t i = roster->used; i-- > 0;) {
+        waiting += roster->seats[i].state == SEAT_WAITING;
+        if (roster->seats[i].state == SEAT_FREE)
+            free_seat = i;
+    }
+    if (waiting >= ROSTER_WAITING || free_seat == ROSTER_SEATS)
+        return NULL;
+    roster->used = MAX(roster->used, free_seat + 1);
+    roster->seats[free_seat] = (struct seat){.state = SEAT_WAITING, .applicant = *applicant};
+    return &roster->seats[free_seat];
+}
+
+struct seat *roster_victim(struct roster *roster, const struct address *client)
+{
+    uint16_t all[ROSTER_SEATS];
+    uint16_t own[ROSTER_SEATS];
+    size_t all_count = 0;
+    size_t own_count = 0;
+    for (size_t i = 0; i < roster->used; i++) {
+        if (roster->seats[i].state != SEAT_WAITING)
+            continue;
+        all[all_count++] = (uint16_t)i;
+        if (address_same_ip(&roster->seats[i].applicant.client, client))
+            own[own_count++] = (uint16_t)i;
+    }
+    const uint64_t chance = random_next(&roster->random);
+    if (own_count > FAIR_WAITING)
+        return &roster->seats[own[chance % own_count]];
+    return all_count ? &roster->seats[all[chance % all_count]] : NULL;
+}
+
+void roster_run(struct roster *roster, struct seat *seat, bool upstream, int64_t reserved, int64_t now)
+{
+    bool joins = false;
+    for (struct seat *other = roster->seats; other < roster->seats + roster->used; other++) {
+        other->displaced |= is_active(other) && gives_way(other, &seat->applicant);
+        joins |= is_active(other) && is_sibling(&other->applicant, &seat->applicant);
+    }
+    if (!joins)
+        roster->history[roster->remembered++ % ROSTER_HISTORY] =
+            (struct past_test){seat->applicant.client, now};
+    seat->state = SEAT_RUNNING;
+    seat->upstream = upstream;
+    seat->reserved = reserved;
+    seat->unheard = true;
+}
+
+void roster_share(struct roster *roster, const struct capacity_policy *policy)
+{
+    const int64_t least = policy->search.table.first;
+    int64_t spare[2] = {policy->max_rate, policy->max_rate};
+    int64_t sharers[2] = {0, 0}; /* in flows of a test that has the most */
+    for (const struct seat *seat = roster->seats; seat < roster->seats + roster->used; seat++) {
+        if (!is_active(seat))
+            continue;
+        spare[seat->upstream] -= MAX(seat->reserved, least);
+        if (!seat->reserved)
+            sharers[seat->upstream] += PDU_MAX_FLOWS / MAX(seat->applicant.request.flow_count, 1);
+    }
+    for (struct seat *seat = roster->seats; seat < roster->seats + roster->used; seat++) {
+        if (!is_active(seat))
+            continue;
+        const int64_t weight = PDU_MAX_FLOWS / MAX(seat->applicant.request.flow_count, 1);
+        seat->ceiling =
+            seat->reserved ? seat->reserved
+                           : least + MAX(spare[seat->upstream], 0) * weight / MAX(sharers[seat->upstream], 1);
+    }
+}
+
+void roster_remove(struct seat *seat)
+{
+    explicit_bzero(seat, sizeof *seat);
+}

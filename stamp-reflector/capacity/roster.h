@@ -1,0 +1,73 @@
+/* The flows that the server has accepted, and the limits that they share. */
+#ifndef REFLECTOR_CAPACITY_ROSTER_H
+#define REFLECTOR_CAPACITY_ROSTER_H
+
+#include "base/random.h"
+#include "stamp-reflector/capacity/counters.h"
+#include "stamp-reflector/capacity/policy.h"
+
+enum {
+    ROSTER_WAITING = 256, /* setups that await their activation */
+    ROSTER_SEATS = 1024,
+    ROSTER_HISTORY = 8192, /* tests remembered for tests_per_hour */
+};
+
+/* A setup request, and all that its activation will need. */
+struct applicant {
+    struct address client;
+    struct setup_pdu request;
+    struct pdu_auth auth;
+};
+
+struct seat {
+    enum { SEAT_FREE, SEAT_WAITING, SEAT_RUNNING } state;
+    struct applicant applicant;
+
+    /* While it runs. */
+    bool upstream;
+    int64_t reserved;       /* bit/s; 0: it shares what the others leave */
+    int64_t ceiling;        /* bit/s */
+    bool stopping, unheard; /* the server keeps these up to date */
+    bool displaced;         /* by its client's next test: the server is to stop it */
+};
+
+/* Starts as zeros. */
+struct roster {
+    size_t used; /* no seat beyond these was ever taken */
+    struct random random;
+    size_t remembered;
+    struct seat seats[ROSTER_SEATS];
+    struct past_test {
+        struct address client;
+        int64_t began;
+    } history[ROSTER_HISTORY];
+};
+
+/* CAPACITY_SETUPS if the limits leave room for this flow; else the reason. Waiting seats hold nothing back.
+ */
+enum capacity_counter roster_judge(const struct roster *roster, const struct capacity_policy *policy,
+                                   const struct applicant *applicant, int64_t now);
+
+/* The part of max_rate in one direction that no flow has reserved. */
+int64_t roster_rate_left(const struct roster *roster, const struct capacity_policy *policy,
+                         const struct applicant *applicant, bool upstream);
+
+/* The waiting seat that this very request has already, or NULL. */
+struct seat *roster_find(struct roster *roster, const struct applicant *applicant);
+
+/* A seat that is now waiting; NULL if too many are. */
+struct seat *roster_add(struct roster *roster, const struct applicant *applicant);
+
+/* A waiting seat to give up for `client`, or NULL. Chance picks it, so that a flood cannot be sure to hit any
+ * one. */
+struct seat *roster_victim(struct roster *roster, const struct address *client);
+
+/* Makes a waiting seat run, and marks those that give way to it. */
+void roster_run(struct roster *roster, struct seat *seat, bool upstream, int64_t reserved, int64_t now);
+
+/* Sets each running seat's ceiling. */
+void roster_share(struct roster *roster, const struct capacity_policy *policy);
+
+void roster_remove(struct seat *seat);
+
+#endif

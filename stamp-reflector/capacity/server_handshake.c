@@ -1,0 +1,234 @@
+/* The sockets' side of setup and activation. */
+#include "stamp-reflector/capacity/server_private.h"
+
+#include "base/log.h"
+#include "net/clock.h"
+#include "net/udp_path.h"
+
+#include <errno.h>
+
+#define ACTIVATION_TIMEOUT (3 * NANOS_S)
+
+enum { PORT_TRIES = 256 };
+
+static struct moment read_moment(void)
+{
+    return (struct moment){clock_monotonic(), clock_realtime()};
+}
+
+static void send_to(struct capacity_server *server, struct udp *udp, const struct datagram *request,
+                    struct bytes answer)
+{
+    const struct datagram datagram = {.payload = answer, .remote = request->remote, .local = request->local};
+    if (answer.size && udp_send(udp, &datagram, 1) < 0)
+        server->counters[CAPACITY_SEND_FAILURES]++;
+}
+
+static void count(struct capacity_server *server, const struct applicant *applicant,
+                  enum capacity_counter fate)
+{
+    const struct setup_pdu *request = &applicant->request;
+    server->counters[fate]++;
+    if (fate >= CAPACITY_REFUSED_VERSION && fate <= CAPACITY_REFUSED_DISABLED)
+        log_event("capacity test from %s refused: %s (version %u%s)", address_text(&applicant->client).text,
+                  capacity_counters[fate].help, request->version,
+                  request->auth_mode && !request->early ? text_words(", key ID %u", request->key_id).text
+                                                        : "");
+}
+
+static void give_up(struct test_port *port)
+{
+    port->server->counters[CAPACITY_DISCARDED_NEVER_ACTIVATED]++;
+    capacity_server_release(port);
+}
+
+static void waited_in_vain(void *context, int64_t now)
+{
+    struct test_port *port = context;
+    struct capacity_server *server = port->server;
+    pthread_mutex_lock(&server->lock);
+    give_up(port);
+    pthread_mutex_unlock(&server->lock);
+}
+
+static struct bytes write_response(const struct transfer_setup *setup, struct moment moment, struct bytes out)
+{
+    out = pdu_encode_activation(&setup->agreed, out);
+    pdu_auth_sign(&setup->auth, out, moment.unix_time);
+    return out;
+}
+
+/* The response must leave before any load, and the socket is the flow's once that has started. */
+static bool start_flow(struct test_port *port, struct flow_setup *setup)
+{
+    struct capacity_server *server = port->server;
+    struct error error;
+    loop_unwatch(server->loop, &port->watch);
+    loop_set_timer(server->loop, &port->expiry, NANOS_NEVER);
+    setup->udp = port->udp;
+    setup->owner = server->loop;
+    setup->random_payload = setup->transfer.agreed.modifiers & ACTIVATION_RANDOM_PAYLOAD;
+    port->udp = NULL;
+    port->began = clock_monotonic();
+    port->flow = flow_start(setup, &error);
+    if (!port->flow)
+        log_event("capacity test: %s", error.text);
+    return port->flow != NULL;
+}
+
+/* Returns whether the port still waits. */
+static bool take_activation(struct test_port *port, const struct datagram *datagram)
+{
+    struct capacity_server *server = port->server;
+    struct seat *seat = port->seat;
+    const struct moment moment = read_moment();
+    struct activation_pdu request;
+    struct error error;
+    enum capacity_counter fate = admission_read_activation(seat, datagram, moment, &request);
+    if (fate == CAPACITY_FLOWS && !udp_path_connect(port->udp, &datagram->remote, &error))
+        fate = CAPACITY_DISCARDED_ADDRESS;
+    if (fate != CAPACITY_FLOWS) {
+        count(server, &seat->applicant, fate);
+        return true;
+    }
+    uint8_t room[PDU_MAX_SIZE];
+    struct flow_setup setup = {.request = datagram->payload};
+    seat->applicant.client = datagram->remote;
+    fate = admission_activate(&server->admission, seat, &request, udp_path_mtu(port->udp), moment,
+                              &setup.transfer);
+    setup.response = write_response(&setup.transfer, moment, BYTES_OF(room));
+    send_to(server, port->udp, datagram, setup.response);
+    if (fate == CAPACITY_FLOWS && !start_flow(port, &setup))
+        fate = CAPACITY_REFUSED_RESOURCES;
+    count(server, &seat->applicant, fate);
+    if (fate != CAPACITY_FLOWS)
+        capacity_server_release(port);
+    capacity_server_tend(server);
+    return false;
+}
+
+static void ignore_notice(void *context, const struct udp_notice *notice)
+{
+}
+
+static void test_port_ready(void *context, unsigned events)
+{
+    struct test_port *port = context;
+    struct capacity_server *server = port->server;
+    if (events & LOOP_ERROR) /* a firewall may well reject the null request */
+        udp_read_notices(port->udp, ignore_notice, NULL);
+    const struct udp_batch batch = udp_receive(port->udp, server->inbox);
+    pthread_mutex_lock(&server->lock);
+    capacity_server_tend(server);
+    for (size_t i = 0; i < batch.count && take_activation(port, &batch.datagrams[i]); i++)
+        continue;
+    pthread_mutex_unlock(&server->lock);
+}
+
+/* A free port of the range, from a random start: only who receives the response can know it. */
+static struct udp *open_in_range(struct capacity_server *server, struct udp_options *options)
+{
+    const struct capacity_port_range *range = &server->admission.policy.test_ports;
+    const uint64_t size = (uint64_t)(range->last - range->first + 1);
+    const uint64_t start = range->first ? random_secret() >> 1 : 0;
+    uint8_t taken[(UINT16_MAX + 1) / 8];
+    if (range->first) {
+        memset(taken, 0, sizeof taken);
+        for (size_t i = 0; i < server->admission.roster.used; i++)
+            taken[server->ports[i].number / 8] |= (uint8_t)(1U << server->ports[i].number % 8);
+    }
+    struct error error;
+    for (uint64_t i = 0, tries = 0; i < size && tries < PORT_TRIES; i++) {
+        const uint16_t number = (uint16_t)((uint64_t)range->first + (start + i) % size);
+        if (range->first && taken[number / 8] >> number % 8 & 1)
+            continue;
+        options->local.port = number;
+        struct udp *udp = udp_open(options, &error);
+        if (udp || errno != EADDRINUSE)
+            return udp;
+        tries++;
+    }
+    return NULL;
+}
+
+static struct test_port *open_test_port(const struct control_port *control, const struct applicant *applicant,
+                                        const struct address *local)
+{
+    struct capacity_server *server = control->server;
+    struct roster *roster = &server->admission.roster;
+    struct udp_options options = {.local = *local,
+                                  .interface = control->interface,
+                                  .timestamping = server->timestamping,
+                                  .ttl = (int)server->admission.policy.max_hops,
+                                  .buffer_size = FLOW_BUFFER_SIZE,
+                                  .report_errors = true};
+    struct seat *seat = roster_add(roster, applicant);
+    if (!seat)
+        return NULL;
+    struct test_port *port = &server->ports[seat - roster->seats];
+    struct error error;
+    *port = (struct test_port){.server = server, .seat = seat, .expiry = {waited_in_vain, port}};
+    port->udp = open_in_range(server, &options);
+    if (port->udp) {
+        port->number = udp_local(port->udp)->port;
+        port->watch = (struct loop_watch){udp_fd(port->udp), test_port_ready, port};
+        loop_set_timer(server->loop, &port->expiry, clock_monotonic() + ACTIVATION_TIMEOUT);
+        if (loop_watch(server->loop, &port->watch, LOOP_READABLE, &error))
+            return port;
+    }
+    capacity_server_release(port);
+    return NULL;
+}
+
+/* When seats, ports or descriptors have run out, a setup that was never activated gives way. */
+static struct test_port *seat_applicant(const struct control_port *control, const struct applicant *applicant,
+                                        const struct address *local)
+{
+    struct capacity_server *server = control->server;
+    struct roster *roster = &server->admission.roster;
+    const struct seat *seat = roster_find(roster, applicant);
+    struct test_port *port =
+        seat ? &server->ports[seat - roster->seats] : open_test_port(control, applicant, local);
+    if (port)
+        return port;
+    seat = roster_victim(roster, &applicant->client);
+    if (!seat)
+        return NULL;
+    give_up(&server->ports[seat - roster->seats]);
+    return open_test_port(control, applicant, local);
+}
+
+static void take_setup(const struct control_port *control, const struct datagram *datagram)
+{
+    struct capacity_server *server = control->server;
+    const struct moment moment = read_moment();
+    struct applicant applicant;
+    const struct test_port *port = NULL;
+    enum capacity_counter fate = admission_judge_setup(&server->admission, datagram, moment, &applicant);
+    if (fate == CAPACITY_SETUPS) {
+        port = seat_applicant(control, &applicant, &datagram->local);
+        fate = port ? fate : CAPACITY_REFUSED_RESOURCES;
+    }
+    count(server, &applicant, fate);
+    uint8_t room[PDU_MAX_SIZE];
+    send_to(server, control->udp, datagram,
+            admission_answer_setup(&server->admission, &applicant, fate, port ? port->number : 0, moment,
+                                   BYTES_OF(room)));
+    if (port && applicant.request.version == 20) { /* opens this host's firewall to the test port */
+        const struct bytes null_request = pdu_encode_null(BYTES_OF(room));
+        pdu_auth_sign(&applicant.auth, null_request, moment.unix_time);
+        send_to(server, port->udp, datagram, null_request);
+    }
+}
+
+void capacity_server_take_setups(void *context, unsigned events)
+{
+    const struct control_port *control = context;
+    struct capacity_server *server = control->server;
+    const struct udp_batch batch = udp_receive(control->udp, server->inbox);
+    pthread_mutex_lock(&server->lock);
+    capacity_server_tend(server);
+    for (size_t i = 0; i < batch.count; i++)
+        take_setup(control, &batch.datagrams[i]);
+    pthread_mutex_unlock(&server->lock);
+}
