@@ -10,7 +10,13 @@ ifeq ($(origin AR),default)
 AR := $(CROSS_COMPILE)ar
 endif
 PKG_CONFIG ?= $(if $(shell command -v $(CROSS_COMPILE)pkg-config),$(CROSS_COMPILE))pkg-config
-CFLAGS ?= -O2 -g
+
+# Routers have little flash, so by default only the way of a packet is optimized for speed.
+CFLAGS ?= $(OPTIMIZE) -g -fno-asynchronous-unwind-tables
+OPTIMIZE := -Os
+FAST := common/net/udp% common/net/address.o common/stamp/% common/base/siphash.o common/capacity/load% \
+	stamp-reflector/reflect.o stamp-reflector/session.o stamp-reflector/worker.o stamp-reflector/policy.o
+$(FAST:%=$(BUILD)/obj/%): private OPTIMIZE := -O2
 
 # Each optional library is used if it is found; WITH_SECCOMP=no and the like leave one out.
 # These are expanded late, so that `make deps all` sees what deps has installed.

@@ -2,12 +2,16 @@
 
 #include "base/log.h"
 
-bool events_add(struct events *events, struct event event)
+void events_add(struct events *events, struct event event, int64_t now)
 {
-    if (events->count == EVENTS_QUEUED)
-        return false;
-    events->queue[events->count] = event;
-    return events->count++ == 0;
+    static const int64_t pauses[EVENT_KINDS] = {[EVENT_SEND_FAILED] = 10 * NANOS_S,
+                                                [EVENT_TABLE_FULL] = NANOS_MINUTE,
+                                                [EVENT_NO_DEPARTURES] = NANOS_NEVER};
+    int64_t *added_at = &events->added_at[event.kind];
+    if (events->count == EVENTS_QUEUED || (*added_at && now - *added_at < pauses[event.kind]))
+        return;
+    *added_at = now;
+    events->queue[events->count++] = event;
 }
 
 void events_log(const struct events *events)
@@ -30,6 +34,8 @@ void events_log(const struct events *events)
             log_event("no transmit timestamps come for replies to %s; Follow-Up carries the time read before "
                       "sending",
                       sender.text);
+            break;
+        case EVENT_KINDS:
             break;
         }
     }

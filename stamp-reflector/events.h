@@ -7,7 +7,7 @@
 enum { EVENTS_QUEUED = 16 };
 
 struct event {
-    enum { EVENT_ACCESS_CHANGED, EVENT_SEND_FAILED, EVENT_TABLE_FULL, EVENT_NO_DEPARTURES } kind;
+    enum { EVENT_ACCESS_CHANGED, EVENT_SEND_FAILED, EVENT_TABLE_FULL, EVENT_NO_DEPARTURES, EVENT_KINDS } kind;
     struct address sender;
     struct tlv_access_report report;
     int error;
@@ -16,10 +16,11 @@ struct event {
 struct events {
     size_t count;
     struct event queue[EVENTS_QUEUED];
+    int64_t added_at[EVENT_KINDS];
 };
 
-/* Drops the event if the queue is full; the counters miss nothing. Returns whether the queue was empty. */
-bool events_add(struct events *events, struct event event);
+/* Drops the event if the queue is full, or if its kind was told lately. The counters miss nothing. */
+void events_add(struct events *events, struct event event, int64_t now);
 void events_log(const struct events *events);
 
 #endif

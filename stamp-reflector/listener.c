@@ -34,19 +34,23 @@ bool listener_open(struct listener *listener, const struct config *config,
     return listener->udp || (entry->optional && errno == EAFNOSUPPORT);
 }
 
-int listener_send(struct listener *listener, const struct datagram *reply, struct session *timed_for)
+int listener_send(struct listener *listener, const struct datagram *replies, struct session *const *timed_for,
+                  size_t count)
 {
-    if (!timed_for || udp_best_departure(listener->udp) == TIMESTAMP_USER) {
-        const int result = udp_send(listener->udp, reply, 1);
-        return result < 0 ? -result : 0;
+    size_t untimed = 0;
+    while (untimed < count && !timed_for[untimed])
+        untimed++;
+    if (untimed == count || udp_best_departure(listener->udp) == TIMESTAMP_USER)
+        return udp_send(listener->udp, replies, count);
+    const int sent = udp_send_timed(listener->udp, replies, count, listener->next_id);
+    for (int i = 0; i < sent; i++) {
+        struct timed_reply *timed = &listener->timed[listener->next_id % LISTENER_TIMED_REPLIES];
+        *timed = (struct timed_reply){listener->next_id++, timed_for[i]};
+        if (timed_for[i])
+            timed_for[i]->awaited = timed;
     }
-    struct timed_reply *timed = &listener->timed[listener->next_id % LISTENER_TIMED_REPLIES];
-    *timed = (struct timed_reply){listener->next_id++, timed_for};
-    const int failure = udp_send_timed(listener->udp, reply, timed->id);
-    if (!failure)
-        timed_for->awaited = timed;
     listener->uncollected = true;
-    return failure;
+    return sent;
 }
 
 static void take_departure(void *context, const struct udp_notice *notice)

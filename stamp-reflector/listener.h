@@ -25,9 +25,12 @@ bool listener_open(struct listener *listener, const struct config *config,
                    const struct config_listener *entry, const struct timestamping *timestamping, bool first,
                    struct error *error);
 
-/* Sends a reply. With a session, its departure time is asked for, and will be stored there. Returns 0 or an
- * errno value. */
-int listener_send(struct listener *listener, const struct datagram *reply, struct session *timed_for);
+/*
+ * Sends replies, as udp_send() does. For each one that has a session in `timed_for`, the departure time is
+ * asked for, and will be stored there.
+ */
+int listener_send(struct listener *listener, const struct datagram *replies, struct session *const *timed_for,
+                  size_t count);
 
 /* Stores the departure times that have come. */
 void listener_collect(struct listener *listener);

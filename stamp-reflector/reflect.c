@@ -228,6 +228,12 @@ void reflect_answer(struct reflector *reflector, struct reflection *reflection)
     if (reflection->tlvs.list.size)
         dscp = answer_tlvs(reflector, reflection, dscp);
     datagram->traffic_class = dscp_traffic_class(dscp, 0);
+    if (reflection->session) {
+        reflection->number = reflection->session->sequence++;
+        reflection->session->sent++;
+        reflection->session->departure.time = NANOS_UNKNOWN;
+        reflection->session->awaited = NULL;
+    }
 }
 
 void reflect_seal(const struct reflector *reflector, const struct reflection *reflection, int64_t t3)
@@ -235,20 +241,15 @@ void reflect_seal(const struct reflector *reflector, const struct reflection *re
     const struct policy *policy = reflection->policy;
     packet_seal(reflection->datagram->payload, wire_time_encode(t3, format_of(reflector, policy->ptp)),
                 policy->auth ? reflection->key : NULL);
-    if (reflection->session) {
+    if (reflect_is_latest(reflection))
         reflection->session->departure = (struct timestamp){t3, TIMESTAMP_USER};
-        reflection->session->awaited = NULL;
-    }
 }
 
 void reflect_finish(struct reflector *reflector, const struct reflection *reflection, bool sent)
 {
-    struct session *session = reflection->session;
     reflector->counters[sent ? COUNT_REPLIES : DISCARD_SEND_FAILED]++;
-    if (!session)
-        return;
-    session->sequence++;
-    session->sent += sent;
-    if (!sent)
-        session->departure.time = NANOS_UNKNOWN;
+    if (!sent && reflect_is_latest(reflection))
+        reflection->session->departure.time = NANOS_UNKNOWN;
+    if (!sent && reflection->session && reflection->session->sent)
+        reflection->session->sent--;
 }

@@ -40,7 +40,9 @@ struct reflection {
     struct link_counts counts;
     bool counts_known;
 
-    struct tlv_access_report access_change; /* set by reflect_answer() */
+    /* Set by reflect_answer(). */
+    uint32_t number;
+    struct tlv_access_report access_change;
 };
 
 void reflect_set_time(struct reflector *reflector, int64_t monotonic_now, struct clock_quality quality);
@@ -55,6 +57,12 @@ static inline bool reflect_wants(const struct reflection *reflection, enum tlv_t
 
 /* Step 2: turns the datagram into the reply, all but T3. */
 void reflect_answer(struct reflector *reflector, struct reflection *reflection);
+
+/* Whether it is its session's latest reply, the only one whose departure a Follow-Up can still tell. */
+static inline bool reflect_is_latest(const struct reflection *reflection)
+{
+    return reflection->session && reflection->session->sequence == reflection->number + 1;
+}
 
 /* Step 3: T3, read as late as can be. */
 void reflect_seal(const struct reflector *reflector, const struct reflection *reflection, int64_t t3);

@@ -3,17 +3,11 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "base/random.h"
-#include "net/link_source.h"
-#include "stamp-reflector/events.h"
-#include "stamp-reflector/listener.h"
-#include "stamp-reflector/reflect.h"
+#include "stamp-reflector/responder.h"
 
 #include <unistd.h>
 
-enum { BATCH = 32, EXPIRY_BATCH = 256, MISSES_BEFORE_TELLING = 8 };
-
-/* After this much quiet the send path has left the processor's caches. */
-#define COLD_AFTER (200 * NANOS_US)
+enum { BATCH = 64, BATCHES_A_ROUND = 8, EXPIRY_BATCH = 256 };
 
 struct port {
     struct worker *worker;
@@ -28,88 +22,20 @@ struct worker {
     pthread_t thread;
     bool running;
     struct udp_inbox *inbox;
-    struct link_source *frames;
     struct loop_watch frames_watch;
     struct loop_timer expiry;
-    int link_fd;
     size_t port_count;
     struct port *ports;
-    unsigned departures_missed; /* in a row */
-    int64_t told_at[EVENT_NO_DEPARTURES + 1];
 
     /* Held for a batch of packets. Only the main thread ever competes for it, and for microseconds. */
     pthread_mutex_t lock;
-    struct reflector reflector;
-    struct events events;
+    struct responder responder;
 };
-
-static void tell(struct worker *worker, struct event event, int64_t pause)
-{
-    int64_t *told_at = &worker->told_at[event.kind];
-    if (*told_at && worker->reflector.now - *told_at < pause)
-        return;
-    *told_at = worker->reflector.now;
-    if (events_add(&worker->events, event))
-        loop_wake(worker->shared->main_loop);
-}
-
-static void check_departure(struct worker *worker, struct listener *listener,
-                            const struct reflection *reflection)
-{
-    const struct session *session = reflection->session;
-    if (session->awaited && listener->uncollected)
-        listener_collect(listener);
-    const enum timestamp_origin best =
-        timestamping_best(worker->shared->timestamping, reflection->datagram->interface);
-    const bool missed = session->awaited && session->departure.origin == TIMESTAMP_USER;
-    worker->reflector.counters[COUNT_TRANSMIT_FALLBACK] +=
-        session->awaited && session->departure.origin < best;
-    worker->departures_missed = missed ? worker->departures_missed + 1 : 0;
-    if (worker->departures_missed == MISSES_BEFORE_TELLING)
-        tell(worker, (struct event){EVENT_NO_DEPARTURES, session->key.sender}, NANOS_NEVER);
-}
-
-static void add_facts(struct worker *worker, struct listener *listener, struct reflection *reflection)
-{
-    const struct policy *policy = reflection->policy;
-    if (reflect_wants(reflection, TLV_LOCATION) && worker->frames && policy_discloses(policy, DISCLOSE_MAC))
-        reflection->mac = link_source_find(worker->frames, reflection->datagram);
-    if (reflect_wants(reflection, TLV_DIRECT) && *policy->count_interface)
-        reflection->counts_known = link_count(worker->link_fd, policy->count_interface, &reflection->counts);
-    if (reflect_wants(reflection, TLV_FOLLOW_UP) && reflection->session)
-        check_departure(worker, listener, reflection);
-}
-
-/* Each reply is sent by itself: in a batch, T3 would be early by the time that the ones before it take. */
-static void serve(struct worker *worker, struct listener *listener, struct datagram *datagram, bool cold)
-{
-    struct reflector *reflector = &worker->reflector;
-    struct reflection reflection;
-    if (!reflect_admit(reflector, datagram, &reflection))
-        return;
-    reflector->counters[COUNT_RECEIVE_FALLBACK] +=
-        datagram->arrival.origin < timestamping_best(worker->shared->timestamping, datagram->interface);
-    add_facts(worker, listener, &reflection);
-    reflect_answer(reflector, &reflection);
-    if (cold)
-        udp_warm_up(listener->udp, datagram);
-    reflect_seal(reflector, &reflection, clock_realtime());
-    const int failure = listener_send(listener, datagram,
-                                      reflect_wants(&reflection, TLV_FOLLOW_UP) ? reflection.session : NULL);
-    reflect_finish(reflector, &reflection, !failure);
-
-    if (failure)
-        tell(worker, (struct event){EVENT_SEND_FAILED, datagram->remote, .error = failure}, 10 * NANOS_S);
-    if (reflection.policy->stateful && !reflection.session)
-        tell(worker, (struct event){EVENT_TABLE_FULL, datagram->remote}, NANOS_MINUTE);
-    if (reflection.access_change.id)
-        tell(worker, (struct event){EVENT_ACCESS_CHANGED, datagram->remote, reflection.access_change}, 0);
-}
 
 /* A timer is needed at all only so that a quiet worker gives its share of the session limit back. */
 static void schedule_expiry(struct worker *worker)
 {
-    const struct reflector *reflector = &worker->reflector;
+    const struct reflector *reflector = &worker->responder.reflector;
     loop_set_timer(worker->loop, &worker->expiry,
                    session_table_next_expiry(reflector->sessions, reflector->config->limits.idle));
 }
@@ -118,8 +44,8 @@ static void expire(void *context, int64_t now)
 {
     struct worker *worker = context;
     pthread_mutex_lock(&worker->lock);
-    session_table_expire(worker->reflector.sessions, now, worker->reflector.config->limits.idle,
-                         EXPIRY_BATCH);
+    session_table_expire(worker->responder.reflector.sessions, now,
+                         worker->responder.reflector.config->limits.idle, EXPIRY_BATCH);
     schedule_expiry(worker);
     pthread_mutex_unlock(&worker->lock);
 }
@@ -129,25 +55,29 @@ static void reloaded(void *context)
     expire(context, clock_monotonic());
 }
 
+static void serve(struct port *port, struct udp_batch batch, bool has_notices)
+{
+    struct worker *worker = port->worker;
+    pthread_mutex_lock(&worker->lock);
+    const bool had_events = worker->responder.events.count;
+    if (has_notices)
+        listener_collect(&port->listener);
+    responder_serve(&worker->responder, &port->listener, batch);
+    if (!worker->expiry.position)
+        schedule_expiry(worker);
+    if (!had_events && worker->responder.events.count)
+        loop_wake(worker->shared->main_loop);
+    pthread_mutex_unlock(&worker->lock);
+}
+
 static void port_ready(void *context, unsigned events)
 {
     struct port *port = context;
-    struct worker *worker = port->worker;
-    const struct udp_batch batch =
-        events & LOOP_READABLE ? udp_receive(port->listener.udp, worker->inbox) : (struct udp_batch){0};
-    const int64_t now = clock_monotonic();
-    pthread_mutex_lock(&worker->lock);
-    const bool cold = batch.count == 1 && now - worker->reflector.now > COLD_AFTER;
-    reflect_set_time(&worker->reflector, now, clock_quality(now));
-    if (events & LOOP_ERROR)
-        listener_collect(&port->listener);
-    for (size_t i = 0; i < batch.count; i++)
-        serve(worker, &port->listener, &batch.datagrams[i], cold);
-    if (port->listener.uncollected)
-        listener_collect(&port->listener);
-    if (!worker->expiry.position)
-        schedule_expiry(worker);
-    pthread_mutex_unlock(&worker->lock);
+    struct udp_batch batch = {.full = true};
+    for (int i = 0; i < BATCHES_A_ROUND && batch.full; i++) {
+        batch = udp_receive(port->listener.udp, port->worker->inbox);
+        serve(port, batch, i == 0 && events & LOOP_ERROR);
+    }
 }
 
 static void frames_ready(void *context, unsigned events)
@@ -163,13 +93,14 @@ static bool watch_frames(struct worker *worker, const struct config *config, boo
         return true;
     for (size_t i = 0; i < filter.port_count; i++)
         filter.ports[i] = config->listeners.entries[i].address.port;
-    worker->frames = link_source_open(&filter, error);
-    if (!worker->frames) {
+    worker->responder.frames = link_source_open(&filter, error);
+    if (!worker->responder.frames) {
         if (first)
             log_info("Location will not tell MAC addresses: %s", error->text);
         return true;
     }
-    worker->frames_watch = (struct loop_watch){link_source_fd(worker->frames), frames_ready, worker->frames};
+    worker->frames_watch =
+        (struct loop_watch){link_source_fd(worker->responder.frames), frames_ready, worker->responder.frames};
     return loop_watch(worker->loop, &worker->frames_watch, LOOP_READABLE, error);
 }
 
@@ -187,7 +118,7 @@ static bool open_sockets(struct worker *worker, const struct config *config, boo
         if (!loop_watch(worker->loop, &port->watch, LOOP_READABLE, error))
             return false;
     }
-    worker->link_fd =
+    worker->responder.link_fd =
         link_open(false, error); /* without it, Direct Measurement by interface is answered with U */
     return true;
 }
@@ -197,12 +128,14 @@ struct worker *worker_create(const struct config *config, struct worker_shared *
 {
     struct worker *worker = memory_new(1, sizeof *worker);
     worker->shared = shared;
-    worker->link_fd = -1;
+    worker->responder.warm_up = warm_up_create(shared->timestamping);
+    worker->responder.timestamping = shared->timestamping;
+    worker->responder.link_fd = -1;
     worker->expiry = (struct loop_timer){expire, worker};
     worker->inbox = udp_inbox_create(BATCH, DATAGRAM_MAX_SIZE);
     worker->port_count = config->listeners.count;
     worker->ports = memory_new(worker->port_count, sizeof *worker->ports);
-    worker->reflector = (struct reflector){
+    worker->responder.reflector = (struct reflector){
         config, keyring_create(config),
         session_table_create(&shared->quota, (struct siphash_key){random_secret(), random_secret()}),
         shared->source_limit};
@@ -238,11 +171,12 @@ void worker_destroy(struct worker *worker)
     loop_destroy(worker->loop);
     for (size_t i = 0; i < worker->port_count; i++)
         udp_close(worker->ports[i].listener.udp);
-    if (worker->link_fd >= 0)
-        close(worker->link_fd);
-    link_source_close(worker->frames);
-    session_table_destroy(worker->reflector.sessions);
-    keyring_destroy(worker->reflector.keyring);
+    if (worker->responder.link_fd >= 0)
+        close(worker->responder.link_fd);
+    link_source_close(worker->responder.frames);
+    session_table_destroy(worker->responder.reflector.sessions);
+    keyring_destroy(worker->responder.reflector.keyring);
+    warm_up_destroy(worker->responder.warm_up);
     udp_inbox_destroy(worker->inbox);
     pthread_mutex_destroy(&worker->lock);
     free(worker->ports);
@@ -253,9 +187,9 @@ void worker_reload(struct worker *worker, const struct config *config)
 {
     struct keyring *fresh = keyring_create(config);
     pthread_mutex_lock(&worker->lock);
-    struct keyring *old = worker->reflector.keyring;
-    worker->reflector.keyring = fresh;
-    worker->reflector.config = config;
+    struct keyring *old = worker->responder.reflector.keyring;
+    worker->responder.reflector.keyring = fresh;
+    worker->responder.reflector.config = config;
     pthread_mutex_unlock(&worker->lock);
     keyring_destroy(old);
     loop_wake(worker->loop);
@@ -275,8 +209,8 @@ bool worker_rebind(const struct worker *worker, size_t index, const char *interf
 void worker_log_events(struct worker *worker)
 {
     pthread_mutex_lock(&worker->lock);
-    const struct events events = worker->events;
-    worker->events.count = 0;
+    const struct events events = worker->responder.events;
+    worker->responder.events.count = 0;
     pthread_mutex_unlock(&worker->lock);
     events_log(&events);
 }
@@ -290,11 +224,11 @@ size_t worker_count(struct worker *worker, uint64_t totals[REFLECTOR_COUNTERS])
         port->drops = drops;
     }
     pthread_mutex_lock(&worker->lock);
-    worker->reflector.counters[COUNT_REQUESTS] += dropped;
-    worker->reflector.counters[DISCARD_OVERFLOW] += dropped;
+    worker->responder.reflector.counters[COUNT_REQUESTS] += dropped;
+    worker->responder.reflector.counters[DISCARD_OVERFLOW] += dropped;
     for (size_t i = 0; i < REFLECTOR_COUNTERS; i++)
-        totals[i] += worker->reflector.counters[i];
-    const size_t sessions = session_table_count(worker->reflector.sessions);
+        totals[i] += worker->responder.reflector.counters[i];
+    const size_t sessions = session_table_count(worker->responder.reflector.sessions);
     pthread_mutex_unlock(&worker->lock);
     return sessions;
 }
@@ -303,10 +237,10 @@ bool worker_copy_sessions(struct worker *worker, size_t first, struct session *s
 {
     const size_t wanted = first + *count;
     pthread_mutex_lock(&worker->lock);
-    const size_t slots = session_table_slots(worker->reflector.sessions);
+    const size_t slots = session_table_slots(worker->responder.reflector.sessions);
     *count = 0;
     for (size_t slot = first; slot < MIN(wanted, slots); slot++) {
-        const struct session *session = session_table_at(worker->reflector.sessions, slot);
+        const struct session *session = session_table_at(worker->responder.reflector.sessions, slot);
         if (session)
             sessions[(*count)++] = *session;
     }

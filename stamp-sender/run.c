@@ -25,6 +25,10 @@ enum { LONE_HISTORY = 1024 };
 /* Below this interval, sleeping is too coarse to keep the schedule. */
 #define SPIN_BELOW (100 * NANOS_US)
 
+/* A spinning sender then reads its replies in batches; the kernel has stamped them, so waiting costs nothing.
+ */
+#define READ_INTERVAL (250 * NANOS_US)
+
 struct run {
     const struct plan *plan;
     const struct report *report;
@@ -182,7 +186,8 @@ static bool start_member(struct member *member, int64_t now, struct error *error
     if (run->shared.intervals)
         loop_set_timer(run->shared.loop, &member->report_timer, member->report_phase + run->report_interval);
     if (options->interval < SPIN_BELOW)
-        loop_set_spin(run->shared.loop, SPIN_BELOW);
+        loop_set_spin(run->shared.loop, SPIN_BELOW,
+                      target_has_kernel_times(member->target) ? READ_INTERVAL : 0);
     return true;
 }
 

@@ -51,20 +51,20 @@ static struct wire_format format_of(uint16_t estimate, const struct moment *mome
     return (struct wire_format){wire_estimate_is_ptp(estimate), moment->quality.tai_offset};
 }
 
-struct bytes session_prepare(struct session *session, struct bytes buffer, const struct moment *moment,
-                             const uint32_t *interface_sent)
+struct bytes session_prepare(struct session *session, struct sample *probe, struct bytes buffer,
+                             const struct moment *moment, uint32_t in_profile)
 {
     const struct target_options *options = session->setup.options;
     const bool base = sends_base_packets(session);
     struct tlv_request request = {0};
     if (!base) {
         request = target_options_request(options, access_report_is_due(&session->access, moment->now));
-        request.values.direct.sender_sent = interface_sent ? *interface_sent + 1 : session->transmitted + 1;
+        request.values.direct.sender_sent = in_profile;
     }
     const size_t least = packet_size(options->auth) + tlv_list_size(&request);
     const struct bytes packet =
         bytes_slice(buffer, 0, request.types & TLV_BIT(TLV_PADDING) ? (size_t)options->size : least);
-    const struct packet_header header = {.sequence = window_next_sequence(session->window),
+    const struct packet_header header = {.sequence = probe->sequence,
                                          .estimate = wire_estimate_encode(moment->quality, options->ptp),
                                          .ssid = base ? 0 : (uint16_t)options->ssid};
     packet_write_request(packet, options->auth, &header);
@@ -73,30 +73,31 @@ struct bytes session_prepare(struct session *session, struct bytes buffer, const
         random_fill(&session->random, bytes_from(packet, least));
     else
         bytes_clear(bytes_from(packet, least));
-    session->probe = (struct sample){.clock_steps = (uint16_t)moment->clock_steps,
-                                     .estimates = {header.estimate},
-                                     .size = (uint16_t)packet.size,
-                                     .tlv_types = (uint16_t)request.types,
-                                     .ttl = (uint8_t)options->ttl};
+    *probe = (struct sample){.sequence = header.sequence,
+                             .clock_steps = (uint16_t)moment->clock_steps,
+                             .estimates = {header.estimate},
+                             .size = (uint16_t)packet.size,
+                             .tlv_types = (uint16_t)request.types,
+                             .ttl = (uint8_t)options->ttl};
     return packet;
 }
 
-void session_seal(struct session *session, struct bytes packet, const struct moment *moment, int64_t t1)
+void session_seal(const struct session *session, struct sample *probe, struct bytes packet,
+                  const struct moment *moment, int64_t t1)
 {
-    session->probe.t1 = t1;
-    session->probe.wire_t1 = wire_time_encode(t1, format_of(session->probe.estimates[0], moment));
-    packet_seal(packet, session->probe.wire_t1, session->setup.options->auth ? session->setup.key : NULL);
+    probe->t1 = t1;
+    probe->wire_t1 = wire_time_encode(t1, format_of(probe->estimates[0], moment));
+    packet_seal(packet, probe->wire_t1, session->setup.options->auth ? session->setup.key : NULL);
 }
 
-void session_commit(struct session *session, int64_t now, bool sent, bool departure_follows)
+void session_commit(struct session *session, struct sample *probe, int64_t now, bool sent)
 {
-    session->probe.sent_at = now;
-    session->probe.fate = sent ? SAMPLE_PENDING : SAMPLE_UNSENT;
-    session->probe.awaits_departure = departure_follows;
+    probe->sent_at = now;
+    probe->fate = sent ? SAMPLE_PENDING : SAMPLE_UNSENT;
     session->transmitted += sent;
-    if (session->probe.tlv_types & TLV_BIT(TLV_ACCESS_REPORT))
+    if (probe->tlv_types & TLV_BIT(TLV_ACCESS_REPORT))
         access_report_sent(&session->access, now);
-    window_add(session->window, &session->probe);
+    window_add(session->window, probe);
 }
 
 static struct answer decode(const struct datagram *reply, const struct packet_reply *packet,

@@ -37,7 +37,6 @@ struct session {
     struct random random;
     uint32_t transmitted, replies; /* in-profile packets, unless an interface is counted */
     bool zero_ssid;                /* a reply came with its SSID zeroed */
-    struct sample probe;           /* the one being made */
 };
 
 /* Adds to a member of struct counts in both periods. */
@@ -49,11 +48,15 @@ struct session {
 void session_init(struct session *session, const struct session_setup *setup);
 void session_free(struct session *session);
 
-/* A probe takes three steps. This one writes all but T1 into `buffer`, and returns the packet. */
-struct bytes session_prepare(struct session *session, struct bytes buffer, const struct moment *moment,
-                             const uint32_t *interface_sent);
-void session_seal(struct session *session, struct bytes packet, const struct moment *moment, int64_t t1);
-void session_commit(struct session *session, int64_t now, bool sent, bool departure_follows);
+/*
+ * A probe takes three steps. The first writes all but T1 into `buffer` and returns the packet; the caller has
+ * set the probe's sequence number. `in_profile` is the count of packets sent, with this one.
+ */
+struct bytes session_prepare(struct session *session, struct sample *probe, struct bytes buffer,
+                             const struct moment *moment, uint32_t in_profile);
+void session_seal(const struct session *session, struct sample *probe, struct bytes packet,
+                  const struct moment *moment, int64_t t1);
+void session_commit(struct session *session, struct sample *probe, int64_t now, bool sent);
 
 /* Takes a datagram from the reflector's address. `interface_received` is NULL if that count is not used or
  * not known. */

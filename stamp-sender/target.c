@@ -7,12 +7,16 @@
 #include <errno.h>
 #include <unistd.h>
 
-enum { BATCH = 32, MOST_BATCHES = 1024, BUFFER_SIZE = 4 << 20 };
+enum { BATCH = 64, MOST_BATCHES = 1024, MOST_TOGETHER = 4, BUFFER_SIZE = 4 << 20 };
+
+/* At shorter intervals a system call for each probe may be more than a host can do. */
+#define TOGETHER_BELOW (50 * NANOS_US)
 
 void target_shared_init(struct target_shared *shared)
 {
     shared->inbox = udp_inbox_create(BATCH, DATAGRAM_MAX_SIZE);
-    shared->outbox = memory_new(DATAGRAM_MAX_SIZE, 1);
+    shared->outbox = memory_new(MOST_TOGETHER, DATAGRAM_MAX_SIZE);
+    shared->warm_up = warm_up_create(shared->timestamping);
     shared->link_fd = -1;
 }
 
@@ -20,6 +24,7 @@ void target_shared_free(struct target_shared *shared)
 {
     udp_inbox_destroy(shared->inbox);
     free(shared->outbox);
+    warm_up_destroy(shared->warm_up);
     if (shared->link_fd >= 0)
         close(shared->link_fd);
 }
@@ -44,24 +49,42 @@ static bool count_interface(const struct target *target, struct link_counts *cou
     return *interface && link_count(target->shared->link_fd, interface, counts);
 }
 
-static void send_probe(struct target *target)
+bool target_has_kernel_times(const struct target *target)
+{
+    return target->udp && udp_best_departure(target->udp) != TIMESTAMP_USER;
+}
+
+static void send_probes(struct target *target, size_t count)
 {
     const struct target_options *options = target->options;
     struct session *session = &target->session;
+    struct sample samples[MOST_TOGETHER];
+    struct datagram probes[MOST_TOGETHER];
     struct link_counts counts = {0};
-    const bool counted = count_interface(target, &counts);
+    const uint32_t in_profile =
+        count_interface(target, &counts) ? (uint32_t)counts.sent : session->transmitted;
     const uint32_t sequence = window_next_sequence(session->window);
     const struct moment moment = read_moment(target->shared);
-    const struct datagram probe = {
-        .payload = session_prepare(session, (struct bytes){target->shared->outbox, DATAGRAM_MAX_SIZE},
-                                   &moment, counted ? &(uint32_t){(uint32_t)counts.sent} : NULL),
-        .remote = target->address,
-        .traffic_class = dscp_traffic_class((unsigned)options->dscp, (unsigned)options->ecn)};
-    session_seal(session, probe.payload, &moment, clock_realtime());
-    const int failure = udp_send_timed(target->udp, &probe, sequence);
-    session_commit(session, clock_monotonic(), !failure, udp_best_departure(target->udp) != TIMESTAMP_USER);
-    if (failure)
-        target_report_trouble(target, &sequence, text_words("cannot send: %s", error_words(failure).text));
+    for (uint32_t i = 0; i < count; i++) {
+        const struct bytes buffer = {target->shared->outbox + (size_t)i * DATAGRAM_MAX_SIZE,
+                                     DATAGRAM_MAX_SIZE};
+        samples[i].sequence = sequence + i;
+        probes[i] = (struct datagram){
+            .payload = session_prepare(session, &samples[i], buffer, &moment, in_profile + i + 1),
+            .remote = target->address,
+            .traffic_class = dscp_traffic_class((unsigned)options->dscp, (unsigned)options->ecn)};
+    }
+    warm_up_run(target->shared->warm_up, target->address.family, moment.now);
+    for (size_t i = 0; i < count; i++)
+        session_seal(session, &samples[i], probes[i].payload, &moment, clock_realtime());
+    const int sent = udp_send_timed(target->udp, probes, count, sequence);
+    const int64_t now = clock_monotonic();
+    for (int i = 0; i < (int)count; i++) {
+        samples[i].awaits_departure = target_has_kernel_times(target);
+        session_commit(session, &samples[i], now, i < sent);
+    }
+    if (sent < 0)
+        target_report_trouble(target, &sequence, text_words("cannot send: %s", error_words(-sent).text));
 }
 
 static void take_notice(void *context, const struct udp_notice *notice)
@@ -197,7 +220,7 @@ static void plan_next(struct target *target)
         complete_move(target);
     }
     int64_t next = window_deadline(window);
-    if (!is_moving(target) && window_has_room(window))
+    if (!is_moving(target) && window_room(window))
         next = MIN(next, MIN(access_deadline(target),
                              has_more_to_send(target) ? target->schedule.due : NANOS_NEVER));
     if (next == NANOS_NEVER)
@@ -216,6 +239,27 @@ static void ready(void *context, unsigned events)
     plan_next(target);
 }
 
+/* Moves the schedule on, and returns how many probes go now: one, or a few if a very fast schedule is behind.
+ */
+static size_t take_due(struct target *target, int64_t now)
+{
+    struct session *session = &target->session;
+    const bool together = target->options->interval < TOGETHER_BELOW && target_has_kernel_times(target) &&
+                          session->access.outcome != ACCESS_PENDING;
+    const size_t most = MIN(together ? MOST_TOGETHER : 1, window_room(session->window));
+    size_t count = 0;
+    while (count < most && has_more_to_send(target) &&
+           (count ? target->schedule.slot : target->schedule.due) <= now) {
+        const uint64_t missed = schedule_advance(&target->schedule, MIN(now, target->ends_at));
+        SESSION_COUNT(session, missed, missed);
+        if (missed && now >= target->ends_at)
+            break;
+        target->left--;
+        count++;
+    }
+    return count;
+}
+
 static void expired(void *context, int64_t now)
 {
     struct target *target = context;
@@ -224,17 +268,12 @@ static void expired(void *context, int64_t now)
         receive_all(target); /* a reply that waits in the socket is not lost */
         window_expire(session->window, now);
     }
-    if (!is_moving(target) && window_has_room(session->window)) {
-        if (has_more_to_send(target) && target->schedule.due <= now) {
-            const uint64_t missed = schedule_advance(&target->schedule, MIN(now, target->ends_at));
-            SESSION_COUNT(session, missed, missed);
-            if (now < target->ends_at || !missed) {
-                target->left--;
-                send_probe(target);
-            }
-        } else if (access_deadline(target) <= now && access_report_is_due(&session->access, now)) {
-            send_probe(target);
-        }
+    if (!is_moving(target) && window_room(session->window)) {
+        size_t count = take_due(target, now);
+        if (!count && access_deadline(target) <= now)
+            count = access_report_is_due(&session->access, now);
+        if (count)
+            send_probes(target, count);
     }
     plan_next(target);
 }

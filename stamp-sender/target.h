@@ -3,6 +3,7 @@
 #define SENDER_TARGET_H
 
 #include "net/loop.h"
+#include "net/warm_up.h"
 #include "stamp-sender/schedule.h"
 #include "stamp-sender/session.h"
 
@@ -23,6 +24,7 @@ struct target_shared {
 
     struct udp_inbox *inbox;
     uint8_t *outbox;
+    struct warm_up *warm_up;
     struct clock_watch clock;
     int link_fd;
 };
@@ -58,6 +60,9 @@ void target_destroy(struct target *target);
  * (monotonic) on. */
 bool target_start(struct target *target, const struct host_addresses *addresses, int64_t first,
                   struct error *error);
+
+/* Whether its packets are stamped by the kernel or the NIC, so that our own delays do not count. */
+bool target_has_kernel_times(const struct target *target);
 
 /* Changes to another address, once the probes under way are decided. */
 void target_move(struct target *target, const struct address *address);

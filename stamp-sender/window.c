@@ -17,7 +17,7 @@ struct window {
     uint32_t *by_number;    /* sequence numbers, by the reflector's number */
     struct clock_offset offset;
 
-    bool answered;
+    bool answered, followed_up;
     uint32_t top_sequence, top_number;
     int64_t top_t3;
 };
@@ -73,14 +73,9 @@ uint32_t window_next_sequence(const struct window *window)
     return window->next;
 }
 
-uint32_t window_open_count(const struct window *window)
+uint32_t window_room(const struct window *window)
 {
-    return window->next - window->settled;
-}
-
-bool window_has_room(const struct window *window)
-{
-    return window_open_count(window) <= window->mask;
+    return window->mask + 1 - (window->next - window->settled);
 }
 
 /* A sample that may yet be improved waits until the probe after it is decided, unless none will come. */
@@ -189,9 +184,8 @@ static void take_first(struct window *window, struct sample *sample, const struc
     fill(sample, answer);
     sample->fate = SAMPLE_ANSWERED;
     sample->sent_after = window->next - 1 - sample->sequence;
-    sample->awaits_follow_up =
-        sample->has_follow_up ||
-        (sample->empty_follow_up && (sample->number == 0 || sample->number != sample->sequence));
+    window->followed_up |= sample->has_follow_up;
+    sample->awaits_follow_up = answer->serves_follow_up && (window->followed_up || !window->answered);
     /* It is in time by the monotonic clock, so a longer time can only be a step that went unnoticed. */
     sample->spans_step |= nanos_between(sample->t1, sample->t4) > window->timeout + NANOS_S;
     window->by_number[sample->number & window->mask] = sample->sequence;

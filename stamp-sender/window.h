@@ -49,10 +49,9 @@ struct window *window_create(size_t least, int64_t timeout, uint32_t first_seque
 void window_destroy(struct window *window);
 
 uint32_t window_next_sequence(const struct window *window);
-bool window_has_room(const struct window *window);
 
-/* Probes that are not yet settled. */
-uint32_t window_open_count(const struct window *window);
+/* How many more probes it can take. */
+uint32_t window_room(const struct window *window);
 
 /* Takes the next probe, pending or unsent. */
 void window_add(struct window *window, const struct sample *probe);

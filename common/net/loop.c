@@ -24,7 +24,7 @@ struct loop {
     int epoll_fd;
     struct loop_watch alarm, wake, signals;
     int64_t alarm_deadline;
-    int64_t spin;
+    int64_t spin, poll_interval, polled_at;
     struct timer_heap timers;
     struct callback idle, woken;
     void (*caught)(void *context, int number);
@@ -113,8 +113,9 @@ void loop_set_timer(struct loop *loop, struct loop_timer *timer, int64_t deadlin
     timer_heap_set(&loop->timers, timer, deadline);
 }
 
-void loop_set_spin(struct loop *loop, int64_t horizon)
+void loop_set_spin(struct loop *loop, int64_t horizon, int64_t poll_interval)
 {
+    loop->poll_interval = poll_interval;
     loop->spin = horizon;
 }
 
@@ -163,7 +164,14 @@ static int set_alarm(struct loop *loop)
 
 static void serve_descriptors(struct loop *loop)
 {
-    loop->event_count = epoll_wait(loop->epoll_fd, loop->events, ROUND_EVENTS, set_alarm(loop));
+    const int timeout = set_alarm(loop);
+    if (timeout == 0 && loop->poll_interval) {
+        const int64_t now = clock_monotonic();
+        if (now - loop->polled_at < loop->poll_interval)
+            return;
+        loop->polled_at = now;
+    }
+    loop->event_count = epoll_wait(loop->epoll_fd, loop->events, ROUND_EVENTS, timeout);
     for (int i = 0; i < loop->event_count; i++) {
         const struct loop_watch *watch = loop->events[i].data.ptr;
         const uint32_t events = loop->events[i].events;

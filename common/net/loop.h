@@ -38,9 +38,11 @@ void loop_unwatch(struct loop *loop, struct loop_watch *watch);
 /* Sets or moves a timer, which fires once, on the monotonic clock. NANOS_NEVER cancels it. */
 void loop_set_timer(struct loop *loop, struct loop_timer *timer, int64_t deadline);
 
-/* Polls instead of sleeping when the next timer is nearer than `horizon`: waking up takes tens of
- * microseconds. */
-void loop_set_spin(struct loop *loop, int64_t horizon);
+/*
+ * Spins instead of sleeping when the next timer is nearer than `horizon`, as waking up takes tens of
+ * microseconds. Meanwhile it looks at the descriptors once in `poll_interval`.
+ */
+void loop_set_spin(struct loop *loop, int64_t horizon, int64_t poll_interval);
 
 /* Calls `idle` in each round, before waiting. */
 void loop_on_idle(struct loop *loop, void (*idle)(void *context), void *context);

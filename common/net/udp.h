@@ -56,17 +56,13 @@ struct udp_batch udp_receive(struct udp *udp, struct udp_inbox *inbox);
 int udp_send(struct udp *udp, const struct datagram *datagrams, size_t count);
 
 /*
- * Sends one datagram, and asks for the time at which it leaves. That comes as a notice with `id`: soon, late
- * or never, and from the kernel and the NIC one each. Each call's id is the last one's plus 1. Returns 0 or
- * an errno value.
+ * The same, asking for the time at which each leaves. That comes as a notice: soon, late or never, and one
+ * each from the kernel and the NIC. The ids count up from `first_id`, and on from call to call.
  */
-int udp_send_timed(struct udp *udp, const struct datagram *datagram, uint32_t id);
+int udp_send_timed(struct udp *udp, const struct datagram *datagrams, size_t count, uint32_t first_id);
 
 /* The best origin that a departure time from this socket can have. */
 enum timestamp_origin udp_best_departure(const struct udp *udp);
-
-/* Runs the kernel's send path up to the route, and sends nothing. A send right after it is quicker. */
-void udp_warm_up(struct udp *udp, const struct datagram *datagram);
 
 /* What the kernel has to say of a datagram that was sent. The loop signals it with LOOP_ERROR. */
 struct udp_notice {

@@ -5,7 +5,7 @@
 
 #include <errno.h>
 
-enum { BATCH = 16, MAX_BATCHES = 16 };
+enum { BATCH = 32, MAX_BATCHES = 16 };
 
 static const char *unreachable_words(bool v4, unsigned code)
 {

@@ -13,9 +13,6 @@
 #define SCM_TS_OPT_ID 81
 #endif
 
-/* The kernel's MSG_PROBE, which the C libraries call MSG_PROXY or nothing. */
-enum { ROUTE_ONLY = 0x10 };
-
 /* A transmit timestamp that has not come by then is taken for lost. */
 #define TIMESTAMP_PATIENCE (4 * NANOS_S)
 
@@ -79,9 +76,22 @@ static bool may_be_earlier_error(const struct udp *udp, int cause)
            (udp->report_errors && cause != ENOBUFS && cause != EPERM && cause != EAGAIN);
 }
 
-static int send_messages(const struct udp *udp, struct mmsghdr *messages, size_t count)
+/* Asks for timestamps with `flags` if there are any, and under ids from `first_id` if there is one. */
+static int send_all(const struct udp *udp, const struct datagram *datagrams, size_t count, uint32_t flags,
+                    const uint32_t *first_id)
 {
-    int sent = sendmmsg(udp->fd, messages, (unsigned)count, 0);
+    struct envelope envelopes[UDP_MAX_BATCH];
+    struct mmsghdr messages[UDP_MAX_BATCH];
+    count = MIN(count, UDP_MAX_BATCH);
+    for (uint32_t i = 0; i < count; i++) {
+        messages[i] = (struct mmsghdr){.msg_hdr = address_envelope(udp, &datagrams[i], &envelopes[i])};
+        if (flags)
+            add_control(&messages[i].msg_hdr, SOL_SOCKET, SO_TIMESTAMPING, &flags, sizeof flags);
+        if (first_id)
+            add_control(&messages[i].msg_hdr, SOL_SOCKET, SCM_TS_OPT_ID, &(uint32_t){*first_id + i},
+                        sizeof i);
+    }
+    int sent = count ? sendmmsg(udp->fd, messages, (unsigned)count, 0) : 0;
     if (sent < 0 && may_be_earlier_error(udp, errno))
         sent = sendmmsg(udp->fd, messages, (unsigned)count, 0);
     return sent < 0 ? -errno : sent;
@@ -89,26 +99,7 @@ static int send_messages(const struct udp *udp, struct mmsghdr *messages, size_t
 
 int udp_send(struct udp *udp, const struct datagram *datagrams, size_t count)
 {
-    struct envelope envelopes[UDP_MAX_BATCH];
-    struct mmsghdr messages[UDP_MAX_BATCH];
-    count = MIN(count, UDP_MAX_BATCH);
-    for (size_t i = 0; i < count; i++)
-        messages[i] = (struct mmsghdr){.msg_hdr = address_envelope(udp, &datagrams[i], &envelopes[i])};
-    return count ? send_messages(udp, messages, count) : 0;
-}
-
-/* Asks for a timestamp with `flags` if there are any, and under `id` if there is one. */
-static int send_one(const struct udp *udp, const struct datagram *datagram, uint32_t flags,
-                    const uint32_t *id)
-{
-    struct envelope envelope;
-    struct mmsghdr message = {.msg_hdr = address_envelope(udp, datagram, &envelope)};
-    if (flags)
-        add_control(&message.msg_hdr, SOL_SOCKET, SO_TIMESTAMPING, &flags, sizeof flags);
-    if (id)
-        add_control(&message.msg_hdr, SOL_SOCKET, SCM_TS_OPT_ID, id, sizeof *id);
-    const int result = send_messages(udp, &message, 1);
-    return result < 0 ? -result : 0;
+    return send_all(udp, datagrams, count, 0, NULL);
 }
 
 /* Turning the option on anew makes the kernel count from 0. */
@@ -123,42 +114,33 @@ static bool restart_count(struct udp *udp, uint32_t id, int64_t now)
            udp_set_option(udp, SOL_SOCKET, SO_TIMESTAMPING, (int)udp->timestamp_flags);
 }
 
-static int send_counted(struct udp *udp, const struct datagram *datagram, uint32_t id)
+static int send_counted(struct udp *udp, const struct datagram *datagrams, size_t count, uint32_t first_id)
 {
     struct departure_ids *ids = &udp->ids;
     const int64_t now = clock_monotonic();
-    ids->in_step = (ids->in_step && id == ids->next) || restart_count(udp, id, now);
+    ids->in_step = (ids->in_step && first_id == ids->next) || restart_count(udp, first_id, now);
     if (!ids->in_step)
-        return send_one(udp, datagram, 0, NULL);
-    const int failure = send_one(udp, datagram, udp->departure_flags, NULL);
-    ids->in_step = !failure;
-    if (!failure) {
+        return udp_send(udp, datagrams, count);
+    const int sent = send_all(udp, datagrams, count, udp->departure_flags, NULL);
+    ids->in_step = sent == (int)count;
+    if (sent > 0) {
         ids->scheme = IDS_COUNTED;
-        ids->next = id + 1;
-        ids->awaited++;
+        ids->next = first_id + (uint32_t)sent;
+        ids->awaited += (uint32_t)sent;
         ids->asked_at = now;
     }
-    return failure;
+    return sent;
 }
 
-int udp_send_timed(struct udp *udp, const struct datagram *datagram, uint32_t id)
+int udp_send_timed(struct udp *udp, const struct datagram *datagrams, size_t count, uint32_t first_id)
 {
     if (!udp->departure_flags)
-        return send_one(udp, datagram, 0, NULL);
+        return udp_send(udp, datagrams, count);
     if (udp->ids.scheme == IDS_COUNTED)
-        return send_counted(udp, datagram, id);
-    const int failure = send_one(udp, datagram, udp->departure_flags, &id);
-    if (!failure)
+        return send_counted(udp, datagrams, count, first_id);
+    const int sent = send_all(udp, datagrams, count, udp->departure_flags, &first_id);
+    if (sent > 0)
         udp->ids.scheme = IDS_OURS;
-    return failure == EINVAL && udp->ids.scheme == IDS_UNTRIED ? send_counted(udp, datagram, id) : failure;
-}
-
-void udp_warm_up(struct udp *udp, const struct datagram *datagram)
-{
-    struct envelope envelope;
-    struct mmsghdr message = {.msg_hdr = address_envelope(udp, datagram, &envelope)};
-    /* UDP over IPv6 ignores the flag unless it comes with MSG_CONFIRM, which would vouch for the neighbour.
-     */
-    if (udp->local.family == AF_INET)
-        sendmmsg(udp->fd, &message, 1, ROUTE_ONLY);
+    return sent == -EINVAL && udp->ids.scheme == IDS_UNTRIED ? send_counted(udp, datagrams, count, first_id)
+                                                             : sent;
 }

@@ -1,0 +1,37 @@
+"""Runs the benchmarks named on the command line, or all of them. Plots go to build/bench."""
+
+import os
+import pathlib
+import sys
+import tempfile
+from collections.abc import Callable
+
+import bench_capacity
+import bench_delay
+import bench_footprint
+import bench_rate
+from rig import BARE, Rig
+
+PARTS: dict[str, Callable[[Rig], None]] = {
+    "delay": lambda rig: bench_delay.run(rig, BARE.parent),
+    "rate": lambda rig: bench_rate.run(rig, BARE.parent),
+    "footprint": bench_footprint.reflector,
+    "fleet": bench_footprint.fleet,
+    "capacity": lambda rig: bench_capacity.run(rig.client.directory),
+}
+
+
+def main(names: list[str]) -> None:
+    if os.geteuid() != 0 or not set(names) <= set(PARTS):
+        sys.exit(f"run as root, with any of: {' '.join(PARTS)}")
+    with tempfile.TemporaryDirectory() as directory:
+        rig = Rig(pathlib.Path(directory))
+        try:
+            for name in names or PARTS:
+                PARTS[name](rig)
+        finally:
+            rig.close()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
