@@ -7,7 +7,7 @@
 
 #include <unistd.h>
 
-enum { BATCH = 64, BATCHES_A_ROUND = 8, EXPIRY_BATCH = 256 };
+enum { BATCH = PACE_TOGETHER, BATCHES_A_ROUND = 16, EXPIRY_BATCH = 256 };
 
 struct port {
     struct worker *worker;
