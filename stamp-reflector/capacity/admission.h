@@ -22,7 +22,7 @@ struct admission {
 };
 
 /* Both clocks. */
-struct moment {
+struct instant {
     int64_t now, unix_time;
 };
 
@@ -31,21 +31,21 @@ struct moment {
  * port, unless roster_find() has one: then the request was repeated.
  */
 enum capacity_counter admission_judge_setup(struct admission *admission, const struct datagram *datagram,
-                                            struct moment moment, struct applicant *applicant);
+                                            struct instant instant, struct applicant *applicant);
 
 /* The response for that fate; empty if it gets silence. */
 struct bytes admission_answer_setup(const struct admission *admission, const struct applicant *applicant,
-                                    enum capacity_counter fate, uint16_t test_port, struct moment moment,
+                                    enum capacity_counter fate, uint16_t test_port, struct instant instant,
                                     struct bytes out);
 
 /* Judges what came to a waiting seat's test port. Anything but CAPACITY_FLOWS gets silence. */
 enum capacity_counter admission_read_activation(const struct seat *seat, const struct datagram *datagram,
-                                                struct moment moment, struct activation_pdu *request);
+                                                struct instant instant, struct activation_pdu *request);
 
 /* Coerces the parameters, and with CAPACITY_FLOWS makes the seat run. setup->agreed is the response either
  * way. */
 enum capacity_counter admission_activate(struct admission *admission, struct seat *seat,
                                          const struct activation_pdu *request, uint32_t mtu,
-                                         struct moment moment, struct transfer_setup *setup);
+                                         struct instant instant, struct transfer_setup *setup);
 
 #endif

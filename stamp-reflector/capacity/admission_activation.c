@@ -63,7 +63,7 @@ static int64_t reserve(const struct capacity_policy *policy, const struct applic
 
 enum capacity_counter admission_activate(struct admission *admission, struct seat *seat,
                                          const struct activation_pdu *request, uint32_t mtu,
-                                         struct moment moment, struct transfer_setup *setup)
+                                         struct instant instant, struct transfer_setup *setup)
 {
     const struct capacity_policy *policy = &admission->policy;
     const struct applicant *applicant = &seat->applicant;
@@ -78,7 +78,7 @@ enum capacity_counter admission_activate(struct admission *admission, struct sea
     coerce(policy, agreed);
     agreed->code = ACTIVATION_REFUSED;
 
-    const enum capacity_counter room = roster_judge(&admission->roster, policy, applicant, moment.now);
+    const enum capacity_counter room = roster_judge(&admission->roster, policy, applicant, instant.now);
     const int64_t left = roster_rate_left(&admission->roster, policy, applicant, upstream);
     if (!policy->enabled || room != CAPACITY_SETUPS)
         return policy->enabled ? room : CAPACITY_REFUSED_DISABLED;
@@ -87,7 +87,7 @@ enum capacity_counter admission_activate(struct admission *admission, struct sea
     if (left < policy->search.table.first)
         return CAPACITY_REFUSED_RATE;
 
-    roster_run(&admission->roster, seat, upstream, reserve(policy, applicant, left, setup), moment.now);
+    roster_run(&admission->roster, seat, upstream, reserve(policy, applicant, left, setup), instant.now);
     roster_share(&admission->roster, policy);
     agreed->code = ACTIVATION_ACCEPTED;
     setup->ceiling = seat->ceiling;

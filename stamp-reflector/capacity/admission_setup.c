@@ -92,7 +92,7 @@ static enum capacity_counter find_room(struct admission *admission, struct bytes
 }
 
 enum capacity_counter admission_judge_setup(struct admission *admission, const struct datagram *datagram,
-                                            struct moment moment, struct applicant *applicant)
+                                            struct instant instant, struct applicant *applicant)
 {
     const struct setup_pdu *request = &applicant->request;
     *applicant = (struct applicant){.client = datagram->remote};
@@ -106,17 +106,17 @@ enum capacity_counter admission_judge_setup(struct admission *admission, const s
 
     enum capacity_counter digest = CAPACITY_SETUPS;
     if (request->auth_mode != PDU_AUTH_NONE && admission->policy.keys.count)
-        digest = check_digest(admission, datagram->payload, moment.unix_time, applicant);
+        digest = check_digest(admission, datagram->payload, instant.unix_time, applicant);
     if (digest != CAPACITY_SETUPS && !request->early && request->version >= 20)
         return digest;
     const enum capacity_counter fate = check_request(admission, applicant);
     if (fate != CAPACITY_SETUPS || digest != CAPACITY_SETUPS)
         return fate != CAPACITY_SETUPS ? fate : digest;
-    return find_room(admission, datagram->payload, applicant, moment.now);
+    return find_room(admission, datagram->payload, applicant, instant.now);
 }
 
 struct bytes admission_answer_setup(const struct admission *admission, const struct applicant *applicant,
-                                    enum capacity_counter fate, uint16_t test_port, struct moment moment,
+                                    enum capacity_counter fate, uint16_t test_port, struct instant instant,
                                     struct bytes out)
 {
     static const uint8_t codes[CAPACITY_COUNTERS] = {
@@ -145,12 +145,12 @@ struct bytes admission_answer_setup(const struct admission *admission, const str
     if (fate == CAPACITY_REFUSED_VERSION)
         response.version = capacity_policy_newest_version(&admission->policy);
     out = pdu_encode_setup(&response, out);
-    pdu_auth_sign(&applicant->auth, out, moment.unix_time);
+    pdu_auth_sign(&applicant->auth, out, instant.unix_time);
     return out;
 }
 
 enum capacity_counter admission_read_activation(const struct seat *seat, const struct datagram *datagram,
-                                                struct moment moment, struct activation_pdu *request)
+                                                struct instant instant, struct activation_pdu *request)
 {
     /* The port may differ: some NATs map each destination anew. */
     if (datagram->to_many || !address_same_ip(&datagram->remote, &seat->applicant.client) ||
@@ -160,6 +160,6 @@ enum capacity_counter admission_read_activation(const struct seat *seat, const s
         request->code != ACTIVATION_NO_CODE)
         return CAPACITY_DISCARDED_MALFORMED;
     const enum pdu_verdict verdict =
-        pdu_auth_check(&seat->applicant.auth, datagram->payload, moment.unix_time);
+        pdu_auth_check(&seat->applicant.auth, datagram->payload, instant.unix_time);
     return verdict == PDU_AUTHENTIC ? CAPACITY_FLOWS : fate_of(verdict);
 }

@@ -113,17 +113,17 @@ struct seat *roster_add(struct roster *roster, const struct applicant *applicant
     return &roster->seats[free_seat];
 }
 
-struct seat *roster_victim(struct roster *roster, const struct address *client)
+struct seat *roster_victim(struct roster *roster, const struct applicant *applicant)
 {
     uint16_t all[ROSTER_SEATS];
     uint16_t own[ROSTER_SEATS];
     size_t all_count = 0;
     size_t own_count = 0;
     for (size_t i = 0; i < roster->used; i++) {
-        if (roster->seats[i].state != SEAT_WAITING)
+        if (roster->seats[i].state != SEAT_WAITING || is_sibling(&roster->seats[i].applicant, applicant))
             continue;
         all[all_count++] = (uint16_t)i;
-        if (address_same_ip(&roster->seats[i].applicant.client, client))
+        if (address_same_ip(&roster->seats[i].applicant.client, &applicant->client))
             own[own_count++] = (uint16_t)i;
     }
     const uint64_t chance = random_next(&roster->random);

@@ -58,9 +58,9 @@ struct seat *roster_find(struct roster *roster, const struct applicant *applican
 /* A seat that is now waiting; NULL if too many are. */
 struct seat *roster_add(struct roster *roster, const struct applicant *applicant);
 
-/* A waiting seat to give up for `client`, or NULL. Chance picks it, so that a flood cannot be sure to hit any
- * one. */
-struct seat *roster_victim(struct roster *roster, const struct address *client);
+/* A waiting seat to give up for the applicant, or NULL. Chance picks it, so that a flood cannot be sure to
+ * hit any one. */
+struct seat *roster_victim(struct roster *roster, const struct applicant *applicant);
 
 /* Makes a waiting seat run, and marks those that give way to it. */
 void roster_run(struct roster *roster, struct seat *seat, bool upstream, int64_t reserved, int64_t now);

@@ -11,9 +11,9 @@
 
 enum { PORT_TRIES = 256 };
 
-static struct moment read_moment(void)
+static struct instant read_instant(void)
 {
-    return (struct moment){clock_monotonic(), clock_realtime()};
+    return (struct instant){clock_monotonic(), clock_realtime()};
 }
 
 static void send_to(struct capacity_server *server, struct udp *udp, const struct datagram *request,
@@ -51,10 +51,11 @@ static void waited_in_vain(void *context, int64_t now)
     pthread_mutex_unlock(&server->lock);
 }
 
-static struct bytes write_response(const struct transfer_setup *setup, struct moment moment, struct bytes out)
+static struct bytes write_response(const struct transfer_setup *setup, struct instant instant,
+                                   struct bytes out)
 {
     out = pdu_encode_activation(&setup->agreed, out);
-    pdu_auth_sign(&setup->auth, out, moment.unix_time);
+    pdu_auth_sign(&setup->auth, out, instant.unix_time);
     return out;
 }
 
@@ -81,10 +82,10 @@ static bool take_activation(struct test_port *port, const struct datagram *datag
 {
     struct capacity_server *server = port->server;
     struct seat *seat = port->seat;
-    const struct moment moment = read_moment();
+    const struct instant instant = read_instant();
     struct activation_pdu request;
     struct error error;
-    enum capacity_counter fate = admission_read_activation(seat, datagram, moment, &request);
+    enum capacity_counter fate = admission_read_activation(seat, datagram, instant, &request);
     if (fate == CAPACITY_FLOWS && !udp_path_connect(port->udp, &datagram->remote, &error))
         fate = CAPACITY_DISCARDED_ADDRESS;
     if (fate != CAPACITY_FLOWS) {
@@ -94,9 +95,9 @@ static bool take_activation(struct test_port *port, const struct datagram *datag
     uint8_t room[PDU_MAX_SIZE];
     struct flow_setup setup = {.request = datagram->payload};
     seat->applicant.client = datagram->remote;
-    fate = admission_activate(&server->admission, seat, &request, udp_path_mtu(port->udp), moment,
+    fate = admission_activate(&server->admission, seat, &request, udp_path_mtu(port->udp), instant,
                               &setup.transfer);
-    setup.response = write_response(&setup.transfer, moment, BYTES_OF(room));
+    setup.response = write_response(&setup.transfer, instant, BYTES_OF(room));
     send_to(server, port->udp, datagram, setup.response);
     if (fate == CAPACITY_FLOWS && !start_flow(port, &setup))
         fate = CAPACITY_REFUSED_RESOURCES;
@@ -191,7 +192,7 @@ static struct test_port *seat_applicant(const struct control_port *control, cons
         seat ? &server->ports[seat - roster->seats] : open_test_port(control, applicant, local);
     if (port)
         return port;
-    seat = roster_victim(roster, &applicant->client);
+    seat = roster_victim(roster, applicant);
     if (!seat)
         return NULL;
     give_up(&server->ports[seat - roster->seats]);
@@ -201,10 +202,10 @@ static struct test_port *seat_applicant(const struct control_port *control, cons
 static void take_setup(const struct control_port *control, const struct datagram *datagram)
 {
     struct capacity_server *server = control->server;
-    const struct moment moment = read_moment();
+    const struct instant instant = read_instant();
     struct applicant applicant;
     const struct test_port *port = NULL;
-    enum capacity_counter fate = admission_judge_setup(&server->admission, datagram, moment, &applicant);
+    enum capacity_counter fate = admission_judge_setup(&server->admission, datagram, instant, &applicant);
     if (fate == CAPACITY_SETUPS) {
         port = seat_applicant(control, &applicant, &datagram->local);
         fate = port ? fate : CAPACITY_REFUSED_RESOURCES;
@@ -212,11 +213,11 @@ static void take_setup(const struct control_port *control, const struct datagram
     count(server, &applicant, fate);
     uint8_t room[PDU_MAX_SIZE];
     send_to(server, control->udp, datagram,
-            admission_answer_setup(&server->admission, &applicant, fate, port ? port->number : 0, moment,
+            admission_answer_setup(&server->admission, &applicant, fate, port ? port->number : 0, instant,
                                    BYTES_OF(room)));
     if (port && applicant.request.version == 20) { /* opens this host's firewall to the test port */
         const struct bytes null_request = pdu_encode_null(BYTES_OF(room));
-        pdu_auth_sign(&applicant.auth, null_request, moment.unix_time);
+        pdu_auth_sign(&applicant.auth, null_request, instant.unix_time);
         send_to(server, port->udp, datagram, null_request);
     }
 }

@@ -1,0 +1,128 @@
+/* The handshake's sockets and timer. */
+#include "stamp-sender/capacity/client.h"
+
+#include "net/clock.h"
+#include "net/udp_path.h"
+
+#include <errno.h>
+
+struct dial {
+    struct capacity_client *client;
+    struct handshake *handshake;
+    struct udp **sockets;
+    struct dial_line {
+        struct dial *dial;
+        struct loop_watch watch;
+    } lines[PDU_MAX_FLOWS];
+    struct loop_timer timer;
+    struct udp_inbox *inbox;
+    unsigned round; /* that the sockets belong to */
+    struct error *error;
+    bool failed;
+};
+
+static void unwatch(struct dial *dial, bool close)
+{
+    for (size_t i = 0; i < dial->handshake->plan.flows && dial->sockets[i]; i++) {
+        loop_unwatch(dial->client->loop, &dial->lines[i].watch);
+        if (close) {
+            udp_close(dial->sockets[i]);
+            dial->sockets[i] = NULL;
+        }
+    }
+}
+
+static void socket_ready(void *context, unsigned events);
+
+static bool open_sockets(struct dial *dial)
+{
+    struct udp_options options = target_options_socket(&dial->client->options->target,
+                                                       handshake_door(dial->handshake)->address.family);
+    options.timestamping = dial->client->timestamping;
+    options.buffer_size = FLOW_BUFFER_SIZE;
+    options.report_errors = true;
+    unwatch(dial, true);
+    dial->round = dial->handshake->round;
+    for (size_t i = 0; i < dial->handshake->plan.flows; i++) {
+        dial->sockets[i] = udp_open(&options, dial->error);
+        if (!dial->sockets[i])
+            return false;
+        dial->lines[i] = (struct dial_line){dial, {udp_fd(dial->sockets[i]), socket_ready, &dial->lines[i]}};
+        if (!loop_watch(dial->client->loop, &dial->lines[i].watch, LOOP_READABLE, dial->error))
+            return false;
+        if (options.local.port)
+            options.local.port++;
+    }
+    return true;
+}
+
+static void send_due(struct dial *dial, int64_t now)
+{
+    struct handshake *handshake = dial->handshake;
+    struct datagram datagram;
+    for (size_t i = 0; i < handshake->plan.flows && dial->round == handshake->round; i++) {
+        const int sent = handshake_next(handshake, i, now, clock_realtime(), &datagram)
+                             ? udp_send(dial->sockets[i], &datagram, 1)
+                             : 0;
+        /* A full queue, or a firewall here, loses a message as the path might; it will be repeated. */
+        if (sent < 0 && sent != -ENOBUFS && sent != -EAGAIN && sent != -EPERM)
+            handshake_bounce(handshake, error_words(-sent).text, now);
+    }
+}
+
+static void proceed(void *context, int64_t now)
+{
+    struct dial *dial = context;
+    struct handshake *handshake = dial->handshake;
+    handshake_advance(handshake, now);
+    if (!handshake_is_over(handshake) && dial->round != handshake->round && !open_sockets(dial)) {
+        dial->failed = errno != EAFNOSUPPORT;
+        handshake_bounce(handshake, "this host lacks that IP version", now);
+    }
+    if (!dial->failed)
+        send_due(dial, now);
+    loop_set_timer(dial->client->loop, &dial->timer, handshake_deadline(handshake));
+    if (dial->failed || handshake_is_over(handshake))
+        loop_stop(dial->client->loop);
+}
+
+static void take_notice(void *context, const struct udp_notice *notice)
+{
+    const struct dial *dial = context;
+    if (notice->kind == UDP_BOUNCED && dial->round == dial->handshake->round)
+        handshake_bounce(dial->handshake, notice->reason, clock_monotonic());
+}
+
+static void socket_ready(void *context, unsigned events)
+{
+    const struct dial_line *line = context;
+    struct dial *dial = line->dial;
+    const size_t flow = (size_t)(line - dial->lines);
+    const struct udp_batch batch = udp_receive(dial->sockets[flow], dial->inbox);
+    for (size_t i = 0; i < batch.count && dial->round == dial->handshake->round; i++)
+        handshake_receive(dial->handshake, flow, &batch.datagrams[i], clock_monotonic(), clock_realtime());
+    if (events & LOOP_ERROR)
+        udp_read_notices(dial->sockets[flow], take_notice, dial);
+    proceed(dial, clock_monotonic());
+}
+
+bool capacity_client_dial(struct capacity_client *client, struct handshake *handshake,
+                          struct udp *sockets[PDU_MAX_FLOWS], struct error *error)
+{
+    /* One at a time, so that the load which follows the last response stays in the socket. */
+    struct dial dial = {.client = client,
+                        .handshake = handshake,
+                        .sockets = sockets,
+                        .inbox = udp_inbox_create(1, PDU_MAX_SIZE),
+                        .error = error};
+    dial.timer = (struct loop_timer){.expired = proceed, .context = &dial};
+    proceed(&dial, clock_monotonic());
+    while (!dial.failed && !handshake_is_over(handshake) && !client->interrupted)
+        loop_run(client->loop);
+    for (size_t i = 0; i < handshake->plan.flows && handshake->state == HANDSHAKE_DONE && !dial.failed; i++)
+        dial.failed = !udp_path_connect(sockets[i], &handshake->flows[i].test_address, error);
+    unwatch(&dial, dial.failed || handshake->state != HANDSHAKE_DONE);
+    loop_set_timer(client->loop, &dial.timer, NANOS_NEVER);
+    udp_inbox_destroy(dial.inbox);
+    return !dial.failed;
+}

@@ -1,0 +1,289 @@
+#include "stamp-sender/capacity/handshake.h"
+
+#include "base/nanos.h"
+#include "capacity/parameters.h"
+#include "stamp-sender/capacity/refusal.h"
+
+#define REPEAT (250 * NANOS_MS)
+#define PATIENCE NANOS_S            /* with a door that is not the last, and with the first activation */
+#define LAST_PATIENCE (3 * NANOS_S) /* with the only door */
+
+static void add_door(struct handshake_plan *plan, struct address address, uint16_t port, unsigned version)
+{
+    address.port = port;
+    plan->doors[plan->door_count++] = (struct door){address, version};
+}
+
+void handshake_plan_doors(struct handshake_plan *plan, const struct host_addresses *addresses, uint16_t port,
+                          unsigned version)
+{
+    const unsigned first = version ? version : 20;
+    plan->may_fall_back = !version && !plan->key;
+    for (size_t i = 0; i < addresses->count; i++) {
+        const struct address address = addresses->addresses[i];
+        if (port) {
+            add_door(plan, address, port, first);
+        } else {
+            add_door(plan, address, first == 20 ? PDU_PORT : PDU_OLD_PORT, first);
+            add_door(plan, address, first == 20 ? PDU_OLD_PORT : PDU_PORT, first);
+        }
+        if (plan->may_fall_back && plan->flows == 1)
+            add_door(plan, address, port ? port : PDU_OLD_PORT, 8);
+    }
+}
+
+static void begin_round(struct handshake *handshake, int64_t now)
+{
+    const bool only = handshake->plan.door_count == 1;
+    handshake->state = HANDSHAKE_SETUP;
+    handshake->round++;
+    handshake->test_id = (uint32_t)(random_next(&handshake->random) % UINT16_MAX) + 1;
+    handshake->give_up_at = now + (only ? LAST_PATIENCE : PATIENCE);
+    for (size_t i = 0; i < handshake->plan.flows; i++)
+        handshake->flows[i] = (struct handshake_flow){.send_at = now};
+}
+
+void handshake_start(struct handshake *handshake, const struct handshake_plan *plan, uint64_t seed,
+                     int64_t now)
+{
+    *handshake = (struct handshake){.plan = *plan, .random = {seed}};
+    begin_round(handshake, now);
+}
+
+static void next_door(struct handshake *handshake, int64_t now)
+{
+    if (handshake->door + 1 < handshake->plan.door_count) {
+        handshake->door++;
+        begin_round(handshake, now);
+    } else {
+        handshake->state = HANDSHAKE_FAILED;
+        refusal_by_silence(handshake);
+    }
+}
+
+/* udpst does not answer a repeated activation, so if its response was lost only a new setup helps. */
+static void activation_failed(struct handshake *handshake, int64_t now)
+{
+    const struct handshake_flow *flow = handshake->flows;
+    while (flow->stage == STAGE_ACTIVE)
+        flow++;
+    if (handshake->restarted) {
+        handshake->state = HANDSHAKE_FAILED;
+        refusal_by_test_port(handshake, &flow->test_address);
+    } else {
+        handshake->restarted = true;
+        begin_round(handshake, now);
+    }
+}
+
+void handshake_advance(struct handshake *handshake, int64_t now)
+{
+    if (handshake_is_over(handshake) || now < handshake->give_up_at)
+        return;
+    if (handshake->state == HANDSHAKE_ACTIVATION) {
+        activation_failed(handshake, now);
+    } else {
+        handshake->silence = true;
+        next_door(handshake, now);
+    }
+}
+
+void handshake_bounce(struct handshake *handshake, const char *reason, int64_t now)
+{
+    handshake->bounce = text_words("%s", reason);
+    if (handshake->state == HANDSHAKE_SETUP)
+        next_door(handshake, now);
+    else if (handshake->state == HANDSHAKE_ACTIVATION)
+        activation_failed(handshake, now);
+}
+
+static struct bytes write_setup(struct handshake *handshake, size_t index, int64_t unix_time)
+{
+    const struct handshake_plan *plan = &handshake->plan;
+    struct handshake_flow *flow = &handshake->flows[index];
+    const unsigned version = handshake_door(handshake)->version;
+    const bool upstream = plan->request.direction == ACTIVATION_UP;
+    const struct setup_pdu request = {.early = pdu_is_early(version),
+                                      .version = version,
+                                      .flow_index = (uint32_t)index,
+                                      .flow_count = plan->flows,
+                                      .test_id = handshake->test_id,
+                                      .command = SETUP_REQUEST,
+                                      .bandwidth = plan->mbps | (plan->mbps && upstream ? SETUP_UPSTREAM : 0),
+                                      .modifiers = plan->modifiers & (version == 8 ? SETUP_JUMBO : ~0U),
+                                      .auth_mode = plan->auth_mode,
+                                      .auth_time = plan->key ? (uint32_t)(unix_time / NANOS_S) : 0,
+                                      .key_id = plan->key_id};
+    const struct bytes message = pdu_encode_setup(&request, BYTES_OF(flow->message));
+    if (plan->key && version == 20) {
+        flow->auth = pdu_auth_derive(plan->key, &request, false);
+        pdu_auth_sign(&flow->auth, message, unix_time);
+    } else if (plan->key) {
+        pdu_auth_sign_old(plan->key, message);
+    }
+    return message;
+}
+
+static struct bytes write_activation(struct handshake *handshake, size_t index, int64_t unix_time)
+{
+    struct handshake_flow *flow = &handshake->flows[index];
+    struct activation_pdu request = handshake->plan.request;
+    request.version = handshake_door(handshake)->version;
+    request.row = handshake->plan.rows[index];
+    if (request.version == 8 &&
+        request.modifiers & ACTIVATION_START_ROW) /* it would be taken for a fixed rate */
+        request.row = ACTIVATION_SEARCH;
+    if (request.version < 20)
+        request.subinterval_ms = MAX(request.subinterval_ms, 1000);
+    const struct bytes message = pdu_encode_activation(&request, BYTES_OF(flow->message));
+    pdu_auth_sign(&flow->auth, message, unix_time);
+    return message;
+}
+
+/* No flow is activated until all are set up, so that their sub-intervals coincide. */
+static bool is_waiting(const struct handshake *handshake, const struct handshake_flow *flow)
+{
+    return (handshake->state == HANDSHAKE_SETUP && flow->stage == STAGE_SETUP) ||
+           (handshake->state == HANDSHAKE_ACTIVATION && flow->stage == STAGE_ACTIVATION);
+}
+
+bool handshake_next(struct handshake *handshake, size_t flow, int64_t now, int64_t unix_time,
+                    struct datagram *datagram)
+{
+    struct handshake_flow *own = &handshake->flows[flow];
+    if (!is_waiting(handshake, own) || now < own->send_at)
+        return false;
+    const bool setup = own->stage == STAGE_SETUP;
+    if (!own->message_size) /* a repeat is the same octets, by which the server knows it */
+        own->message_size = (setup ? write_setup : write_activation)(handshake, flow, unix_time).size;
+    own->send_at = now + REPEAT;
+    *datagram = (struct datagram){.payload = {own->message, own->message_size},
+                                  .remote = setup ? handshake_door(handshake)->address : own->test_address};
+    return true;
+}
+
+static void complete_stage(struct handshake *handshake, struct handshake_flow *flow, int64_t now)
+{
+    flow->stage++;
+    flow->message_size = 0;
+    flow->send_at = now;
+    for (size_t i = 0; i < handshake->plan.flows; i++)
+        if (is_waiting(handshake, &handshake->flows[i]))
+            return;
+    handshake->state++;
+    handshake->bounce = (struct words){""};
+    handshake->give_up_at = now + (handshake->restarted ? 2 * PATIENCE : PATIENCE);
+}
+
+/* Whether another round can meet the server's objection. */
+static bool adapt(struct handshake *handshake, const struct setup_pdu *response)
+{
+    struct handshake_plan *plan = &handshake->plan;
+    unsigned *version = &plan->doors[handshake->door].version;
+    if (response->code == SETUP_BAD_VERSION) {
+        const unsigned older = response->version >= 11 ? 11 : 8;
+        if (!plan->may_fall_back || older >= *version || response->version < 8 ||
+            (older == 8 && plan->flows > 1))
+            return false;
+        *version = older;
+        return true;
+    }
+    const unsigned modifier = response->code == SETUP_BAD_JUMBO ? SETUP_JUMBO : SETUP_TRADITIONAL_MTU;
+    if ((response->code != SETUP_BAD_JUMBO && response->code != SETUP_BAD_MTU) ||
+        handshake->flipped & modifier)
+        return false;
+    handshake->flipped |= modifier;
+    plan->modifiers ^= modifier;
+    return true;
+}
+
+static void take_setup(struct handshake *handshake, size_t index, const struct datagram *datagram,
+                       int64_t now, int64_t unix_time)
+{
+    struct handshake_flow *flow = &handshake->flows[index];
+    const struct door *door = handshake_door(handshake);
+    struct setup_pdu response;
+    if (datagram->remote.port != door->address.port || !pdu_decode_setup(datagram->payload, &response) ||
+        response.command != SETUP_RESPONSE)
+        return;
+    /* A refusal of the version names another, and so may seem to have another layout. */
+    if (response.code != SETUP_BAD_VERSION &&
+        (response.version != door->version ||
+         (!response.early && (response.test_id != handshake->test_id || response.flow_index != index))))
+        return;
+    const enum pdu_verdict verdict = pdu_auth_check(&flow->auth, datagram->payload, unix_time);
+    if (verdict != PDU_AUTHENTIC && (verdict == PDU_BAD_DIGEST || response.code != SETUP_BAD_TIME)) {
+        handshake->clocks_differ |= verdict == PDU_BAD_TIME;
+        handshake->rumour = response.code == SETUP_ACCEPTED ? SETUP_BAD_DIGEST : response.code;
+    } else if (response.code == SETUP_ACCEPTED && response.test_port) {
+        flow->test_address = door->address;
+        flow->test_address.port = (uint16_t)response.test_port;
+        complete_stage(handshake, flow, now);
+    } else if (adapt(handshake, &response)) {
+        begin_round(handshake, now);
+    } else {
+        handshake->state = HANDSHAKE_FAILED;
+        refusal_of_setup(handshake, &response);
+    }
+}
+
+static const char *fault_of(const struct handshake *handshake, struct activation_pdu agreed)
+{
+    const struct parameter *wrong = parameters_mend(&agreed);
+    if (wrong)
+        return wrong->name;
+    if (agreed.subinterval_ms > 1000 * MIN(agreed.duration_s, handshake->plan.request.duration_s))
+        return "subinterval";
+    for (const struct handshake_flow *other = handshake->flows;
+         other < handshake->flows + handshake->plan.flows; other++)
+        if (other->stage == STAGE_ACTIVE && (other->agreed.subinterval_ms != agreed.subinterval_ms ||
+                                             other->agreed.duration_s != agreed.duration_s))
+            return "duration";
+    return NULL;
+}
+
+static void take_activation(struct handshake *handshake, struct handshake_flow *flow,
+                            const struct datagram *datagram, int64_t now, int64_t unix_time)
+{
+    struct activation_pdu response;
+    if (datagram->remote.port != flow->test_address.port ||
+        !pdu_decode_activation(datagram->payload, handshake_door(handshake)->version, &response) ||
+        response.code == ACTIVATION_NO_CODE || response.direction != handshake->plan.request.direction ||
+        pdu_auth_check(&flow->auth, datagram->payload, unix_time) != PDU_AUTHENTIC)
+        return;
+    const char *fault = fault_of(handshake, response);
+    if (response.code != ACTIVATION_ACCEPTED) {
+        handshake->state = HANDSHAKE_FAILED;
+        refusal_of_activation(handshake);
+    } else if (fault) {
+        handshake->state = HANDSHAKE_FAILED;
+        error_format(&handshake->error, "%s answered with a value for %s that cannot be used",
+                     address_ip_text(&flow->test_address).text, fault);
+    } else {
+        flow->agreed = response;
+        /* A server may lower the marking, but it is not for the server to raise ours. */
+        flow->agreed.traffic_class = MIN(response.traffic_class, handshake->plan.request.traffic_class);
+        complete_stage(handshake, flow, now);
+    }
+}
+
+void handshake_receive(struct handshake *handshake, size_t flow, const struct datagram *datagram, int64_t now,
+                       int64_t unix_time)
+{
+    if (!is_waiting(handshake, &handshake->flows[flow]) ||
+        !address_same_ip(&datagram->remote, &handshake_door(handshake)->address))
+        return;
+    if (handshake->state == HANDSHAKE_SETUP)
+        take_setup(handshake, flow, datagram, now, unix_time);
+    else
+        take_activation(handshake, &handshake->flows[flow], datagram, now, unix_time);
+}
+
+int64_t handshake_deadline(const struct handshake *handshake)
+{
+    int64_t deadline = handshake_is_over(handshake) ? NANOS_NEVER : handshake->give_up_at;
+    for (size_t i = 0; i < handshake->plan.flows; i++)
+        if (is_waiting(handshake, &handshake->flows[i]))
+            deadline = MIN(deadline, handshake->flows[i].send_at);
+    return deadline;
+}

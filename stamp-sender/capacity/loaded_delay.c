@@ -1,0 +1,207 @@
+#include "stamp-sender/capacity/loaded_delay.h"
+
+#include "base/memory.h"
+#include "base/units.h"
+#include "stamp-sender/target.h"
+
+#include <math.h>
+
+#define IDLE_TIME NANOS_S
+#define PROBE_INTERVAL (20 * NANOS_MS)
+#define NOTABLE_GROWTH NANOS_MS
+
+enum { MOST_PROBES = 1000000 };
+
+struct probe {
+    int64_t sent_at; /* monotonic */
+    bool lost;
+    int64_t rtt, up, down;
+};
+
+struct loaded_delay {
+    struct target_options options;
+    struct target_shared shared;
+    struct hmac *key;
+    struct target *target;
+    struct loop_timer timer;
+    int64_t idle_until, unix_offset;
+    struct probe *probes;
+    size_t count, capacity;
+};
+
+static void take_event(struct target *target, const struct probe_event *event)
+{
+    struct loaded_delay *delay = target->owner;
+    const struct sample *sample = event->sample;
+    if (event->kind != PROBE_SETTLED || delay->count == MOST_PROBES)
+        return;
+    if (delay->count == delay->capacity) {
+        delay->capacity = 2 * delay->capacity + 1024;
+        delay->probes = memory_resize(delay->probes, delay->capacity, sizeof *delay->probes);
+    }
+    const struct delays delays = sample_delays(sample);
+    delay->probes[delay->count++] = (struct probe){sample->sent_at, sample->fate != SAMPLE_ANSWERED,
+                                                   delays.rtt, delays.forward, delays.reverse};
+}
+
+static void probes_finished(struct target *target)
+{
+    loop_stop(target->shared->loop);
+}
+
+static void idle_time_over(void *context, int64_t now)
+{
+    loop_stop(context);
+}
+
+static bool settle_options(struct target_options *probes, const struct sender_options *options,
+                           struct error *error)
+{
+    static const char *const unfit[] = {"count", "max-loss", "max-rtt"};
+    for (size_t i = 0; i < COUNT_OF(unfit); i++)
+        if (options_has(&options->given, unfit[i]))
+            return error_set(error, "--%s does not go with --loaded-delay", unfit[i]);
+    *probes = options->target;
+    probes->port = options->capacity_test.loaded_delay;
+    probes->duration = probes->size = probes->source_port = 0;
+    if (!options_has(&options->given, "interval"))
+        probes->interval = PROBE_INTERVAL;
+    if (probes->interval > IDLE_TIME / 5 ||
+        probes->interval < capacity_options_duration(options) / (MOST_PROBES / 2))
+        return error_set(error,
+                         "with --loaded-delay the interval is at most 200ms, and makes at most %d probes",
+                         MOST_PROBES / 2);
+    if (probes->ssid < 0)
+        probes->ssid = (int64_t)(random_secret() % UINT16_MAX) + 1;
+    if (!target_options_finish_probes(probes, error))
+        return false;
+    /* A Follow-Up tells when the reply left the reflector's own queue, and so would hide that queue. */
+    probes->tlvs &= ~(1U << WANT_FOLLOW_UP);
+    return true;
+}
+
+struct loaded_delay *loaded_delay_create(const struct sender_options *options, const struct key *key,
+                                         struct loop *loop, const struct timestamping *timestamping,
+                                         struct error *error)
+{
+    struct target_options probes;
+    if (!settle_options(&probes, options, error))
+        return NULL;
+    struct loaded_delay *delay = memory_new(1, sizeof *delay);
+    delay->options = probes;
+    delay->key = key ? hmac_create(key->octets, key->size) : NULL;
+    delay->shared = (struct target_shared){.loop = loop,
+                                           .timestamping = timestamping,
+                                           .before_queue = true,
+                                           .event = take_event,
+                                           .finished = probes_finished};
+    delay->timer = (struct loop_timer){.expired = idle_time_over, .context = loop};
+    target_shared_init(&delay->shared);
+    return delay;
+}
+
+void loaded_delay_destroy(struct loaded_delay *delay)
+{
+    if (!delay)
+        return;
+    if (delay->target)
+        target_destroy(delay->target);
+    target_shared_free(&delay->shared);
+    hmac_destroy(delay->key);
+    free(delay->probes);
+    free(delay);
+}
+
+bool loaded_delay_begin(struct loaded_delay *delay, const struct host_addresses *addresses,
+                        const bool *interrupted, struct error *error)
+{
+    struct host_addresses reflector = *addresses;
+    const int64_t now = clock_monotonic();
+    for (size_t i = 0; i < reflector.count; i++)
+        reflector.addresses[i].port = (uint16_t)delay->options.port;
+    delay->count = 0;
+    delay->idle_until = now + IDLE_TIME;
+    delay->unix_offset = clock_realtime() - now;
+    delay->target = target_create(&delay->shared, &delay->options, delay->key, delay);
+    if (!target_start(delay->target, &reflector, now, error))
+        return false;
+    loop_set_timer(delay->shared.loop, &delay->timer, delay->idle_until);
+    while (!*interrupted && clock_monotonic() < delay->idle_until)
+        loop_run(delay->shared.loop);
+    loop_set_timer(delay->shared.loop, &delay->timer, NANOS_NEVER);
+    return true;
+}
+
+/* The path is loaded in the sub-intervals that came near the highest rate, not while the search climbs. */
+static bool was_loaded(const struct loaded_delay *delay, const struct probe *probe, const struct phase *phase,
+                       double highest)
+{
+    const int64_t since = probe->sent_at + delay->unix_offset - phase->origin;
+    const int64_t index = since / phase_subinterval(phase);
+    return since >= 0 && index < phase->count && phase->subintervals[index].rate >= 0.9 * highest;
+}
+
+struct medians {
+    int64_t up, down;
+};
+
+/* Of the loaded probes; or without a phase, of the idle ones. */
+static struct medians summarize(const struct loaded_delay *delay, const struct phase *phase,
+                                struct loaded_delay_period *period)
+{
+    struct distribution rtt = {0};
+    struct distribution up = {0};
+    struct distribution down = {0};
+    double highest = 0;
+    for (uint32_t i = 0; phase && i < phase->count; i++)
+        highest = fmax(highest, phase->subintervals[i].rate);
+    for (const struct probe *probe = delay->probes; probe < delay->probes + delay->count; probe++) {
+        if (phase ? !was_loaded(delay, probe, phase, highest) : probe->sent_at >= delay->idle_until)
+            continue;
+        period->sent++;
+        period->lost += probe->lost;
+        distribution_add(&rtt, probe->rtt);
+        distribution_add(&up, probe->up);
+        distribution_add(&down, probe->down);
+    }
+    period->rtt = distribution_spread(&rtt);
+    const struct medians medians = {distribution_spread(&up).p50, distribution_spread(&down).p50};
+    distribution_clear(&rtt);
+    distribution_clear(&up);
+    distribution_clear(&down);
+    return medians;
+}
+
+struct loaded_delay_figures loaded_delay_end(struct loaded_delay *delay, const struct phase *phase,
+                                             const bool *interrupted)
+{
+    struct target *target = delay->target;
+    struct loaded_delay_figures figures = {0};
+    target_wind_down(target);
+    while (!target->finished && !*interrupted && phase->count)
+        loop_run(delay->shared.loop);
+    target_interrupt(target);
+    if (phase->count && !address_same_ip(&target->address, &phase->server)) {
+        figures.trouble =
+            text_words("the probes went to another of the host's addresses (name one, or use -4 or -6)");
+    } else if (phase->count) {
+        const struct medians idle = summarize(delay, NULL, &figures.idle);
+        const struct medians loaded = summarize(delay, phase, &figures.loaded);
+        figures.probed = true;
+        figures.up_growth = nanos_between(idle.up, loaded.up);
+        figures.down_growth = nanos_between(idle.down, loaded.down);
+        if (figures.idle.lost == figures.idle.sent)
+            figures.trouble = text_words("no STAMP reply came from port %d", (int)delay->options.port);
+    }
+    target_destroy(target);
+    delay->target = NULL;
+    return figures;
+}
+
+const char *loaded_delay_queue(const struct loaded_delay_figures *figures)
+{
+    static const char *const names[] = {"neither", "up", "down", "both"};
+    if (!figures->probed || figures->up_growth == NANOS_UNKNOWN || figures->down_growth == NANOS_UNKNOWN)
+        return NULL;
+    return names[(figures->up_growth >= NOTABLE_GROWTH) + 2 * (figures->down_growth >= NOTABLE_GROWTH)];
+}

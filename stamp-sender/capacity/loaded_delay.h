@@ -1,0 +1,37 @@
+/* --loaded-delay: STAMP probes before and during the load, to show which queue it fills. */
+#ifndef SENDER_CAPACITY_LOADED_DELAY_H
+#define SENDER_CAPACITY_LOADED_DELAY_H
+
+#include "stamp-sender/capacity/phase.h"
+#include "stamp-sender/tally.h"
+
+struct loaded_delay_figures {
+    bool probed;
+    struct words trouble; /* why there are no figures, or empty */
+    struct loaded_delay_period {
+        uint64_t sent, lost;
+        struct spread rtt;
+    } idle, loaded;
+    int64_t up_growth, down_growth; /* of the median one-way delay; or NANOS_UNKNOWN */
+};
+
+/* "up", "down", "both" or "neither"; NULL if it is not known. */
+const char *loaded_delay_queue(const struct loaded_delay_figures *figures);
+
+struct loaded_delay;
+
+/* Checks the probes' options. `key` may be NULL. */
+struct loaded_delay *loaded_delay_create(const struct sender_options *options, const struct key *key,
+                                         struct loop *loop, const struct timestamping *timestamping,
+                                         struct error *error);
+void loaded_delay_destroy(struct loaded_delay *delay);
+
+/* Starts the probes, and runs the loop until they have seen the idle path, or `*interrupted` is set. */
+bool loaded_delay_begin(struct loaded_delay *delay, const struct host_addresses *addresses,
+                        const bool *interrupted, struct error *error);
+
+/* Runs the loop until the probes under way are decided. */
+struct loaded_delay_figures loaded_delay_end(struct loaded_delay *delay, const struct phase *phase,
+                                             const bool *interrupted);
+
+#endif

@@ -1,0 +1,116 @@
+/* What one phase of a capacity test measured, over all its flows, and what that means. */
+#ifndef SENDER_CAPACITY_PHASE_H
+#define SENDER_CAPACITY_PHASE_H
+
+#include "capacity/flow.h"
+#include "stamp-sender/options.h"
+
+struct subinterval {
+    struct intake intake;
+    double rate; /* bit/s, if it was measured */
+};
+
+struct phase_flow {
+    struct address client;
+    uint16_t test_port;
+    struct flow_progress progress;
+    uint64_t *sent_octets; /* in each interval of --sender-rate, or NULL */
+    size_t rate_intervals;
+};
+
+/* What held the maximum where it is. With any but the first two, it is a lower bound. */
+enum phase_limit {
+    LIMIT_UNKNOWN,
+    LIMIT_PATH,
+    LIMIT_DURATION, /* the rate was still climbing */
+    LIMIT_RATE,     /* a limit on the rate, or a fixed one */
+    LIMIT_SENDER,   /* the sending host */
+    LIMIT_RECEIVER, /* the receiving host */
+};
+
+/* Starts as zeros, but for `verifies`. */
+struct phase {
+    bool verifies, upstream;
+    struct error error; /* why it is not valid */
+
+    /* Once the handshake is done. */
+    unsigned flow_count;
+    struct phase_flow flows[PDU_MAX_FLOWS];
+    struct address server;
+    uint32_t test_id, modifiers;
+    struct activation_pdu asked, agreed; /* of the first flow */
+    int64_t asked_rate, agreed_rate;     /* fixed or starting, of all flows; 0: none */
+    int64_t began, origin, ended;        /* Unix time: T0, the start of the first sub-interval, the end */
+    uint32_t preamble, planned, count;   /* sub-intervals */
+    struct subinterval *subintervals;
+
+    /* By phase_conclude(). */
+    bool valid, qualified;
+    const struct subinterval *best; /* or NULL */
+    enum phase_limit limit;
+    struct intake total; /* of the measured sub-intervals */
+    uint32_t measured;
+    double mean_rate;
+    double settled_min, settled_max; /* of the sub-intervals after the climb; NAN if there are none */
+    double offered_rate;             /* at a fixed rate, what the sender sent; else NAN */
+    struct flow_progress sum;        /* of the flows' counts */
+};
+
+/* Settles the number of sub-intervals: no more than was asked for, and no more than was agreed. */
+void phase_plan(struct phase *phase, int64_t duration, int64_t preamble);
+
+/* Adds the next sub-interval, from each flow's part of it. */
+void phase_add(struct phase *phase, const struct intake *const *parts);
+
+void phase_conclude(struct phase *phase, const struct capacity_options *options);
+void phase_free(struct phase *phase);
+
+/* "search", "fixed" or "verify". */
+const char *phase_name(const struct phase *phase);
+
+bool phase_meets(const struct subinterval *subinterval, const struct capacity_criteria *criteria);
+
+/* The highest of the sub-intervals from `from` up to `to` that meets the criteria, or NULL. */
+const struct subinterval *phase_best(const struct phase *phase, uint32_t from, uint32_t to,
+                                     const struct capacity_criteria *criteria);
+
+/* Whether a queue stood at the bottleneck. */
+bool phase_has_queue(const struct subinterval *subinterval);
+
+/* Loss that neither this host's socket nor its sending explains; -1 if that cannot be told. */
+int64_t phase_path_loss(const struct phase *phase);
+
+/* The bit/s that a flow, or with flow_count all of them, sent in an interval of --sender-rate. */
+double phase_sender_rate(const struct phase *phase, size_t flow, size_t interval, int64_t length);
+size_t phase_sender_intervals(const struct phase *phase);
+
+static inline int64_t phase_subinterval(const struct phase *phase)
+{
+    return phase->agreed.subinterval_ms * NANOS_MS;
+}
+
+/* The end of a sub-interval, from the start of the first. */
+static inline int64_t phase_end_of(const struct phase *phase, const struct subinterval *subinterval)
+{
+    return (subinterval - phase->subintervals + 1) * phase_subinterval(phase);
+}
+
+static inline uint32_t phase_overhead(const struct phase *phase)
+{
+    return phase->server.family == AF_INET6 ? 48 : 28;
+}
+
+static inline bool phase_is_lower_bound(const struct phase *phase)
+{
+    return phase->limit > LIMIT_PATH;
+}
+
+static inline bool phase_has_random_payload(const struct phase *phase)
+{
+    return (phase->upstream ? phase->asked : phase->agreed).modifiers & ACTIVATION_RANDOM_PAYLOAD;
+}
+
+/* Whether the sender of the load fell short of the rate asked of it. */
+bool phase_sender_fell_short(const struct phase *phase);
+
+#endif

@@ -1,0 +1,79 @@
+#include "stamp-sender/capacity/refusal.h"
+
+static const char *code_words(unsigned code)
+{
+    static const char *const words[] = {
+        [SETUP_BAD_VERSION] = "it speaks another version of the protocol",
+        [SETUP_BAD_JUMBO] = "it takes neither setting for jumbo packets",
+        [SETUP_KEY_UNEXPECTED] = "it has no key (leave out --key-file)",
+        [SETUP_KEY_REQUIRED] = "it requires a key (--key-file)",
+        [SETUP_BAD_MODE] = "it wants another authentication mode (try with, or without, --sign-status)",
+        [SETUP_BAD_DIGEST] = "the key is wrong, or the server has it under another ID",
+        [SETUP_BAD_TIME] = "its clock and ours are too far apart (5 s in version 20, 150 s before)",
+        [SETUP_BANDWIDTH_REQUIRED] = "it needs to be told the highest rate (--max-rate)",
+        [SETUP_NO_BANDWIDTH] = "it does not have that much bandwidth left (lower --max-rate, or try later)",
+        [SETUP_BAD_MTU] = "it takes neither setting for --traditional-mtu",
+        [SETUP_BAD_FLOWS] = "it does not take that many flows (lower --flows)",
+        [SETUP_NO_ROOM] = "it is busy, or this address is running a test or has had its share (try later)",
+    };
+    return code < COUNT_OF(words) && words[code] ? words[code] : "it gives a reason that is not known here";
+}
+
+void refusal_of_setup(struct handshake *handshake, const struct setup_pdu *response)
+{
+    struct words detail = {""};
+    if (response->code == SETUP_BAD_VERSION)
+        detail = text_words("; the newest that it offers is %u (see --protocol)", response->version);
+    else if (response->code == SETUP_BAD_DIGEST)
+        detail = text_words("; key ID %u was used (--key-id)", handshake->plan.key_id);
+    error_format(&handshake->error, "%s refused the test with code %u: %s%s",
+                 address_text(&handshake_door(handshake)->address).text, response->code,
+                 code_words(response->code), detail.text);
+}
+
+void refusal_of_activation(struct handshake *handshake)
+{
+    const bool fixed = handshake->plan.rows[0] != ACTIVATION_SEARCH &&
+                       !(handshake->plan.request.modifiers & ACTIVATION_START_ROW);
+    error_format(&handshake->error, "%s refused the test's parameters: %s",
+                 address_text(&handshake_door(handshake)->address).text,
+                 fixed ? "it may allow no fixed rate (--rate, --verify), or have no bandwidth left"
+                       : "it may have no room or bandwidth left (try later)");
+}
+
+void refusal_by_silence(struct handshake *handshake)
+{
+    const struct handshake_plan *plan = &handshake->plan;
+    const struct address *first = &plan->doors[0].address;
+    const uint16_t last_port = plan->doors[plan->door_count - 1].address.port;
+    char *const text = handshake->error.text;
+    const size_t size = sizeof handshake->error.text;
+    error_format(&handshake->error, "no capacity server answers at %s, port %u", address_ip_text(first).text,
+                 first->port);
+    if (last_port != first->port)
+        text_append(text, size, " or %u", last_port);
+    if (!handshake->silence)
+        text_append(text, size, ": %s", handshake->bounce.text);
+    else if (handshake->clocks_differ)
+        text_append(text, size, ": a reply came, but %s", code_words(SETUP_BAD_TIME));
+    else if (handshake->rumour)
+        text_append(text, size,
+                    ": a reply that could not be authenticated has code %u: %s; key ID %u was used",
+                    handshake->rumour, code_words(handshake->rumour), plan->key_id);
+    else if (plan->key)
+        text_append(text, size,
+                    ": a server keeps silent if the key or its ID is wrong, and key ID %u was used "
+                    "(--key-id); one older than version 20 needs --protocol",
+                    plan->key_id);
+    else
+        text_append(text, size, " (is it running with --capacity, and does it allow this address?)");
+}
+
+void refusal_by_test_port(struct handshake *handshake, const struct address *test_address)
+{
+    error_format(&handshake->error,
+                 "%s accepted the test, but its test port %u %s%s (a firewall must admit the test ports; "
+                 "stamp-reflector can keep them to a range)",
+                 address_ip_text(test_address).text, test_address->port,
+                 *handshake->bounce.text ? "cannot be reached: " : "stays silent", handshake->bounce.text);
+}
