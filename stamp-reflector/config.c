@@ -24,7 +24,7 @@ void config_wipe_keys(const struct config *config)
         key_wipe(&config->keys.entries[i].key);
 }
 
-void config_destroy(struct config *config)
+void config_free(struct config *config)
 {
     if (!config)
         return;
@@ -182,6 +182,6 @@ struct config *config_load(int argc, char **argv, struct error *error)
     struct config *config = config_create();
     if (read_all(config, argc, argv, error))
         return config;
-    config_destroy(config);
+    config_free(config);
     return NULL;
 }

@@ -89,9 +89,11 @@ struct config *config_load(int argc, char **argv, struct error *error);
 struct config *config_create(void);
 bool config_finish(struct config *config, struct error *error);
 
-/* For a configuration that has been replaced. config_destroy() does it too. */
+/* For a configuration that has been replaced. config_free() does it too. */
 void config_wipe_keys(const struct config *config);
-void config_destroy(struct config *config);
+
+/* Not config_destroy(), which is a function of libconfig. */
+void config_free(struct config *config);
 
 /* NULL if there is no key of that number. */
 const struct key *config_find_key(const struct config *config, int64_t id);

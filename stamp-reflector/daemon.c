@@ -83,7 +83,7 @@ static void reload(struct daemon *daemon)
         worker_reload(daemon->status.workers[i], fresh);
     if (daemon->status.capacity)
         capacity_server_reload(daemon->status.capacity, fresh);
-    config_destroy(daemon->reloaded);
+    config_free(daemon->reloaded);
     daemon->reloaded = fresh;
     config_wipe_keys(daemon->first);
     log_info("reloaded");
@@ -218,7 +218,7 @@ static void stop(struct daemon *daemon)
     loop_destroy(daemon->loop);
     timestamping_destroy(daemon->timestamping);
     source_limit_destroy(daemon->shared.source_limit);
-    config_destroy(daemon->reloaded);
+    config_free(daemon->reloaded);
 }
 
 bool daemon_run(const struct config *config, struct error *error)

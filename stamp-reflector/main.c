@@ -31,6 +31,6 @@ int main(int argc, char **argv)
     const bool done = config && run(config, &error) && output_flush(&error);
     if (!done)
         log_error("%s", error.text);
-    config_destroy(config);
+    config_free(config);
     return done ? EXIT_OK : EXIT_LOCAL_ERROR;
 }

@@ -96,8 +96,8 @@ void responder_serve(struct responder *responder, struct listener *listener, str
     for (size_t next = 0; next < batch.count;) {
         for (group.count = 0; next < batch.count && group.count < size; next++)
             answer(responder, listener, &batch.datagrams[next], &group);
-        if (group.count)
-            warm_up_run(responder->warm_up, group.replies[0].remote.family, now);
+        if (group.count && warm_up_run(responder->warm_up, group.replies[0].remote.family, now))
+            listener_collect(listener);
         for (size_t done = 0; done < group.count;)
             done += send_from(responder, listener, &group, done);
     }

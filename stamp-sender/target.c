@@ -5,6 +5,7 @@
 #include "net/link.h"
 
 #include <errno.h>
+#include <net/if.h>
 #include <unistd.h>
 
 enum { BATCH = 64, MOST_BATCHES = 1024, MOST_TOGETHER = 4, BUFFER_SIZE = 4 << 20 };
@@ -54,6 +55,33 @@ bool target_has_kernel_times(const struct target *target)
     return target->udp && udp_best_departure(target->udp) != TIMESTAMP_USER;
 }
 
+static void take_notice(void *context, const struct udp_notice *notice)
+{
+    struct target *target = context;
+    if (notice->kind == UDP_DEPARTED) {
+        window_set_departure(target->session.window, notice->id, notice->departure,
+                             notice->departure.origin == udp_best_departure(target->udp));
+        return;
+    }
+    SESSION_COUNT(&target->session, icmp_errors, 1);
+    target_report_trouble(target, notice->has_quote ? &notice->quote : NULL,
+                          text_words("%s%s, from %s", notice->reason,
+                                     notice->mtu ? text_words(" (MTU %u)", notice->mtu).text : "",
+                                     address_ip_text(&notice->reporter).text));
+}
+
+static bool is_moving(const struct target *target)
+{
+    return target->next_address.family != AF_UNSPEC;
+}
+
+/* A socket is bound to an interface's number, and one that was deleted and made again has another. */
+static bool has_new_interface(const struct target *target)
+{
+    const unsigned index = *target->options->interface ? if_nametoindex(target->options->interface) : 0;
+    return index && index != target->interface;
+}
+
 static void send_probes(struct target *target, size_t count)
 {
     const struct target_options *options = target->options;
@@ -74,7 +102,8 @@ static void send_probes(struct target *target, size_t count)
             .remote = target->address,
             .traffic_class = dscp_traffic_class((unsigned)options->dscp, (unsigned)options->ecn)};
     }
-    warm_up_run(target->shared->warm_up, target->address.family, moment.now);
+    if (warm_up_run(target->shared->warm_up, target->address.family, moment.now))
+        udp_read_notices(target->udp, take_notice, target);
     for (size_t i = 0; i < count; i++)
         session_seal(session, &samples[i], probes[i].payload, &moment, clock_realtime());
     const int sent = udp_send_timed(target->udp, probes, count, sequence);
@@ -83,23 +112,11 @@ static void send_probes(struct target *target, size_t count)
         samples[i].awaits_departure = target_has_kernel_times(target);
         session_commit(session, &samples[i], now, i < sent);
     }
-    if (sent < 0)
+    if (sent < 0) {
         target_report_trouble(target, &sequence, text_words("cannot send: %s", error_words(-sent).text));
-}
-
-static void take_notice(void *context, const struct udp_notice *notice)
-{
-    struct target *target = context;
-    if (notice->kind == UDP_DEPARTED) {
-        window_set_departure(target->session.window, notice->id, notice->departure,
-                             notice->departure.origin == udp_best_departure(target->udp));
-        return;
+        if (has_new_interface(target) && !is_moving(target))
+            target->next_address = target->address; /* for a new socket */
     }
-    SESSION_COUNT(&target->session, icmp_errors, 1);
-    target_report_trouble(target, notice->has_quote ? &notice->quote : NULL,
-                          text_words("%s%s, from %s", notice->reason,
-                                     notice->mtu ? text_words(" (MTU %u)", notice->mtu).text : "",
-                                     address_ip_text(&notice->reporter).text));
 }
 
 /* Returns whether more may be waiting. */
@@ -171,12 +188,13 @@ static bool open_socket(struct target *target, const struct address *address, st
     options.buffer_size = BUFFER_SIZE;
     options.report_errors = true;
     options.before_queue = target->shared->before_queue;
-    if (target->address.family != address->family) {
+    if (target->address.family != address->family || has_new_interface(target)) {
         struct udp *udp = udp_open(&options, error);
         if (!udp)
             return false;
         close_socket(target);
         target->udp = udp;
+        target->interface = options.interface && *options.interface ? if_nametoindex(options.interface) : 0;
     }
     target->address = *address;
     target->watch = (struct loop_watch){udp_fd(target->udp), ready, target};
@@ -198,11 +216,6 @@ static bool has_more_to_send(const struct target *target)
 {
     return target->left > 0 && target->schedule.due < target->ends_at &&
            !session_is_stopped(&target->session);
-}
-
-static bool is_moving(const struct target *target)
-{
-    return target->next_address.family != AF_UNSPEC;
 }
 
 static int64_t access_deadline(const struct target *target)

@@ -42,6 +42,7 @@ struct target {
     bool finished;
 
     struct udp *udp;
+    unsigned interface; /* that it is bound to */
     struct loop_watch watch;
     struct loop_timer timer;
     struct schedule schedule;

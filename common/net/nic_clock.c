@@ -5,11 +5,11 @@
 #include <math.h>
 #include <stdlib.h>
 
-/* A change of rate by 1 ppm costs 50 ns over this time. */
-#define READING_LIFE (50 * NANOS_MS)
-
-/* Without a rate, 100 ppm costs 100 ns over this time. */
-#define READING_LIFE_WITHOUT_RATE NANOS_MS
+/*
+ * A step of the NIC's clock shows only in the next reading, so a reading serves only this long. It takes some
+ * microseconds, which bounds the cost at about 1 % of a core.
+ */
+#define READING_LIFE NANOS_MS
 
 #define SHORTEST_RATE_BASE (100 * NANOS_MS)
 #define FURTHEST_CONVERSION NANOS_S
@@ -19,11 +19,9 @@
 #define LARGEST_DRIFT_CHANGE 50e-6
 #define READING_NOISE (5 * NANOS_US)
 
-bool nic_clock_needs_reading(const struct nic_clock *clock, int64_t nic_time, int64_t monotonic_now)
+bool nic_clock_needs_reading(const struct nic_clock *clock, int64_t monotonic_now)
 {
-    const int64_t life = clock->drift_known ? READING_LIFE : READING_LIFE_WITHOUT_RATE;
-    return !clock->read_at || monotonic_now - clock->read_at > life ||
-           fabs((double)nic_time - (double)clock->latest.nic) > (double)(2 * life);
+    return !clock->read_at || monotonic_now - clock->read_at > READING_LIFE;
 }
 
 static bool was_stepped(const struct nic_clock *clock, struct nic_clock_reading reading)
@@ -51,7 +49,7 @@ void nic_clock_update(struct nic_clock *clock, struct nic_clock_reading reading,
 int64_t nic_clock_to_system(const struct nic_clock *clock, int64_t nic_time)
 {
     const int64_t elapsed = nanos_between(clock->latest.nic, nic_time);
-    const int64_t reach = clock->drift_known ? FURTHEST_CONVERSION : 2 * READING_LIFE_WITHOUT_RATE;
+    const int64_t reach = clock->drift_known ? FURTHEST_CONVERSION : 2 * READING_LIFE;
     if (elapsed == NANOS_UNKNOWN || llabs(elapsed) > reach)
         return NANOS_UNKNOWN;
     const int64_t time = clock->latest.system + elapsed + llround((double)elapsed * clock->drift);

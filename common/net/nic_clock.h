@@ -20,7 +20,7 @@ struct nic_clock {
     bool drift_known;
 };
 
-bool nic_clock_needs_reading(const struct nic_clock *clock, int64_t nic_time, int64_t monotonic_now);
+bool nic_clock_needs_reading(const struct nic_clock *clock, int64_t monotonic_now);
 void nic_clock_update(struct nic_clock *clock, struct nic_clock_reading reading, int64_t monotonic_now);
 
 /* NANOS_UNKNOWN if `nic_time` is too far from the readings for the answer to be trusted. */

@@ -136,7 +136,7 @@ int64_t timestamping_convert(const struct timestamping *timestamping, int interf
     if (steps != system_clock.steps)
         memset(models, 0, sizeof models);
     struct nic_clock *model = &models[nic->model];
-    if (nic_clock_needs_reading(model, nic_time, now)) {
+    if (nic_clock_needs_reading(model, now)) {
         struct nic_clock_reading reading;
         if (!phc_read(&nic->phc, &reading))
             return NANOS_UNKNOWN;

@@ -40,16 +40,17 @@ static void ignore(void *context, const struct udp_notice *notice)
 {
 }
 
-void warm_up_run(struct warm_up *warm_up, int family, int64_t monotonic_now)
+bool warm_up_run(struct warm_up *warm_up, int family, int64_t monotonic_now)
 {
     const size_t i = family == AF_INET6;
     struct udp *udp = warm_up->sockets[i];
     const bool cold = monotonic_now - warm_up->called_at > COLD_AFTER;
     warm_up->called_at = monotonic_now;
     if (!cold || !udp)
-        return;
+        return false;
     uint8_t octet = 0;
     udp_receive(udp, warm_up->inbox);
     udp_read_notices(udp, ignore, NULL);
     udp_send_timed(udp, &(struct datagram){{&octet, 1}, *udp_local(udp)}, 1, warm_up->next_id[i]++);
+    return true;
 }

@@ -14,7 +14,10 @@ struct warm_up;
 struct warm_up *warm_up_create(const struct timestamping *timestamping);
 void warm_up_destroy(struct warm_up *warm_up);
 
-/* Call it before each send that is timed. It rehearses if the call before was long ago. */
-void warm_up_run(struct warm_up *warm_up, int family, int64_t monotonic_now);
+/*
+ * Call it before each send that is timed. It rehearses if the call before was long ago, and then returns
+ * true: read the real socket's notices next, which warms that socket too.
+ */
+bool warm_up_run(struct warm_up *warm_up, int family, int64_t monotonic_now);
 
 #endif

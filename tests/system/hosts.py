@@ -4,6 +4,8 @@ import concurrent.futures
 import ctypes
 import itertools
 import os
+import pathlib
+import signal
 import socket
 import subprocess
 import time
@@ -149,6 +151,14 @@ class Process:
 
     def signal(self, number):
         self.popen.send_signal(number)
+
+    def pause(self):
+        self.signal(signal.SIGSTOP)
+        tasks = list(pathlib.Path(f"/proc/{self.pid}/task").iterdir())
+        wait_until(lambda: all("T (stopped)" in (task / "status").read_text() for task in tasks), "the stop")
+
+    def resume(self):
+        self.signal(signal.SIGCONT)
 
     def wait(self, seconds=60):
         return self.popen.wait(seconds)

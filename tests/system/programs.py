@@ -59,6 +59,20 @@ class Reflector:
         return self.status()["counters"][name]
 
 
+def on_loopback(host, *arguments, **options):
+    """A reflector at a free port. Its `target` is how a sender names it."""
+    port = host.free_port()
+    reflector = Reflector(host, "--listen", "127.0.0.1", "--port", port, *arguments, **options)
+    reflector.port, reflector.target = port, f"127.0.0.1:{port}"
+    return reflector
+
+
+def metrics(host, port):
+    """The samples of a Prometheus endpoint, by name with labels."""
+    text = host.run("curl", "-sSf", "--noproxy", "*", f"http://127.0.0.1:{port}/metrics").stdout
+    return {line.rpartition(" ")[0]: float(line.split()[-1]) for line in text.splitlines() if line[0] != "#"}
+
+
 class Results:
     """What stamp-sender wrote with --format json."""
 
@@ -68,6 +82,10 @@ class Results:
 
     def of(self, kind):
         return [record for record in self.records if record["type"] == kind]
+
+    @property
+    def notes(self):
+        return "\n".join(self.summary["notes"])
 
     @property
     def summary(self):
@@ -88,6 +106,13 @@ def measure(host, *arguments, **options):
 def start(host, *arguments, **options):
     """Starts measure() in the background; finish() collects it."""
     return host.spawn(SENDER, "--format", "json", *arguments, **options)
+
+
+def await_records(process, kind, count=1):
+    """Waits until a sender in the background has written that many more records of the kind."""
+    mark = f'{{"type": "{kind}"'
+    enough = process.stdout.count(mark) + count
+    wait_until(lambda: process.stdout.count(mark) >= enough, f"{count} of {kind}")
 
 
 def finish(process):

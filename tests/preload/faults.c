@@ -1,0 +1,104 @@
+/*
+ * A host with faults that this one cannot be given.
+ *
+ *   CLOCK_OFFSET=ns            the real-time clock and all packet timestamps are off by this
+ *   STEP=ns, STEP_FILE=path    ... and by this much more from the moment at which that file was last changed
+ *   SYNCHRONIZED=us            adjtimex says that the clock is kept, to within this
+ *   OLD_KERNEL=1               no SCM_TS_OPT_ID
+ *   NO_TIMESTAMPING=1          SO_TIMESTAMPING is refused
+ *   NO_DEPARTURES=1            transmit timestamps never come
+ *   FAIL_EVERY=n, FAIL_WITH=e  every nth packet of 44 octets or more fails with that errno value
+ *   SMALL_BUFFER=octets        receive buffers are no larger
+ *   NO_IPV6=1                  the kernel has no IPv6
+ *   HOSTS=path                 lines of "name address"; other names are unknown, and slow.test takes a minute
+ */
+#include "preload.h"
+
+#include <netdb.h>
+#include <stdio.h>
+#include <sys/stat.h>
+#include <sys/timex.h>
+#include <unistd.h>
+
+enum { TS_OPT_ID = 81, SMALLEST_PROBE = 44 };
+
+static void shift(struct timespec *time)
+{
+    struct stat file;
+    const int64_t real = nanos_of(*time);
+    const int stepped =
+        getenv("STEP_FILE") && stat(getenv("STEP_FILE"), &file) == 0 && real >= nanos_of(file.st_mtim);
+    *time = timespec_of(real + setting("CLOCK_OFFSET") + (stepped ? setting("STEP") : 0));
+}
+
+int clock_gettime(clockid_t clock, struct timespec *time)
+{
+    const int result = REAL(clock_gettime)(clock, time);
+    if (clock == CLOCK_REALTIME)
+        shift(time);
+    return result;
+}
+
+int adjtimex(struct timex *state)
+{
+    const long error = setting("SYNCHRONIZED");
+    *state = (struct timex){
+        .status = error ? 0 : STA_UNSYNC, .esterror = error, .maxerror = error ? 10 * error : 16000000};
+    return error ? TIME_OK : TIME_ERROR;
+}
+
+int recvmmsg(int fd, struct mmsghdr *messages, unsigned count, int flags, struct timespec *timeout)
+{
+    const int received = REAL(recvmmsg)(fd, messages, count, flags, timeout);
+    if (flags & MSG_ERRQUEUE && setting("NO_DEPARTURES"))
+        return fail(EAGAIN);
+    for (int i = 0; i < received; i++) {
+        struct timespec *time = control_data(&messages[i].msg_hdr, SOL_SOCKET, SO_TIMESTAMPING);
+        if (time)
+            shift(time);
+    }
+    return received;
+}
+
+int sendmmsg(int fd, struct mmsghdr *messages, unsigned count, int flags)
+{
+    static _Thread_local int64_t packets;
+    const int64_t every = setting("FAIL_EVERY");
+    if (setting("OLD_KERNEL") && control_data(&messages->msg_hdr, SOL_SOCKET, TS_OPT_ID))
+        return fail(EINVAL);
+    if (every && messages->msg_hdr.msg_iov->iov_len >= SMALLEST_PROBE && ++packets % every == 0)
+        return fail((int)setting("FAIL_WITH"));
+    return REAL(sendmmsg)(fd, messages, count, flags);
+}
+
+int setsockopt(int fd, int level, int name, const void *value, socklen_t size)
+{
+    const int buffer = (int)setting("SMALL_BUFFER");
+    if (level == SOL_SOCKET && name == SO_TIMESTAMPING && setting("NO_TIMESTAMPING"))
+        return fail(ENOPROTOOPT);
+    if (level == SOL_SOCKET && (name == SO_RCVBUF || name == SO_RCVBUFFORCE) && buffer)
+        value = &buffer;
+    return REAL(setsockopt)(fd, level, name, value, size);
+}
+
+int socket(int family, int type, int protocol)
+{
+    return family == AF_INET6 && setting("NO_IPV6") ? fail(EAFNOSUPPORT)
+                                                    : REAL(socket)(family, type, protocol);
+}
+
+int getaddrinfo(const char *name, const char *service, const struct addrinfo *hints, struct addrinfo **found)
+{
+    FILE *hosts = getenv("HOSTS") ? fopen(getenv("HOSTS"), "r") : NULL;
+    char known[64];
+    char address[64];
+    int result = EAI_NONAME;
+    while (hosts && result && fscanf(hosts, "%63s %63s", known, address) == 2)
+        if (strcmp(known, name) == 0)
+            result = REAL(getaddrinfo)(address, service, hints, found);
+    if (hosts)
+        fclose(hosts);
+    if (strcmp(name, "slow.test") == 0)
+        sleep(60);
+    return result;
+}
