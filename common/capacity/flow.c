@@ -120,9 +120,9 @@ static void take_notice(void *context, const struct udp_notice *notice)
     if (notice->error != EMSGSIZE) {
         flow->progress.bounce = notice->reason;
         flow->peer_gone |= notice->error == ECONNREFUSED;
-    } else if (notice->mtu) {
-        transfer_fit(&flow->transfer, notice->mtu, clock_monotonic());
-        flow->progress.mtu = notice->mtu;
+    } else { /* the kernel has judged the message, and may have lowered the route's MTU */
+        flow->progress.mtu = udp_path_mtu(flow->udp);
+        transfer_fit(&flow->transfer, flow->progress.mtu, clock_monotonic());
     }
 }
 
@@ -178,7 +178,7 @@ static void step(struct flow *flow, bool readable)
     publish(flow); /* first, as the peer may answer a stop by asking for its next test */
     if (message.size)
         send_message(flow, message);
-    const bool blocked = sends_load && !load_writer_send(&flow->writer, transfer, now);
+    const bool blocked = sends_load && !load_writer_send(&flow->writer, transfer);
 
     int64_t deadline = transfer_deadline(transfer);
     choose_nap(flow, received);

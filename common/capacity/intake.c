@@ -55,7 +55,11 @@ double intake_share(const struct intake *intake, uint64_t count)
 
 int64_t intake_mean_delay(const struct intake *intake)
 {
-    return intake->delay_count ? (int64_t)(intake->delay_sum / (double)intake->delay_count) : NANOS_UNKNOWN;
+    if (!intake->delay_count)
+        return NANOS_UNKNOWN;
+    /* The wire rounds the extremes more coarsely than the sum. */
+    return (int64_t)fmin(fmax(intake->delay_sum / (double)intake->delay_count, (double)intake->delay_min),
+                         (double)intake->delay_max);
 }
 
 uint32_t intake_ms(int64_t nanos)

@@ -9,7 +9,8 @@ static void accrue(struct load_source *source, struct load_lane *lane, int64_t n
     const int64_t ticks = (now - lane->next) / lane->interval + 1;
     const int64_t most = (LOAD_SOURCE_BACKLOG / lane->interval + 1) * lane->burst.count;
     lane->next += ticks * lane->interval;
-    lane->owed = (uint32_t)MIN(lane->owed + ticks * lane->burst.count, most);
+    lane->owed = (uint32_t)MIN(lane->owed + ticks * lane->burst.count - lane->hurried, most);
+    lane->hurried = false;
     source->asked_octets += (uint64_t)ticks * lane->burst.count * (lane->burst.size + source->overhead);
 }
 
@@ -28,6 +29,18 @@ void load_source_set_rate(struct load_source *source, const struct sending_rate 
         lane->burst = (struct load_burst){wanted[i].payload, interval ? wanted[i].burst : 0};
         if (!lane->burst.count)
             lane->owed = 0;
+    }
+}
+
+void load_source_hurry(struct load_source *source, int64_t now)
+{
+    struct load_lane *lane = source->lanes;
+    while (!lane->burst.count && lane + 1 < source->lanes + COUNT_OF(source->lanes))
+        lane++;
+    accrue(source, lane, now);
+    if (lane->burst.count && !lane->owed && !lane->hurried) {
+        lane->owed = 1;
+        lane->hurried = true;
     }
 }
 
@@ -56,7 +69,7 @@ int64_t load_source_deadline(const struct load_source *source)
     for (size_t i = 0; i < COUNT_OF(source->lanes); i++) {
         const struct load_lane *lane = &source->lanes[i];
         if (lane->burst.count)
-            deadline = MIN(deadline, lane->owed ? lane->next - lane->interval : lane->next);
+            deadline = MIN(deadline, lane->owed ? lane->next - 2 * lane->interval : lane->next);
     }
     return deadline;
 }

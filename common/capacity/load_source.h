@@ -19,12 +19,16 @@ struct load_source {
         struct load_burst burst;
         int64_t interval, next;
         uint32_t owed; /* datagrams */
+        bool hurried;  /* one of the next burst has been taken ahead */
     } lanes[3];
     size_t turn;
     uint64_t asked_octets, sent_octets; /* at the IP layer */
 };
 
 void load_source_set_rate(struct load_source *source, const struct sending_rate *rate, int64_t now);
+
+/* Makes one datagram due now that would be due next, so that an echo does not wait for it. */
+void load_source_hurry(struct load_source *source, int64_t now);
 
 /* Datagrams of one size that are due, perhaps none. */
 struct load_burst load_source_due(struct load_source *source, int64_t now);

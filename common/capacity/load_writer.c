@@ -1,11 +1,13 @@
 #include "capacity/load_writer.h"
 
 #include "base/memory.h"
+#include "net/clock.h"
 #include "net/udp_path.h"
 
 #include <errno.h>
 
-enum { BUFFER_SIZE = 4 * UDP_BUNDLE_SIZE };
+/* The datagrams of one call share a send time, so a call must be short. */
+enum { BUNDLES_A_CALL = 4, BUFFER_SIZE = BUNDLES_A_CALL * UDP_BUNDLE_SIZE };
 
 /* Below this rate bundles save little, and a shaper that takes one for a single packet would blur the result.
  */
@@ -59,7 +61,7 @@ static bool send_burst(struct load_writer *writer, struct transfer *transfer, st
 {
     const bool bundled = writer->bundles && transfer->progress.rate >= BUNDLE_FROM;
     const uint32_t each = bundled ? MIN(UDP_BUNDLE_SIZE / burst.size, UDP_BUNDLE_DATAGRAMS) : 1;
-    const uint32_t most = MIN(BUFFER_SIZE / burst.size, each * UDP_MAX_BATCH);
+    const uint32_t most = MIN(BUFFER_SIZE / burst.size, bundled ? each * BUNDLES_A_CALL : UDP_MAX_BATCH);
     burst.count = MIN(burst.count, most);
     struct bytes room = prepare(writer, burst);
     transfer_write_load(transfer, burst.size, now, room);
@@ -89,9 +91,10 @@ static bool send_burst(struct load_writer *writer, struct transfer *transfer, st
     return true;
 }
 
-bool load_writer_send(struct load_writer *writer, struct transfer *transfer, int64_t now)
+bool load_writer_send(struct load_writer *writer, struct transfer *transfer)
 {
     for (size_t i = 0; i < COUNT_OF(transfer->source.lanes); i++) {
+        const int64_t now = clock_monotonic();
         const struct load_burst burst = transfer_load_due(transfer, now);
         if (!burst.count)
             break;

@@ -20,6 +20,6 @@ void load_writer_init(struct load_writer *writer, struct udp *udp, bool random_p
 void load_writer_free(struct load_writer *writer);
 
 /* Sends some of what is due. False if the socket has no room for more. */
-bool load_writer_send(struct load_writer *writer, struct transfer *transfer, int64_t now);
+bool load_writer_send(struct load_writer *writer, struct transfer *transfer);
 
 #endif

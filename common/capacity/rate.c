@@ -108,7 +108,7 @@ static void make_second(const struct rate_shape *shape, uint32_t size, int64_t r
     }
     if (!shape->uniform && !burst)
         size = MAX(octets, GRAIN);
-    burst = MAX(burst, 1);
+    burst = interval == shape->tick_us ? shape->max_burst : MAX(burst, 1);
     const int64_t stretched = (BITS_US * burst * size + rate - 1) / rate;
     if (stretched <= MAX_INTERVAL_US || !sending->first.burst)
         sending->second =

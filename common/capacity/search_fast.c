@@ -43,8 +43,12 @@ static struct trial read_trial(const struct status_pdu *status, uint32_t overhea
 static bool overflows(struct search_fast *fast, const struct trial *trial)
 {
     const double share = trial->lost / trial->datagrams;
-    if (!fast->holding)
-        return trial->lost >= 3 && share > 0.02 + 2 * fast->random_loss;
+    if (!fast->holding) {
+        const bool overflow = trial->lost >= 3 && share > 0.02 + 2 * fast->random_loss;
+        if (!overflow && share < 0.05)
+            fast->random_loss += (share - fast->random_loss) / 4;
+        return overflow;
+    }
     if (trial->offered * (1 - fast->random_loss) <= fast->capacity * 1.001 && share < 0.05)
         fast->random_loss += (share - fast->random_loss) / 8;
     const double expected = trial->datagrams * (LOSS_ALLOWANCE + 1.5 * fast->random_loss);
@@ -94,16 +98,22 @@ static double wanted_rate(struct search_fast *fast, const struct trial *trial, d
     return fmax(present, trial->offered * (trial->offered < DOUBLING_BELOW ? 2 : CLIMB_GAIN));
 }
 
-/* The nearest row. What it is off by is made up for in the next trial, so that rows average out to any rate.
+/*
+ * The nearest row. What it is off by is made up for in the next trial, so that rows average out to any rate.
+ * A buffer too short to bridge that would leave the bottleneck idle: then it is the row above, and some loss.
  */
-static unsigned row_for(struct search *search, double wanted)
+static unsigned row_for(struct search *search, const struct trial *trial, double wanted)
 {
+    struct search_fast *fast = &search->fast;
     const struct rate_table *table = &search->settings.table;
-    const double rate = fmin(fmax(wanted + search->fast.owed, 0), (double)rate_of_row(table, search->top));
+    const double rate = fmin(fmax(wanted + fast->owed, 1), (double)rate_of_row(table, search->top));
     unsigned row = rate_row(table, (int64_t)rate);
-    if (row < search->top && 2 * rate > (double)(rate_of_row(table, row) + rate_of_row(table, row + 1)))
+    const double below = (double)rate_of_row(table, row);
+    const double step = (double)rate_of_row(table, row + 1) - below;
+    const bool bridged = fast->buffer_ms == 0 || fast->buffer_ms > trial->length_ms * step / rate / 2;
+    if (row < search->top && (bridged ? rate > below + step / 2 : fmax(rate, fast->capacity) > 1.003 * below))
         row++;
-    search->fast.owed = rate - (double)rate_of_row(table, row);
+    fast->owed = bridged ? rate - (double)rate_of_row(table, row) : 0;
     return row;
 }
 
@@ -129,7 +139,8 @@ unsigned search_fast_follow(struct search *search, const struct status_pdu *stat
     if (!status->trial.datagrams || !status->trial.duration_us)
         return search->row;
     const struct trial trial = read_trial(status, overhead);
-    const unsigned row = row_for(search, wanted_rate(&search->fast, &trial, (double)search_rate(search)));
+    const unsigned row =
+        row_for(search, &trial, wanted_rate(&search->fast, &trial, (double)search_rate(search)));
     return obey_thresholds(search, status, &trial,
                            search->fast.holding ? row : MIN(MAX(row, 2), search->top));
 }

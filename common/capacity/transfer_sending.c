@@ -123,6 +123,7 @@ bool transfer_take_status(struct transfer *transfer, struct bytes datagram, int6
         transfer->header.echo_ns = status.sent_ns;
         if (!status.action)
             follow(transfer, &status, arrival);
+        load_source_hurry(&transfer->source, arrival);
         if (!transfer->setup.server)
             keep_subinterval(transfer, &status, arrival);
     }

@@ -8,7 +8,7 @@ static const char discarded[] = "capacity_discarded";
 
 const struct counter capacity_counters[CAPACITY_COUNTERS] = {
     [CAPACITY_SETUPS] = {"capacity_setups", NULL, "setup requests accepted"},
-    [CAPACITY_FLOWS] = {"capacity_flows", NULL, "flows activated"},
+    [CAPACITY_FLOWS] = {"capacity_activations", NULL, "flows activated"},
 
     [CAPACITY_COMPLETE] = {ended, "complete", "ran for its whole duration"},
     [CAPACITY_STOPPED_BY_CLIENT] = {ended, "client_stopped", "the client stopped it early"},

@@ -182,8 +182,8 @@ static bool adapt(struct handshake *handshake, const struct setup_pdu *response)
     unsigned *version = &plan->doors[handshake->door].version;
     if (response->code == SETUP_BAD_VERSION) {
         const unsigned older = response->version >= 11 ? 11 : 8;
-        if (!plan->may_fall_back || older >= *version || response->version < 8 ||
-            (older == 8 && plan->flows > 1))
+        if (!plan->may_fall_back || older >= *version || response->version == *version ||
+            response->version < 8 || (older == 8 && plan->flows > 1))
             return false;
         *version = older;
         return true;

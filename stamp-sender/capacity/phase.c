@@ -185,7 +185,7 @@ static enum phase_limit find_limit(const struct phase *phase)
     }
     if (phase->best->intake.socket_drops || (overrun && (!saturated || 2 * overrun >= phase->count)))
         return LIMIT_RECEIVER;
-    if (!saturated && phase_sender_fell_short(phase))
+    if (phase_sender_fell_short(phase) && !(saturated && phase_has_queue(phase->best)))
         return LIMIT_SENDER;
     if (was_climbing(phase))
         return LIMIT_DURATION;
