@@ -1,0 +1,122 @@
+"""The load/status protocol in Python: a judge of the wire, and a peer that can misbehave."""
+
+import hashlib
+import hmac
+import struct
+import threading
+import time
+
+from programs import measure
+
+KEY = b"a shared secret of some length"
+SETUP = struct.Struct("!HHBBHBBHHBBI32sBBH")
+EARLY_SETUP = struct.Struct("!HHBBHHBBI32s")
+ACTIVATION = struct.Struct("!HHBBHHHHBBHBBHHBBBB28sH")
+RATE = struct.Struct("!7I")
+
+
+def capacity(host, server, *arguments, **options):
+    """Runs a test, and returns the results with the one record of each direction in `down` and `up`."""
+    results = measure(host, "--capacity", *arguments, server, **options)
+    for record in results.of("capacity"):
+        setattr(results, record["direction"], record)
+    return results
+
+
+def maximum(record):
+    assert record["valid"], record["error"]
+    return record["phases"][0]["max_mbps"]
+
+
+def shape(host, device, mbps, queue="50ms", burst=None):
+    """A bottleneck whose rate counts IP octets."""
+    host.sh(f"tc qdisc replace dev {device} root stab overhead -14 tbf rate {mbps}mbit "
+            f"burst {burst or max(2000, mbps * 125)} latency {queue}")
+
+
+def derive(when, block, key=KEY):
+    return hmac.digest(key, struct.pack("!I", block) + b"UDPSTP\0%d" % when + struct.pack("!I", 512),
+                       hashlib.sha256)
+
+
+def digest_of(pdu, key):
+    return hmac.digest(key, pdu[:-36] + bytes(32) + pdu[-4:-2] + bytes(2), hashlib.sha256)
+
+
+def sign(pdu, key):
+    return pdu[:-36] + digest_of(pdu, key) + pdu[-4:]
+
+
+def setup_pdu(version=20, index=0, count=1, ident=7, mbps=0, mode=0, skew=0, key=KEY, key_id=0):
+    when = int(time.time()) + skew if mode else 0
+    if version < 10:
+        pdu = EARLY_SETUP.pack(0xACE1, version, 1, 0, 0, 0, 1, mode, when, bytes(32))
+        return pdu[:16] + hmac.digest(key, pdu, hashlib.sha256) if mode else pdu
+    pdu = SETUP.pack(0xACE1, version, index, count, ident, 1, 0, mbps, 0, 1, mode, when, bytes(32), key_id, 0,
+                     0)
+    return sign(pdu, derive(when, 1, key) if version >= 20 else key) if mode else pdu
+
+
+def setup_code(response):
+    return response[5 if len(response) == 48 else 9]
+
+
+def port_in(response):
+    return SETUP.unpack(response)[8]
+
+
+def activation(direction=2, row=0xFFFF, seconds=5):
+    return ACTIVATION.pack(0xACE2, 20, direction, 0, 30, 90, 50, seconds, 0, 0, row, 0, 10, 3, 10, 1, 0, 0, 0,
+                           bytes(28), 1000).ljust(104, b"\0")
+
+
+def status(number, rate=bytes(28), subinterval=0, datagrams=0, octets=0, micros=0):
+    now = time.time_ns()
+    head = struct.pack("!HBBI28sIIQI", 0xFEED, 0, 0, number, rate, subinterval, datagrams, octets, micros)
+    return (head.ljust(152, b"\0") + struct.pack("!II", *divmod(now, 10**9))).ljust(204, b"\0")
+
+
+def drain(sock, quiet=0.3):
+    """All that arrives until there is a pause."""
+    sock.settimeout(quiet)
+    received = []
+    try:
+        while len(received) < 100000:
+            received.append(sock.recv(65535))
+    except TimeoutError:
+        pass
+    return received
+
+
+class UpstreamServer(threading.Thread):
+    """Accepts one test, orders `rate`, and reports what `report(seconds)` returns. Keeps the load's sizes."""
+
+    def __init__(self, host, rate, report=lambda seconds: {}, seconds=60):
+        super().__init__()
+        self.sock, self.rate, self.report, self.seconds = host.socket(), RATE.pack(*rate), report, seconds
+        self.sock.bind((host.ip4, 0))
+        self.port = self.sock.getsockname()[1]
+        self.sizes = []
+        self.start()
+
+    def expect(self, kind):
+        while not (received := self.sock.recvfrom(65535))[0].startswith(kind):
+            pass
+        return bytearray(received[0]), received[1]
+
+    def run(self):
+        pdu, client = self.expect(b"\xac\xe1")
+        pdu[8:10], pdu[12:14] = b"\2\1", struct.pack("!H", self.port)
+        self.sock.sendto(pdu, client)
+        pdu, client = self.expect(b"\xac\xe2")
+        pdu[5], pdu[12:14], pdu[28:56] = 1, struct.pack("!H", self.seconds), self.rate
+        self.sock.sendto(pdu, client)
+        began, number = time.monotonic(), 0
+        while (elapsed := time.monotonic() - began) < 10:
+            if elapsed > number * 0.05:
+                number += 1
+                self.sock.sendto(status(number, self.rate, **self.report(elapsed)), client)
+            load = self.sock.recv(65535)
+            if load[:3] == b"\xbe\xef\2":
+                return
+            self.sizes.append(len(load))

@@ -1,0 +1,39 @@
+/* Both ends of a transfer, joined by a simulated path. */
+#ifndef TESTS_CAPACITY_PATH_H
+#define TESTS_CAPACITY_PATH_H
+
+#include "capacity/transfer.h"
+
+struct path {
+    int64_t rate;
+    int64_t buffer;    /* as time to drain */
+    int64_t allowance; /* not 0: a policer whose bucket takes this long to fill, and no buffer */
+    int64_t round_trip;
+    int64_t other_rate, swing; /* the rate changes between the two at this interval */
+    double loss, reordering, duplication, status_loss;
+    uint32_t mtu;                 /* larger packets vanish */
+    int64_t load_cut, status_cut; /* from this time on nothing passes; 0: never */
+    int64_t status_mended;
+    int64_t clock_offset; /* of the receiver of the load */
+    uint64_t seed;
+};
+
+struct path_run {
+    struct transfer client, server;
+    uint64_t sent, dropped, statuses_dropped; /* datagrams */
+    int64_t last_load, last_status;           /* when each was last sent */
+    int64_t highest_rate;
+    int64_t rates[2000]; /* of the sender, every 10 ms */
+};
+
+/* A server's side of a default search in version 20. */
+struct transfer_setup path_setup(enum activation_direction direction, uint32_t seconds);
+
+/* Runs until both ends have ended. The result is valid until the next call. */
+const struct path_run *path_run(const struct path *path, const struct transfer_setup *server);
+
+/* The client's figure for a sub-interval, in bit/s. */
+double path_rate(const struct path_run *run, uint32_t subinterval);
+double path_maximum(const struct path_run *run);
+
+#endif

@@ -1,0 +1,174 @@
+/* The rate table, the packets that make a rate, and the searches step by step. */
+#include "tests/unit/capacity_path.h"
+#include "tests/unit/unit.h"
+
+#include "base/random.h"
+
+START_TEST(the_table_is_that_of_rfc_9097)
+{
+    static const int64_t rows[][2] = {{0, 500},         {1, 1000},        {1000, 1000000},  {1001, 1100000},
+                                      {1090, 10000000}, {1100, 20000000}, {1180, 100000000}};
+    for (size_t i = 0; i < COUNT_OF(rows); i++) {
+        ck_assert_int_eq(rate_of_row(&rate_table_standard, (unsigned)rows[i][0]), rows[i][1] * 1000);
+        ck_assert_int_eq(rate_row(&rate_table_standard, rows[i][1] * 1000), rows[i][0]);
+        ck_assert_int_eq(rate_row(&rate_table_standard, rows[i][1] * 1000 - 1), MAX(rows[i][0] - 1, 0));
+    }
+    const struct rate_shape shape = rate_shape_make(20, false, 0, 0);
+    const struct sending_rate made = rate_make(&shape, 997 * RATE_MEGA);
+    const struct sending_rate udpst = {{100, 1222, 9}, {1000, 1222, 9}, 847};
+    ck_assert_mem_eq(&made, &udpst, sizeof made);
+    ck_assert_int_eq(rate_shape_top(&shape), 20 * RATE_GIGA);
+}
+
+static void check_rows(const struct rate_shape *shape, uint32_t mtu, int64_t tolerance_per_thousand)
+{
+    for (unsigned row = 1; row <= rate_row(&rate_table_standard, rate_shape_top(shape)); row++) {
+        const int64_t rate = rate_of_row(&rate_table_standard, row);
+        const struct sending_rate made = rate_make(shape, rate);
+        const struct sending_rate back = rate_from_wire(shape, rate_to_wire(shape, made));
+        const int64_t short_by = rate - rate_of(shape, &made);
+        ck_assert_msg(short_by >= 0 && short_by <= rate * tolerance_per_thousand / 1000 &&
+                          memcmp(&made, &back, sizeof made) == 0 &&
+                          rate_largest(shape, &made) <=
+                              (rate > RATE_GIGA || shape->uniform ? mtu : MIN(mtu, 1500)),
+                      "row %u, size %u, version %u, MTU %u", row, shape->size, shape->version, mtu);
+    }
+}
+
+START_TEST(every_row_is_made_exactly_of_packets_that_fit)
+{
+    static const uint32_t mtus[] = {576, 1249, 1280, 1500, 4470, 9000, 65536};
+    for (unsigned kind = 0; kind < 16; kind++) {
+        for (size_t i = 0; i < COUNT_OF(mtus); i++) {
+            struct rate_shape shape = rate_shape_make(kind & 8 ? 8 : 20, kind & 4, kind & 3, 0);
+            rate_shape_fit(&shape, mtus[i]);
+            check_rows(&shape, mtus[i], shape.size == 1250 || mtus[i] == 1500 ? 1 : 5);
+        }
+    }
+    for (uint32_t payload = RATE_MIN_PAYLOAD; payload < RATE_MAX_PAYLOAD; payload += 777) {
+        const struct rate_shape shape = rate_shape_make(20, payload % 2, 0, payload);
+        check_rows(&shape, shape.size, 5);
+    }
+}
+
+/* RFC 9097 appendix A, as it is printed. */
+struct pseudocode {
+    unsigned rx, slow_adj_count;
+};
+
+static void pseudocode_step(struct pseudocode *state, unsigned seq_err, unsigned delay)
+{
+    if (seq_err <= 10 && delay < 30) {
+        if (state->rx < 1000 && state->slow_adj_count < 3) {
+            state->rx += 10;
+            state->slow_adj_count = 0;
+        } else if (state->rx < 1181 - 1) {
+            state->rx++;
+        }
+    } else if (seq_err > 10 || delay > 90) {
+        state->slow_adj_count++;
+        if (state->rx < 1000 && state->slow_adj_count == 3)
+            state->rx = state->rx > 10 * 3 ? state->rx - 10 * 3 : 0;
+        else if (state->rx > 0)
+            state->rx--;
+    }
+}
+
+static struct search search_of(unsigned algorithm)
+{
+    struct transfer_setup setup = path_setup(ACTIVATION_DOWN, 10);
+    struct search search;
+    setup.agreed.algorithm = algorithm;
+    search_init(&search, &setup.agreed, &setup.search);
+    return search;
+}
+
+START_TEST(the_search_follows_the_pseudocode)
+{
+    static const uint32_t delays[] = {29, 30, 90, 91};
+    for (uint64_t seed = 0; seed < 200; seed++) {
+        struct random random = {seed};
+        struct pseudocode model = {0};
+        struct search search = search_of(ALGORITHM_B);
+        bool same = true;
+        for (int step = 0; step < 500; step++) {
+            const bool trouble = random_next(&random) % 200 < seed;
+            const struct status_pdu status = {.trial.lost = trouble ? 10 + random_next(&random) % 2 : 0,
+                                              .trial.reordered = 99,
+                                              .rtt_variation_ms =
+                                                  trouble ? delays[random_next(&random) % 4] : 0};
+            pseudocode_step(&model, status.trial.lost, status.rtt_variation_ms);
+            same &= search_follow(&search, &status, 28) == model.rx;
+        }
+        ck_assert_msg(same, "seed %d", (int)seed);
+    }
+}
+
+START_TEST(the_verdict_heeds_its_options)
+{
+    struct activation_pdu agreed = path_setup(ACTIVATION_DOWN, 10).agreed;
+    const struct status_pdu status = {
+        .trial = {.reordered = 6, .duplicates = 5, .delay_sum_ms = 58, .delay_count = 2},
+        .rtt_variation_ms = PDU_NO_DATA};
+    ck_assert_int_eq(search_judge(&agreed, &status), PATH_HOLD);
+    agreed.one_way = 1;
+    ck_assert_int_eq(search_judge(&agreed, &status), PATH_CLEAR);
+    agreed.loss_only = 0;
+    ck_assert_int_eq(search_judge(&agreed, &status), PATH_IMPAIRED);
+}
+
+START_TEST(type_c_doubles_and_tries_again)
+{
+    static const char reports[] = "++++++++++++++---+++++";
+    static const unsigned rows[] = {1,  1,  2,  2,  4,  4,  8,  8,  16, 16, 32,
+                                    32, 64, 64, 63, 62, 32, 33, 34, 35, 70, 70};
+    struct search search = search_of(ALGORITHM_C);
+    for (size_t i = 0; i < COUNT_OF(rows); i++)
+        ck_assert_uint_eq(search_step(&search, reports[i] == '+' ? PATH_CLEAR : PATH_IMPAIRED), rows[i]);
+    search.row = 501;
+    ck_assert_uint_eq(search_step(&search, PATH_CLEAR), 1000);
+}
+
+static uint32_t any_size(struct random *random)
+{
+    return (uint32_t)(random_next(random) >> (32 + random_next(random) % 32));
+}
+
+START_TEST(no_report_takes_a_search_beyond_its_limit)
+{
+    static const unsigned algorithms[] = {ALGORITHM_B, ALGORITHM_C, ALGORITHM_FAST};
+    for (uint64_t seed = 0; seed < 600; seed++) {
+        struct random random = {seed};
+        struct search search = search_of(algorithms[seed % 3]);
+        const int64_t ceiling = RATE_LOWEST + (int64_t)any_size(&random) * 25;
+        int64_t highest = 0;
+        search_limit(&search, ceiling);
+        for (int step = 0; step < 300; step++) {
+            struct status_pdu status = {0};
+            uint32_t *const members[] = {
+                &status.trial.datagrams,   &status.trial.octets,       &status.trial.duration_us,
+                &status.trial.lost,        &status.trial.delay_min_ms, &status.trial.delay_sum_ms,
+                &status.trial.delay_count, &status.rtt_min_ms,         &status.rtt_variation_ms};
+            for (size_t i = 0; i < (step % 4 ? 3 : COUNT_OF(members)); i++)
+                *members[i] = any_size(&random);
+            search_follow(&search, &status, 28);
+            highest = MAX(highest, search.row <= 1180 ? search_rate(&search) : INT64_MAX);
+        }
+        ck_assert_int_le(highest, ceiling);
+    }
+}
+
+START_TEST(the_fast_search_falls_once_congestion_is_confirmed)
+{
+    const struct status_pdu status = {.trial = {.datagrams = 1000, .octets = 1222000, .duration_us = 50000},
+                                      .rtt_variation_ms = 91};
+    struct search search = search_of(ALGORITHM_FAST);
+    search.row = 200;
+    search_follow(&search, &status, 28);
+    ck_assert_uint_ge(search_follow(&search, &status, 28), 200);
+    ck_assert_uint_lt(search_follow(&search, &status, 28), 200);
+}
+
+UNIT_MAIN("capacity search", the_table_is_that_of_rfc_9097, every_row_is_made_exactly_of_packets_that_fit,
+          the_search_follows_the_pseudocode, the_verdict_heeds_its_options, type_c_doubles_and_tries_again,
+          no_report_takes_a_search_beyond_its_limit, the_fast_search_falls_once_congestion_is_confirmed)

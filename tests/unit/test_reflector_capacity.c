@@ -1,0 +1,161 @@
+/* The capacity server's limits and coercions. */
+#include "tests/unit/capacity_path.h"
+#include "tests/unit/unit.h"
+
+#include "stamp-reflector/capacity/admission.h"
+
+static struct admission admission;
+static struct transfer_setup setup;
+static struct instant instant;
+static struct seat *seat;
+
+static struct activation_pdu start_afresh(void)
+{
+    memset(&admission, 0, sizeof admission);
+    admission.policy = capacity_policy_defaults;
+    admission.policy.enabled = true;
+    instant = (struct instant){NANOS_DAY, NANOS_DAY};
+    return path_setup(ACTIVATION_DOWN, 10).agreed;
+}
+
+static struct setup_pdu request_of(uint32_t test_id)
+{
+    return (struct setup_pdu){.version = 20,
+                              .flow_count = 1,
+                              .test_id = test_id,
+                              .command = SETUP_REQUEST,
+                              .auth_time = NANOS_DAY / NANOS_S};
+}
+
+static enum capacity_counter apply(uint8_t host, struct setup_pdu request)
+{
+    uint8_t room[PDU_MAX_SIZE];
+    struct applicant applicant;
+    const struct datagram datagram = {pdu_encode_setup(&request, BYTES_OF(room)),
+                                      {{host, 0, 2, 1}, .port = 999, .family = AF_INET}};
+    if (request.auth_mode) {
+        const struct pdu_auth auth = pdu_auth_derive(&admission.keys[0], &request, false);
+        pdu_auth_sign(&auth, datagram.payload, NANOS_DAY);
+    }
+    const enum capacity_counter fate = admission_judge_setup(&admission, &datagram, instant, &applicant);
+    seat = fate == CAPACITY_SETUPS ? roster_add(&admission.roster, &applicant) : NULL;
+    return fate;
+}
+
+static struct seat *run(uint8_t host, struct setup_pdu request, struct activation_pdu wanted)
+{
+    ck_assert_int_eq(apply(host, request), CAPACITY_SETUPS);
+    ck_assert_int_eq(admission_activate(&admission, seat, &wanted, 1500, instant, &setup), CAPACITY_FLOWS);
+    seat->unheard = false;
+    return seat;
+}
+
+START_TEST(parameters_are_coerced)
+{
+    struct activation_pdu wanted = start_afresh();
+    wanted.duration_s = 3600;
+    wanted.subinterval_ms = 7000;
+    wanted.low_delay_ms = 100;
+    wanted.trial_ms = 4;
+    wanted.confirm_count = 99;
+    wanted.algorithm = 7;
+    wanted.traffic_class = 0xE1;
+    wanted.row = 1170;
+    run(1, request_of(1), wanted);
+    const struct activation_pdu *agreed = &setup.agreed;
+    ck_assert(agreed->duration_s == 56 && setup.subintervals == 8 && agreed->low_delay_ms == 30 &&
+              agreed->trial_ms == 50);
+    ck_assert(agreed->confirm_count == 10 && agreed->algorithm == ALGORITHM_B && agreed->traffic_class == 1 &&
+              agreed->row == 1100);
+    wanted.duration_s = 1;
+    run(2, request_of(1), wanted);
+    ck_assert(agreed->duration_s == 1 && agreed->subinterval_ms == 1000);
+}
+
+START_TEST(a_stopping_or_unheard_test_gives_way_to_its_clients_next)
+{
+    const struct activation_pdu wanted = start_afresh();
+    admission.policy.max_tests = 1;
+    struct seat *first = run(1, request_of(1), wanted);
+    ck_assert_int_eq(apply(1, request_of(2)), CAPACITY_REFUSED_CLIENT_BUSY);
+    ck_assert_int_eq(apply(2, request_of(2)), CAPACITY_REFUSED_SERVER_BUSY);
+    first->stopping = true;
+    struct seat *second = run(1, request_of(2), wanted);
+    second->unheard = true;
+    ck_assert_int_eq(apply(2, request_of(2)), CAPACITY_REFUSED_SERVER_BUSY);
+    run(1, request_of(3), wanted);
+    ck_assert(second->displaced);
+}
+
+START_TEST(the_limits_are_checked_again_at_activation)
+{
+    const struct activation_pdu wanted = start_afresh();
+    apply(1, request_of(1));
+    struct seat *waiting = seat;
+    run(1, request_of(2), wanted);
+    ck_assert_int_eq(admission_activate(&admission, waiting, &wanted, 1500, instant, &setup),
+                     CAPACITY_REFUSED_CLIENT_BUSY);
+    ck_assert_uint_eq(setup.agreed.code, ACTIVATION_REFUSED);
+}
+
+START_TEST(the_flows_of_one_direction_never_exceed_max_rate)
+{
+    struct activation_pdu wanted = start_afresh();
+    admission.policy.max_rate = 100 * RATE_MEGA;
+    const struct seat *searching = run(1, request_of(1), wanted);
+    ck_assert_int_eq(searching->ceiling, 100 * RATE_MEGA);
+    wanted.row = 60;
+    run(2, request_of(1), wanted);
+    ck_assert_int_eq(searching->ceiling, 40 * RATE_MEGA);
+    run(3, request_of(1), wanted);
+    ck_assert(setup.agreed.row == 39 && searching->ceiling == RATE_MEGA);
+    wanted.direction = ACTIVATION_UP;
+    ck_assert_int_eq(run(4, request_of(1), wanted)->ceiling, 60 * RATE_MEGA);
+}
+
+START_TEST(the_hourly_limit_counts_tests_and_runs_out)
+{
+    const struct activation_pdu wanted = start_afresh();
+    struct setup_pdu request = request_of(1);
+    admission.policy.tests_per_hour = 1;
+    request.flow_count = 2;
+    struct seat *first = run(1, request, wanted);
+    request.flow_index = 1;
+    roster_remove(run(1, request, wanted));
+    roster_remove(first);
+    ck_assert_int_eq(apply(1, request_of(2)), CAPACITY_REFUSED_TOO_OFTEN);
+    instant.now += NANOS_HOUR;
+    ck_assert_int_eq(apply(1, request_of(2)), CAPACITY_SETUPS);
+}
+
+START_TEST(a_signed_setup_serves_once_and_multicast_never)
+{
+    const struct activation_pdu wanted = start_afresh();
+    struct setup_pdu request = request_of(1);
+    ck_assert_int_eq(apply(224, request), CAPACITY_DISCARDED_ADDRESS);
+    admission.policy.keys.count = 1;
+    admission.keys[0] = (struct key){3, "key"};
+    request.auth_mode = PDU_AUTH_CONTROL;
+    instant.unix_time -= 5 * NANOS_S;
+    roster_remove(run(1, request, wanted));
+    for (int second = 0; second <= 12; second++, instant.now += NANOS_S, instant.unix_time += NANOS_S)
+        ck_assert_int_eq(apply(1, request), second <= 10 ? CAPACITY_DISCARDED_REPLAY : CAPACITY_REFUSED_TIME);
+}
+
+START_TEST(a_flood_from_one_address_pushes_out_only_its_own)
+{
+    start_afresh();
+    apply(1, request_of(1));
+    const struct seat *real = seat;
+    for (uint32_t id = 1; id < 5000; id++) {
+        const struct applicant flood = {{{2, 0, 2, 1}, .family = AF_INET}, request_of(id)};
+        if (!roster_add(&admission.roster, &flood))
+            roster_remove(roster_victim(&admission.roster, &flood));
+    }
+    ck_assert(real->applicant.client.ip[0] == 1 && admission.roster.used == ROSTER_WAITING);
+}
+
+UNIT_MAIN("capacity server", parameters_are_coerced, a_stopping_or_unheard_test_gives_way_to_its_clients_next,
+          the_limits_are_checked_again_at_activation, the_flows_of_one_direction_never_exceed_max_rate,
+          the_hourly_limit_counts_tests_and_runs_out, a_signed_setup_serves_once_and_multicast_never,
+          a_flood_from_one_address_pushes_out_only_its_own)
