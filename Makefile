@@ -15,6 +15,7 @@ PKG_CONFIG ?= $(if $(shell command -v $(CROSS_COMPILE)pkg-config),$(CROSS_COMPIL
 CFLAGS ?= $(OPTIMIZE) -g -fno-asynchronous-unwind-tables
 OPTIMIZE := -Os
 FAST := common/net/udp% common/net/address.o common/stamp/% common/base/siphash.o common/capacity/load% \
+	common/capacity/pdu.o common/capacity/transfer% common/capacity/flow.o stamp-reflector/responder.o \
 	stamp-reflector/reflect.o stamp-reflector/session.o stamp-reflector/worker.o stamp-reflector/policy.o
 $(FAST:%=$(BUILD)/obj/%): private OPTIMIZE := -O2
 

@@ -19,7 +19,7 @@ struct loss_directions loss_split_result(const struct loss_split *split)
     if (split->based && is_stateful(split)) {
         const int64_t reverse = MIN(MAX(split->holes, 0), split->lost);
         result.known = true;
-        result.reverse += (uint64_t)reverse;
+        result.reverse += (uint64_t)MAX(MIN(split->holes - split->early.more, reverse), 0);
         result.forward += (uint64_t)(split->lost - reverse);
         result.reordered_forward += split->reordered;
     }
@@ -28,7 +28,8 @@ struct loss_directions loss_split_result(const struct loss_split *split)
 
 static void end_stretch(struct loss_split *split)
 {
-    *split = (struct loss_split){.kind = split->kind, .closed = loss_split_result(split)};
+    *split =
+        (struct loss_split){.kind = split->kind, .closed = loss_split_result(split), .early = split->early};
 }
 
 static void begin_stretch(struct loss_split *split, uint32_t sequence, uint32_t number)
@@ -36,6 +37,7 @@ static void begin_stretch(struct loss_split *split, uint32_t sequence, uint32_t 
     split->based = true;
     split->first_sequence = sequence;
     split->last_sequence = sequence - 1;
+    split->first_number = number;
     split->top_number = number - 1;
     split->top_t2 = NANOS_UNKNOWN;
 }
@@ -50,8 +52,11 @@ static bool continues(const struct loss_split *split, const struct sample *sampl
     if (split->kind == REFLECTOR_AUTO && split->open && split->follows_up && !split->numbers_differ &&
         sample->number == sample->sequence && sample->empty_follow_up)
         return false;
+    /* Besides the probes since the last reply, later ones may have overtaken it, and delayed earlier ones
+     * arrived. */
     return step <= (int64_t)(sample->sequence - split->last_sequence) + sample->sent_after +
-                       split->early_count + sample->numbers - 1;
+                       MIN(split->lost, LOSS_SPLIT_DEPTH) + split->early.count + split->early.more +
+                       sample->numbers - 1;
 }
 
 /* RFC 4737 for the way out: a probe is reordered if a later one got a lower number. */
@@ -64,6 +69,22 @@ static void judge_order(struct loss_split *split, uint32_t number)
         memcpy(split->rising, split->rising + split->depth, sizeof split->rising / 2);
     }
     split->rising[split->depth++] = number;
+}
+
+/* Fills the holes that early numbers leave, once the top has passed them. */
+static void use_early_numbers(struct loss_split *split)
+{
+    struct early_numbers *early = &split->early;
+    for (size_t i = early->count; i > 0; i--) {
+        if (sequence_distance(early->numbers[i - 1], split->top_number) <= 0) {
+            split->holes -= sequence_distance(early->numbers[i - 1], split->first_number) >= 0;
+            early->numbers[i - 1] = early->numbers[--early->count];
+        }
+    }
+    if (early->more && sequence_distance(early->more_top, split->top_number) <= 0) {
+        split->holes -= early->more;
+        early->more = 0;
+    }
 }
 
 static void count_reply(struct loss_split *split, const struct sample *sample)
@@ -79,12 +100,7 @@ static void count_reply(struct loss_split *split, const struct sample *sample)
         split->top_t2 = top == sample->number ? sample->t2 : INT64_MAX;
     }
     split->holes -= copies_fit ? sample->numbers : 1;
-    for (size_t i = split->early_count; i > 0; i--) {
-        if (sequence_distance(split->early[i - 1], split->top_number) <= 0) {
-            split->holes--;
-            split->early[i - 1] = split->early[--split->early_count];
-        }
-    }
+    use_early_numbers(split);
     split->lost += (int64_t)split->open;
     split->open = 0;
     split->last_sequence = sample->sequence;
@@ -103,30 +119,44 @@ void loss_split_settle(struct loss_split *split, const struct sample *sample)
         begin_stretch(split, 0, 0);
     if (!split->based || !continues(split, sample)) {
         split->closed.session_changes += split->based && !split->fresh && sample->number != sample->sequence;
+        const bool fell = sequence_distance(sample->number, split->top_number) <= 0;
         if (split->fresh)
             split->based = false;
         end_stretch(split);
+        if (fell)
+            split->early = (struct early_numbers){0};
         begin_stretch(split, sample->sequence, sample->number);
     }
     split->fresh = false;
     count_reply(split, sample);
 }
 
+static void keep_early(struct early_numbers *early, uint32_t number)
+{
+    if (early->count < LOSS_SPLIT_EARLY)
+        early->numbers[early->count++] = number;
+    else if (!early->more++ || sequence_distance(number, early->more_top) > 0)
+        early->more_top = number;
+}
+
+/* What belongs to a closed stretch can no longer be set right, so the direction that it may have swelled
+ * gives one up. */
 void loss_split_add_number(struct loss_split *split, const struct sample *copy, bool late)
 {
-    const bool in_tail = split->fresh || sequence_distance(copy->sequence, split->last_sequence) > 0;
-    const bool inside =
-        split->based && !in_tail && sequence_distance(copy->sequence, split->first_sequence) >= 0;
-    if (late && in_tail && split->open)
-        split->open--;
-    if (late && inside && split->lost)
-        split->lost--;
-    if (!split->fresh && sequence_distance(copy->number, split->top_number) <= 0)
-        split->holes -= inside;
-    else if (split->early_count < LOSS_SPLIT_EARLY)
-        split->early[split->early_count++] = copy->number;
+    struct loss_directions *closed = &split->closed;
+    if (late && (!split->based || sequence_distance(copy->sequence, split->last_sequence) > 0))
+        split->open -= split->open > 0;
+    else if (late && sequence_distance(copy->sequence, split->first_sequence) >= 0)
+        split->lost -= split->lost > 0;
+    else if (late)
+        closed->forward -= closed->forward > 0;
+
+    if (!split->based || sequence_distance(copy->number, split->top_number) > 0)
+        keep_early(&split->early, copy->number);
+    else if (sequence_distance(copy->number, split->first_number) >= 0)
+        split->holes--;
     else
-        end_stretch(split);
+        closed->reverse -= closed->reverse > 0;
 }
 
 void loss_split_restart(struct loss_split *split)
@@ -135,6 +165,7 @@ void loss_split_restart(struct loss_split *split)
         end_stretch(split);
     split->closed = (struct loss_directions){0};
     split->first_sequence = split->last_sequence + 1;
+    split->first_number = split->top_number + 1;
     split->lost = split->holes = 0;
     split->reordered = 0;
 }

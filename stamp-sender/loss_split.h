@@ -20,20 +20,27 @@ struct loss_directions {
     uint64_t session_changes;
 };
 
+/* Numbers from late and duplicate replies that lie above all that have been settled. */
+struct early_numbers {
+    uint32_t count;
+    uint32_t numbers[LOSS_SPLIT_EARLY];
+    uint32_t more, more_top; /* of those that did not fit, only how many and the highest */
+};
+
 struct loss_split {
     enum reflector_kind kind;
     bool fresh; /* no reply yet, and the reflector cannot have known the session before */
     struct loss_directions closed;
+    struct early_numbers early;
     uint64_t open; /* lost since the last reply */
 
     /* The present stretch. */
     bool based, numbers_differ, follows_up;
-    uint32_t first_sequence, last_sequence, top_number;
+    uint32_t first_sequence, last_sequence, first_number, top_number;
     int64_t top_t2;
     int64_t lost, holes;
     uint64_t reordered;
-    uint8_t early_count, depth;
-    uint32_t early[LOSS_SPLIT_EARLY];  /* numbers above the top, from late and duplicate replies */
+    uint8_t depth;
     uint32_t rising[LOSS_SPLIT_DEPTH]; /* the latest numbers that no later probe has undercut */
 };
 

@@ -36,15 +36,15 @@ const struct field_type http_address_field = {.shape = FIELD_TEXT, .parse = pars
  * otherwise double the memory of every reflector, and slow the start of every sender.
  */
 #define LIBRARY "libmicrohttpd.so.12"
-#define FUNCTIONS(EACH)                                                                             \
-    EACH(start_daemon)                                                                              \
-    EACH(stop_daemon)                                                                               \
-    EACH(run)                                                                                       \
-    EACH(get_timeout)                                                                               \
-    EACH(get_daemon_info)                                                                           \
-    EACH(add_connection)                                                                            \
-    EACH(create_response_from_callback) EACH(create_response_from_buffer) EACH(add_response_header) \
-        EACH(queue_response) EACH(destroy_response)
+#define FUNCTIONS(EACH)                 \
+    EACH(start_daemon)                  \
+    EACH(stop_daemon)                   \
+    EACH(run)                           \
+    EACH(get_timeout)                   \
+    EACH(get_daemon_info)               \
+    EACH(add_connection)                \
+    EACH(create_response_from_callback) \
+    EACH(create_response_from_buffer) EACH(add_response_header) EACH(queue_response) EACH(destroy_response)
 #define DECLARE(name) __typeof__(MHD_##name) *(name);
 #define LOAD(name) loaded = loaded && load_function(library, "MHD_" #name, &mhd.name, sizeof mhd.name);
 

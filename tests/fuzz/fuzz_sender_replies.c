@@ -1,0 +1,112 @@
+/* Probes, replies, departures and timeouts in any order, through the session and into the reports. */
+#include "tests/fuzz/fuzz_input.h"
+
+#include "stamp-sender/report/report.h"
+#include "stamp/wire_time.h"
+
+#define EPOCH (1700000000 * NANOS_S)
+
+struct rig {
+    struct target target;
+    struct moment moment;
+    struct sample probes[4]; /* the latest */
+};
+
+static void show(void *context, const struct probe_event *event)
+{
+    const struct delays delays = sample_delays(event->sample);
+    fuzz_require(delays.rtt == NANOS_UNKNOWN || delays.rtt >= 0);
+    text_report.event(context, event);
+}
+
+static void send_probe(struct rig *rig, bool sent)
+{
+    struct session *session = &rig->target.session;
+    uint8_t buffer[512];
+    const uint32_t sequence = window_next_sequence(session->window);
+    struct sample *probe = &rig->probes[sequence % 4];
+    probe->sequence = sequence;
+    const struct bytes packet = session_prepare(session, probe, BYTES_OF(buffer), &rig->moment, sequence);
+    session_seal(session, probe, packet, &rig->moment, EPOCH + rig->moment.now);
+    session_commit(session, probe, rig->moment.now, sent);
+}
+
+/* The reply is made to match a probe, and to carry near timestamps, as far as the input asks. */
+static void receive(struct rig *rig, struct fuzz_input *input)
+{
+    struct session *session = &rig->target.session;
+    const bool auth = session->setup.options->auth;
+    const uint8_t choices = fuzz_octet(input);
+    const struct sample *probe = &rig->probes[choices % 4];
+    const struct datagram reply = {fuzz_take(input, fuzz_octet(input), 0),
+                                   .arrival.time = EPOCH + rig->moment.now, .ttl = choices};
+    struct packet_reply packet = packet_read_reply(reply.payload, auth);
+    packet.own.ssid = choices & 4 ? 1 : 0;
+    packet.sender = (struct packet_header){probe->sequence, probe->wire_t1};
+    if (choices & 8)
+        packet.received = packet.own.timestamp = probe->wire_t1 + packet.ttl;
+    if (choices & 16)
+        packet.own.sequence = probe->sequence - packet.ttl % 4;
+    if (!(choices & 32))
+        packet_write_reply(reply.payload, auth, &packet);
+    packet_seal(reply.payload, packet.own.timestamp, auth ? session->setup.key : NULL);
+    session_receive(session, &reply, &rig->moment, NULL);
+    free(reply.payload.data);
+}
+
+static void act(struct rig *rig, struct fuzz_input *input)
+{
+    struct session *session = &rig->target.session;
+    const uint8_t action = fuzz_octet(input);
+    rig->moment.now += (action >> 3) * NANOS_MS;
+    if (action % 8 < 3 && window_room(session->window))
+        send_probe(rig, action % 8 != 2);
+    else if (action % 8 < 6)
+        receive(rig, input);
+    else if (action % 8 == 6)
+        window_expire(session->window, rig->moment.now);
+    else if (action & 8)
+        window_set_departure(session->window, fuzz_octet(input),
+                             (struct timestamp){EPOCH + rig->moment.now, TIMESTAMP_KERNEL}, true);
+    else if (action & 16)
+        statistics_restart(&session->statistics[PERIOD_INTERVAL]);
+    else
+        rig->moment.clock_steps++;
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    static struct hmac *key;
+    static struct target_shared shared;
+    struct error error;
+    if (!key) {
+        key = hmac_create((const uint8_t *)"key", 3);
+        shared.timestamping = timestamping_create(TIMESTAMPING_KERNEL, NULL, 0, &error);
+    }
+    struct fuzz_input input = {data, size};
+    const uint8_t mode = fuzz_octet(&input);
+    struct target_options options = target_options_defaults;
+    options.ssid = 1;
+    options.timeout = 50 * NANOS_MS;
+    options.tlvs = fuzz_octet(&input) & 0x3f;
+    options.auth = mode & 1;
+    options.on_zero_ssid = mode & 2 ? ZERO_SSID_BASE : ZERO_SSID_CONTINUE;
+    options.access_report.id = mode >> 2 & 1;
+    options.raw_tlvs = (struct raw_tlvs){mode & 8 ? 6 : 0, {0x80, 200, 0, 2}};
+    struct rig rig = {{&shared, &options}};
+    struct session *session = &rig.target.session;
+    session_init(session,
+                 &(struct session_setup){&options, key, .intervals = true, .observer = {show, &rig.target}});
+    while (input.size)
+        act(&rig, &input);
+    window_flush(session->window, true);
+    for (enum period period = PERIOD_RUN; period < PERIODS; period++) {
+        const struct summary summary = statistics_summary(&session->statistics[period]);
+        fuzz_require(summary.lost_unknown <= summary.counts.lost && summary.rtt.min <= summary.rtt.p50 &&
+                     summary.rtt.p99 <= summary.rtt.max);
+        text_report.summary(&rig.target, &summary, period);
+        csv_report.summary(&rig.target, &summary, period);
+    }
+    session_free(session);
+    return 0;
+}

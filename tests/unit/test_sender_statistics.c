@@ -1,0 +1,262 @@
+/* The window and the statistics against a naive model, on simulated paths. */
+#include "tests/unit/unit.h"
+
+#include "base/random.h"
+#include "stamp-sender/statistics.h"
+
+#include <stdlib.h>
+
+enum { PROBES = 400, MOST_PACKETS = 4 * PROBES, CALM_EDGE = 30 };
+
+#define INTERVAL NANOS_MS
+#define TIMEOUT (100 * NANOS_MS)
+#define RESIDENCE 5000
+
+struct packet {
+    int64_t arrives_at, t2;
+    uint32_t probe, number;
+};
+
+struct leg {
+    size_t count;
+    struct packet packets[MOST_PACKETS];
+};
+
+/* In percent. */
+struct faults {
+    unsigned loss, duplication, reordering, lateness;
+};
+
+static struct statistics statistics;
+static uint32_t next_settled;
+
+static void take(void *context, const struct probe_event *event)
+{
+    if (event->kind == PROBE_SETTLED && event->sample->sequence != next_settled++)
+        ck_abort_msg("probe %u was settled out of order", event->sample->sequence);
+    statistics_take(&statistics, event);
+}
+
+static int by_arrival(const void *a, const void *b)
+{
+    const struct packet *x = a;
+    const struct packet *y = b;
+    return (x->arrives_at > y->arrives_at) - (x->arrives_at < y->arrives_at);
+}
+
+static bool chance(struct random *random, unsigned percent)
+{
+    return random_next(random) % 100 < percent;
+}
+
+static void carry(const struct leg *in, struct leg *out, struct faults faults, struct random *random)
+{
+    out->count = 0;
+    for (const struct packet *packet = in->packets; packet < in->packets + in->count; packet++) {
+        const bool calm = packet->probe < CALM_EDGE || packet->probe >= PROBES - CALM_EDGE;
+        const struct faults now = calm ? (struct faults){0} : faults;
+        for (int copies = chance(random, now.loss) ? 0 : 1 + chance(random, now.duplication); copies > 0;
+             copies--) {
+            const uint64_t jitter =
+                random_next(random) % (chance(random, now.reordering) ? 10 * INTERVAL : INTERVAL / 10);
+            out->packets[out->count] = *packet;
+            out->packets[out->count++].arrives_at +=
+                NANOS_MS + (int64_t)jitter + (chance(random, now.lateness) ? TIMEOUT + 2 * INTERVAL : 0);
+        }
+    }
+    qsort(out->packets, out->count, sizeof *out->packets, by_arrival);
+}
+
+static int64_t t1_of(uint32_t probe)
+{
+    return NANOS_S + probe * INTERVAL;
+}
+
+/* Plays the probes and `replies` in order of time. Both kinds of number start at `first`, to cross their
+ * wrap. */
+static struct summary play(const struct leg *replies, uint32_t probes, uint32_t first,
+                           enum reflector_kind kind)
+{
+    struct window *window = window_create(1024, TIMEOUT, first, (struct window_observer){take});
+    const struct packet *reply = replies->packets;
+    statistics_init(&statistics, kind, first == 0);
+    next_settled = first;
+    for (uint32_t probe = 0; probe <= probes; probe++) {
+        for (; reply < replies->packets + replies->count &&
+               (probe == probes || reply->arrives_at < t1_of(probe));
+             reply++) {
+            const struct answer answer = {{{first + reply->number}, 0, {first + reply->probe}},
+                                          reply->t2,
+                                          reply->t2 + RESIDENCE,
+                                          {reply->arrives_at},
+                                          .follow_up_time = NANOS_UNKNOWN};
+            window_answer(window, &answer, reply->arrives_at);
+        }
+        window_expire(window, probe == probes ? 100 * NANOS_S : t1_of(probe));
+        if (probe < probes)
+            window_add(window,
+                       &(struct sample){.sent_at = t1_of(probe), .t1 = t1_of(probe), .fate = SAMPLE_PENDING});
+    }
+    window_flush(window, false);
+    window_destroy(window);
+    const struct summary summary = statistics_summary(&statistics);
+    statistics_free(&statistics);
+    return summary;
+}
+
+struct model {
+    uint64_t received, duplicates, late, reordered, bursts, longest;
+    int64_t never_arrived, never_returned, rtt_min, rtt_max;
+};
+
+static struct model naive(const struct leg *requests, const struct leg *replies)
+{
+    struct model model = {.rtt_min = INT64_MAX};
+    bool arrived[PROBES] = {false};
+    bool returned[PROBES] = {false};
+    bool timely[PROBES] = {false};
+    uint32_t expected = 0;
+    for (size_t i = 0; i < requests->count; i++)
+        arrived[requests->packets[i].probe] = true;
+    for (const struct packet *reply = replies->packets; reply < replies->packets + replies->count; reply++) {
+        const int64_t elapsed = reply->arrives_at - t1_of(reply->probe);
+        if (returned[reply->probe]) {
+            model.duplicates++;
+        } else if (elapsed > TIMEOUT) {
+            model.late++;
+        } else {
+            timely[reply->probe] = true;
+            model.received++;
+            model.reordered += reply->probe < expected;
+            expected = MAX(expected, reply->probe + 1);
+            model.rtt_min = MIN(model.rtt_min, elapsed - RESIDENCE);
+            model.rtt_max = MAX(model.rtt_max, elapsed - RESIDENCE);
+        }
+        returned[reply->probe] = true;
+    }
+    for (uint64_t probe = 0, run = 0; probe < PROBES; probe++) {
+        model.never_arrived += !arrived[probe];
+        model.never_returned += arrived[probe] && !returned[probe];
+        run = timely[probe] ? 0 : run + 1;
+        model.bursts += run == 1;
+        model.longest = MAX(model.longest, run);
+    }
+    return model;
+}
+
+static struct summary simulate(uint64_t seed, struct faults out, struct faults back, struct model *model)
+{
+    static struct leg probes;
+    static struct leg requests;
+    static struct leg replies;
+    struct random random = {seed};
+    for (probes.count = 0; probes.count < PROBES; probes.count++)
+        probes.packets[probes.count] =
+            (struct packet){t1_of((uint32_t)probes.count), .probe = (uint32_t)probes.count};
+    carry(&probes, &requests, out, &random);
+    for (uint32_t i = 0; i < requests.count; i++) {
+        requests.packets[i].number = i;
+        requests.packets[i].t2 = requests.packets[i].arrives_at;
+        requests.packets[i].arrives_at += RESIDENCE;
+    }
+    carry(&requests, &replies, back, &random);
+    *model = naive(&requests, &replies);
+    const struct summary summary =
+        play(&replies, PROBES, seed & 1 ? UINT32_MAX - PROBES / 2 : 0, REFLECTOR_STATEFUL);
+    const struct counts *counts = &summary.counts;
+    ck_assert(summary.sent == PROBES && counts->received == model->received &&
+              counts->lost == PROBES - model->received);
+    ck_assert(counts->duplicates == model->duplicates && counts->late == model->late &&
+              counts->reordered == model->reordered);
+    ck_assert(counts->bursts == model->bursts && counts->longest_burst == model->longest);
+    ck_assert(summary.rtt.min == model->rtt_min && summary.rtt.max == model->rtt_max &&
+              !counts->offset_jumps);
+    ck_assert_uint_eq((uint64_t)(summary.lost[FORWARD] + summary.lost[REVERSE]) + summary.lost_unknown,
+                      counts->lost);
+    return summary;
+}
+
+static struct faults random_faults(struct random *random)
+{
+    static const unsigned levels[] = {0, 2, 10, 40};
+    const uint64_t draw = random_next(random);
+    return (struct faults){levels[draw & 3], levels[draw >> 2 & 3], levels[draw >> 4 & 3],
+                           levels[draw >> 6 & 3]};
+}
+
+START_TEST(counts_equal_the_model_under_any_faults)
+{
+    struct random random = {1};
+    struct model model;
+    for (uint64_t seed = 0; seed < 400; seed++) {
+        const struct faults out = random_faults(&random);
+        simulate(seed, out, random_faults(&random), &model);
+    }
+}
+END_TEST
+
+/* A duplicated request whose extra reply is lost cannot be told from a lost reply, so the way out makes no
+ * copies. */
+START_TEST(directions_are_exact_under_loss_reordering_and_duplicated_replies)
+{
+    struct random random = {2};
+    struct model model;
+    for (uint64_t seed = 0; seed < 400; seed++) {
+        struct faults out = random_faults(&random);
+        struct faults back = random_faults(&random);
+        out.duplication = out.lateness = back.lateness = 0;
+        const struct summary summary = simulate(seed, out, back, &model);
+        ck_assert_msg(summary.lost[FORWARD] == model.never_arrived &&
+                          summary.lost[REVERSE] == model.never_returned && !summary.session_changes,
+                      "seed %d: %d and %d, not %d and %d", (int)seed, (int)summary.lost[FORWARD],
+                      (int)summary.lost[REVERSE], (int)model.never_arrived, (int)model.never_returned);
+    }
+}
+END_TEST
+
+START_TEST(late_replies_are_blamed_on_no_direction)
+{
+    struct model model;
+    for (uint64_t seed = 0; seed < 200; seed++) {
+        const unsigned lateness = seed % 4 ? 2 : 40;
+        const struct summary summary =
+            simulate(seed, (struct faults){5, .lateness = seed & 8 ? lateness : 0},
+                     (struct faults){5 * !(seed & 8), .lateness = lateness}, &model);
+        ck_assert_msg(summary.lost[FORWARD] <= model.never_arrived &&
+                          summary.lost[REVERSE] <= model.never_returned,
+                      "seed %d: %d and %d, over %d and %d", (int)seed, (int)summary.lost[FORWARD],
+                      (int)summary.lost[REVERSE], (int)model.never_arrived, (int)model.never_returned);
+    }
+}
+END_TEST
+
+static struct summary play_pairs(const uint32_t (*pairs)[2], size_t count, uint32_t probes)
+{
+    static struct leg replies;
+    for (replies.count = 0; replies.count < count; replies.count++) {
+        const uint32_t *pair = pairs[replies.count];
+        replies.packets[replies.count] =
+            (struct packet){t1_of(pair[0]) + 90000, t1_of(pair[0]) + 40000, pair[0], pair[1]};
+    }
+    return play(&replies, probes, 0, REFLECTOR_AUTO);
+}
+
+START_TEST(worked_examples)
+{
+    static const uint32_t stateful[][2] = {{0, 0}, {1, 1}, {3, 2}, {4, 3}, {7, 6}, {8, 7}};
+    static const uint32_t ambiguous[][2] = {{0, 0}, {3, 3}};
+    static const uint32_t leap[][2] = {{1, 0}, {3, 500}, {5, 502}};
+    struct summary summary = play_pairs(stateful, COUNT_OF(stateful), 10);
+    ck_assert(summary.lost[FORWARD] == 1 && summary.lost[REVERSE] == 2 && summary.lost_unknown == 1);
+    ck_assert(summary.counts.bursts == 3 && summary.counts.longest_burst == 2);
+    summary = play_pairs(ambiguous, COUNT_OF(ambiguous), 4);
+    ck_assert(summary.lost[FORWARD] == -1 && summary.lost_unknown == 2);
+    summary = play_pairs(leap, COUNT_OF(leap), 6);
+    ck_assert(summary.lost[FORWARD] == 1 && summary.lost[REVERSE] == 1 && summary.lost_unknown == 1 &&
+              summary.session_changes == 1);
+}
+END_TEST
+
+UNIT_MAIN("sender statistics", counts_equal_the_model_under_any_faults,
+          directions_are_exact_under_loss_reordering_and_duplicated_replies,
+          late_replies_are_blamed_on_no_direction, worked_examples)
