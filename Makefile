@@ -95,8 +95,8 @@ help:
 	@echo "demo       run both programs on loopback"
 	@echo "check      unit tests, plain and with sanitizers, and system tests"
 	@echo "lint       formatting, linters and strict compiles; 'format' rewrites the formatting"
-	@echo "fuzz, coverage, soak, bench, cross    see docs/testing.md"
-	@echo "install, uninstall, dist              honour PREFIX and DESTDIR"
+	@echo "fuzz, coverage, soak, bench, cross, package    see docs/testing.md"
+	@echo "install, uninstall, dist                       honour PREFIX and DESTDIR"
 
 include $(wildcard make/*.mk)
 -include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)

@@ -16,7 +16,7 @@ ARCHIVE := stamp-$(VERSION)
 SHIPPED := Makefile README.md .ci .clang-format .clang-tidy .flake8 .gitignore common conf debian docs make man \
 	scripts $(PROGRAMS) tests
 
-.PHONY: install uninstall dist cross
+.PHONY: install uninstall dist cross package
 
 install: all
 	$(INSTALL) -D -m 755 $(BUILD)/stamp-sender "$(DESTDIR)$(BINDIR)/stamp-sender"
@@ -44,3 +44,9 @@ dist:
 
 cross: all
 	@scripts/cross $(BUILD)
+
+# From the archive, so that the build leaves nothing in this tree.
+package: dist | $(filter deps,$(MAKECMDGOALS))
+	rm -rf $(BUILD)/package && mkdir $(BUILD)/package && tar -xf $(BUILD)/$(ARCHIVE).tar.gz -C $(BUILD)/package
+	cd $(BUILD)/package/$(ARCHIVE) && env -u MAKEFLAGS dpkg-buildpackage -b -us -uc
+	lintian --allow-root --fail-on error,warning $(BUILD)/package/*.changes
