@@ -26,8 +26,8 @@ run-fuzzers: $(FUZZERS:%=%.run)
 # The corpus stays under build/, so a later run goes on from where this one ended.
 $(BUILD)/fuzzers/%.run: $(BUILD)/fuzzers/%
 	@mkdir -p $<.corpus
-	@$< -seed=1 $(FUZZ_LIMIT) -timeout=20 -close_fd_mask=3 -artifact_prefix=$<- \
-		$(addprefix -dict=,$(wildcard tests/fuzz/$*.dict)) $<.corpus > $<.log 2>&1 || { tail -n 60 $<.log; exit 1; }
+	@$< -seed=1 $(FUZZ_LIMIT) -timeout=20 -len_control=0 -max_len=2048 -close_fd_mask=3 -artifact_prefix=$<- \
+		$(addprefix -dict=,$(wildcard tests/fuzz/$*.dict)) $<.corpus > $<.log 2>&1 || { grep -v "^#" $<.log | tail -n 60; exit 1; }
 	@echo "$*: $$(tail -n 1 $<.log)"
 
 # The counts are written by programs that have dropped root, hence the umask.

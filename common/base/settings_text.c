@@ -11,9 +11,9 @@ enum {
 
 struct scan {
     char *at;
-    char *comma; /* the last token, if it was a comma */
+    char *last; /* the token before, or NULL */
     unsigned depth;
-    const char *opened[MAX_DEPTH + 1];
+    char *opened[MAX_DEPTH + 1];
     unsigned settings[MAX_DEPTH + 1];
     unsigned values;
 };
@@ -45,8 +45,18 @@ static size_t filler_length(const char *at)
     return isspace((unsigned char)*at) ? 1 : 0;
 }
 
+/* libconfig leaks a string that it meets anywhere else, on every reload. */
+static bool expects_value(const struct scan *scan)
+{
+    const bool in_list = scan->depth && *scan->opened[scan->depth] != '{';
+    return scan->last && strchr(in_list ? "([,\"" : "=:\"", *scan->last);
+}
+
 static bool scan_string(struct scan *scan, struct error *error)
 {
+    if (!expects_value(scan))
+        return error_set(
+            error, "quoted text is out of place here (a name has no quotes; is an '=' or a ',' missing?)");
     const char quote = *scan->at;
     char *end = scan->at + 1;
     for (; *end != quote; end++) {
@@ -97,8 +107,12 @@ static bool scan_mark(struct scan *scan, struct error *error)
         if (scan->depth == 0)
             return error_set(error, "'%c' closes nothing", mark);
         scan->depth--;
-        if (scan->comma)
-            *scan->comma = ' ';
+        if (scan->last && *scan->last == ',')
+            *scan->last = ' ';
+        if (mark == ']' && *scan->opened[scan->depth + 1] == '[') {
+            *scan->opened[scan->depth + 1] = '(';
+            *scan->at = ')';
+        }
     } else if (strchr("=:", mark)) {
         if (++scan->settings[scan->depth] > MAX_GROUP_SETTINGS)
             return error_set(error, "too many settings in one group (at most %d)", MAX_GROUP_SETTINGS);
@@ -139,7 +153,7 @@ static bool scan_all(struct scan *scan, struct error *error)
         char *const token = scan->at;
         if (!scan_token(scan, error))
             return false;
-        scan->comma = *token == ',' ? token : NULL;
+        scan->last = token;
     }
     return scan->depth == 0 || error_set(error, "'%c' is never closed", *scan->opened[scan->depth]);
 }

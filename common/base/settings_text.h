@@ -7,8 +7,8 @@
 
 /*
  * Rewrites `text` in place, keeping every line where it is: comments, trailing commas and no-break spaces
- * become spaces, and single quotes become double ones. Refuses, with the line, what libconfig would misread
- * or die of.
+ * become spaces, single quotes become double ones, and arrays become lists, whose values may differ in type.
+ * Refuses, with the line, what libconfig would misread or die of.
  */
 bool settings_text_prepare(char *text, unsigned *line, struct error *error);
 

@@ -19,6 +19,7 @@ SAVED_AS = {
     "lower case": CLEAN.replace("EF", "ef").encode(),
     "single quotes": CLEAN.replace('"', "'").encode(),
     "trailing commas": CLEAN.replace(" ]", ", ]").replace(" )", ", /* more */ )").encode(),
+    "names and numbers in one list": CLEAN.replace('"EF"', '"EF", 10').encode(),
     "no-break spaces": CLEAN.replace(" ", "\u00a0").encode(),
 }
 
