@@ -171,8 +171,9 @@ static bool read_all(struct config *config, int argc, char **argv, struct error 
         return false;
     if (config->given.help || config->given.version)
         return true;
-    if (*config->path && !(settings_read(config->path, config_settings, config, error) &&
-                           options_reapply(&config_program, &config->given, config, error)))
+    if (*config->path &&
+        !(settings_read(config->path, config_settings, config, &config->file_is_empty, error) &&
+          options_reapply(&config_program, &config->given, config, error)))
         return false;
     return config->status || config_finish(config, error); /* --status needs no key */
 }

@@ -55,6 +55,7 @@ struct config_limits {
 
 struct config {
     char path[SETTINGS_PATH_SIZE];
+    bool file_is_empty;
     struct config_listeners listeners;
     int64_t port;
     char interface[IF_NAMESIZE];

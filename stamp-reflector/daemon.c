@@ -74,6 +74,12 @@ static void reload(struct daemon *daemon)
 {
     struct error error;
     struct config *fresh = config_load(daemon->first->given.argc, daemon->first->given.argv, &error);
+    const struct config *current = daemon->reloaded ? daemon->reloaded : daemon->first;
+    if (fresh && fresh->file_is_empty && !current->file_is_empty) {
+        error_format(&error, "%s has no settings, as when saving it failed", fresh->path);
+        config_free(fresh);
+        fresh = NULL;
+    }
     if (!fresh) {
         log_error("not reloaded, nothing changes: %s", error.text);
         return;

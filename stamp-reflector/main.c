@@ -16,6 +16,8 @@ static bool run(const struct config *config, struct error *error)
         return status_command_run(config, error);
     if (!privileges_check_user(config->user, error))
         return false;
+    if (config->file_is_empty)
+        log_warning("%s has no settings, so anyone is answered", config->path);
     if (!config->check)
         return daemon_run(config, error);
     log_info("the configuration is valid");

@@ -149,8 +149,11 @@ static bool gather(struct plan *plan, struct error *error)
 {
     const struct sender_options *options = &plan->options;
     if (*options->config) {
-        if (!settings_read(options->config, plan_settings(), plan, error))
+        bool empty;
+        if (!settings_read(options->config, plan_settings(), plan, &empty, error))
             return false;
+        if (empty)
+            return error_set(error, "%s has no settings", options->config);
         apply_flags(plan);
     }
     if (plan->count + options->given.operand_count > PLAN_MAX_TARGETS)

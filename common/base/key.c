@@ -32,6 +32,21 @@ static char *trim(char *text)
     return text;
 }
 
+/* What cannot be seen would make two keys differ that look the same. */
+static bool check_characters(const char *text, struct error *error)
+{
+    for (const char *at = text; *at; at += text_utf8_length(at)) {
+        if (!text_utf8_length(at))
+            return error_set(error,
+                             "the key is not ASCII or UTF-8 text; save it as UTF-8, or write it with hex:");
+        if (((unsigned char)*at < ' ' && *at != '\t') || space_length(at) == 2 ||
+            strncmp(at, "\xe2\x80\x8b", 3) == 0 || strncmp(at, "\xef\xbb\xbf", 3) == 0)
+            return error_set(error, "the key holds a control character, or a no-break or zero-width space; "
+                                    "type it anew, or write it with hex:");
+    }
+    return true;
+}
+
 bool key_parse(struct key *key, char *text, struct error *error)
 {
     text = trim(text);
@@ -45,10 +60,8 @@ bool key_parse(struct key *key, char *text, struct error *error)
         return error_set(error, "the key is empty");
     if (octets.size > KEY_MAX_SIZE)
         return error_set(error, "the key is too long (at most %d octets)", KEY_MAX_SIZE);
-    for (const char *at = text; *at; at += text_utf8_length(at))
-        if (!text_utf8_length(at))
-            return error_set(error,
-                             "the key is not ASCII or UTF-8 text; save it as UTF-8, or write it with hex:");
+    if (!check_characters(text, error))
+        return false;
     if (!hex)
         bytes_write(octets, 0, text, octets.size);
     else if (!text_unhex(text, &octets))

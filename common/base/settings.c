@@ -141,6 +141,9 @@ static bool refuse_syntax(const char *path, const config_t *parsed, const char *
     int length = (int)MIN(strcspn(text, "\n"), 60);
     while (length && text[length - 1] == ' ')
         length--;
+    if (!length)
+        return error_set(error, "%s:%d: the file ends in the middle of a setting", path,
+                         config_error_line(parsed));
     const bool is_bare = strcmp(config_error_text(parsed), "syntax error") == 0;
     return error_set(
         error, "%s:%d: %s at '%.*s'%s", path, config_error_line(parsed), config_error_text(parsed), length,
@@ -165,12 +168,14 @@ bool settings_parse(const char *path, char *text, const struct field *table, voi
     return done;
 }
 
-bool settings_read(const char *path, const struct field *table, void *values, struct error *error)
+bool settings_read(const char *path, const struct field *table, void *values, bool *empty,
+                   struct error *error)
 {
     struct textfile file;
     if (!textfile_read(&file, path, SETTINGS_MAX_SIZE, error))
         return error_prefix(error, "cannot read configuration %s: ", path);
     const bool done = settings_parse(path, file.text, table, values, error);
+    *empty = !file.text[strspn(file.text, " \n")]; /* comments have become spaces */
     textfile_free(&file);
     return done;
 }

@@ -8,7 +8,8 @@ enum { SETTINGS_MAX_SIZE = 4 << 20, SETTINGS_PATH_SIZE = 256 };
 
 /* An error starts with "file:line: ". Settings are read in the order of the table, so one may rely on
  * another. */
-bool settings_read(const char *path, const struct field *table, void *values, struct error *error);
+bool settings_read(const char *path, const struct field *table, void *values, bool *empty,
+                   struct error *error);
 
 /* The same for text in memory, which is overwritten. `path` only names it. */
 bool settings_parse(const char *path, char *text, const struct field *table, void *values,

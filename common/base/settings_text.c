@@ -59,14 +59,16 @@ static bool scan_string(struct scan *scan, struct error *error)
             error, "quoted text is out of place here (a name has no quotes; is an '=' or a ',' missing?)");
     const char quote = *scan->at;
     char *end = scan->at + 1;
-    for (; *end != quote; end++) {
+    for (; *end != quote; end += text_utf8_length(end)) {
+        if (!text_utf8_length(end))
+            return error_set(error, "quoted text is in an unknown encoding; save the file as UTF-8");
         if (!*end || *end == '\n')
             return error_set(error, "a quote (%c) is not closed on its line", quote);
         if (quote == '\'' && (*end == '"' || *end == '\\'))
             return error_set(error, "write this text in double quotes, not single quotes");
         if (starts_with(end, "\\x00") || starts_with(end, "\\X00"))
             return error_set(error, "text cannot hold \\x00");
-        if (*end == '\\' && end[1] && end[1] != '\n')
+        if (*end == '\\' && (end[1] == '"' || end[1] == '\\'))
             end++;
     }
     *scan->at = *end = '"';

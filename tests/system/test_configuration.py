@@ -44,7 +44,7 @@ def test_key_however_it_was_saved(local, content):
 @pytest.mark.parametrize("content, words", [
     (b"", "empty"), (b"\xef\xbb\xbf\r\n", "empty"), (b"hex:\n", "empty"), (b"hex:abc", "pairs of hex digits"),
     (b"secret-one\nsecret-two\n", "more than one line"), (b"secret\xe9", "not ASCII or UTF-8"), (b"s" * 1025, "too long"),
-    (b"secret\0more", "not a text file"),
+    (b"secret\0more", "not a text file"), (b"secret\xc2\xa0more", "no-break"), (b"\x1b[1msecret", "control character"),
 ])
 def test_bad_keys(local, content, words):
     done = local.run(REFLECTOR, "--check", "-k", write(local, content), check=False)
@@ -86,13 +86,14 @@ def test_weak_keys_are_warned_of(local):
     ("user = \u201cnobody\u201d;", "typographic"),
     ('user = "nobody;', "not closed"),
     ("/* sessions = ();", "never closed"),
+    ('user = "caf\udce9";', "unknown encoding"),
     ("limits = {", "'{' is never closed"),
     ("a = " + "(" * 100000, "nested too deeply"),
     ("".join(f"a{i}=1;" for i in range(50000)), "too many settings"),
     ("sessions = (" + "{}," * 5000 + ");", "at most 4096 entries"),
-], ids=lambda value: value[:30])
+], ids=lambda value: ascii(value[:30]))
 def test_errors_name_file_line_and_cause(local, text, words):
-    path = write(local, f"# one\n\n{text}\n")
+    path = write(local, f"# one\n\n{text}\n".encode(errors="surrogateescape"))
     done = local.run(REFLECTOR, "--check", "-c", path, check=False)
     assert done.returncode == 2 and f"{path}:3: " in done.stderr and words in done.stderr, done.stderr
 

@@ -66,7 +66,8 @@ def test_reload_after_dropping_root_loses_nothing(pair):
     for i in range(10):
         reload(reflector, text.format("[ 1, 2 ]" if i % 2 else 1))
     reload(reflector, "sesions = ();")
-    assert "not reloaded, nothing changes" in reflector.log and "'sessions'" in reflector.log
+    reload(reflector, "")
+    assert reflector.log.count("not reloaded, nothing changes") == 2 and "'sessions'" in reflector.log
     assert measure(client, "-c", 1, "--auth", "-k", keys[1], server.ip4).returncode == 0
     await_records(process, "reply", 20)
     process.stop()
