@@ -11,11 +11,12 @@ enum {
     LOAD_BATCH = 32,
     STATUS_BATCH = 4,
     BATCHES_A_ROUND = 8,
-    FILL_OCTETS_A_US = 5000, /* how fast the top of the table fills a socket's buffer */
+    PACKET_MEMORY = 2304, /* of a socket's buffer that a small packet may take */
 };
 
 /* Arrival times come from the kernel, so load may wait this long to be read with more. */
 #define LONGEST_NAP NANOS_MS
+#define SHORTEST_NAP (NANOS_MS / 32)
 #define BLOCKED_RETRY (200 * NANOS_US)
 
 struct kept_message {
@@ -35,9 +36,10 @@ struct flow {
     pthread_t thread;
 
     struct clock_watch clock;
-    int64_t earlier_offset; /* Unix time less monotonic time, before the latest step */
-    int64_t horizon;        /* all that arrived before it has been read */
-    int64_t nap;
+    int64_t step;    /* of the real-time clock, while packets from before it may be waiting */
+    int64_t horizon; /* all that arrived before it has been read */
+    int64_t nap;     /* 0 where the load is sent */
+    size_t buffer_packets;
     bool napping, peer_gone;
     uint32_t drops;
     struct flow_progress progress;
@@ -52,9 +54,10 @@ static int64_t read_clock(struct flow *flow)
 {
     const uint32_t steps = flow->clock.steps;
     const int64_t now = clock_watch_read(&flow->clock);
+    const int64_t offset = flow->clock.least + (flow->clock.most - flow->clock.least) / 2;
     if (flow->clock.steps != steps)
-        flow->earlier_offset = flow->transfer.unix_offset;
-    flow->transfer.unix_offset = flow->clock.least + (flow->clock.most - flow->clock.least) / 2;
+        flow->step += offset - flow->transfer.unix_offset;
+    flow->transfer.unix_offset = offset;
     return now;
 }
 
@@ -62,7 +65,7 @@ static int64_t read_clock(struct flow *flow)
 static int64_t arrival_of(const struct flow *flow, const struct datagram *datagram, int64_t now)
 {
     int64_t arrival = datagram->arrival.time - flow->transfer.unix_offset;
-    const int64_t earlier = datagram->arrival.time - flow->earlier_offset;
+    const int64_t earlier = arrival + flow->step;
     if (llabs(earlier - flow->horizon) < llabs(arrival - flow->horizon) && earlier <= now)
         arrival = earlier;
     return MAX(MIN(arrival, now), flow->transfer.began);
@@ -75,7 +78,8 @@ static void send_message(const struct flow *flow, struct bytes message)
     udp_send(flow->udp, &datagram, 1);
 }
 
-static void take(struct flow *flow, const struct datagram *datagram, int64_t now)
+/* Returns about how many packets' room it took in the socket. */
+static size_t take(struct flow *flow, const struct datagram *datagram, int64_t now)
 {
     const struct bytes payload = datagram->payload;
     const int64_t arrival = arrival_of(flow, datagram, now);
@@ -84,28 +88,31 @@ static void take(struct flow *flow, const struct datagram *datagram, int64_t now
     if (!flow->transfer.progress.heard && size && payload.size == flow->request.size &&
         memcmp(payload.data, flow->request.octets, payload.size) == 0) {
         send_message(flow, (struct bytes){flow->response.octets, flow->response.size});
-        return;
+        return 1;
     }
     flow->progress.bundles |= size < payload.size;
     if (flow->transfer.cuts)
         flow->progress.timestamps = MIN(flow->progress.timestamps, datagram->arrival.origin);
     for (size_t at = 0; at < payload.size && !datagram->truncated; at += size)
         transfer_receive(&flow->transfer, bytes_slice(payload, at, size), arrival);
+    return 1 + payload.size / RATE_TRADITIONAL_SIZE;
 }
 
-/* Returns how many came, or SIZE_MAX if more are waiting. */
+/* Returns the sum of what take() did, or SIZE_MAX if more are waiting. */
 static size_t receive(struct flow *flow)
 {
     size_t count = 0;
     for (int i = 0; i < BATCHES_A_ROUND; i++) {
         const int64_t before = clock_monotonic();
+        const int64_t known_step = flow->step;
         const struct udp_batch batch = udp_receive(flow->udp, flow->inbox);
         const int64_t now = read_clock(flow);
         for (size_t k = 0; k < batch.count; k++)
-            take(flow, &batch.datagrams[k], now);
-        count += batch.count;
+            count += take(flow, &batch.datagrams[k], now);
+
         if (!batch.full) {
             flow->horizon = MAX(flow->horizon, before);
+            flow->step -= known_step;
             return count;
         }
     }
@@ -154,8 +161,14 @@ static void choose_nap(struct flow *flow, size_t received)
     struct error ignored;
     const bool nap = flow->nap && received && flow->progress.timestamps != TIMESTAMP_USER &&
                      (flow->napping || received > 1);
-    if (nap != flow->napping && loop_watch(flow->loop, &flow->watch, nap ? 0 : LOOP_READABLE, &ignored))
-        flow->napping = nap;
+    if (nap && received > flow->buffer_packets / 8) /* the buffer's room is for bursts */
+        flow->nap = MAX(flow->nap / 2, SHORTEST_NAP);
+    else if (nap && received < flow->buffer_packets / 16)
+        flow->nap = MIN(flow->nap * 2, LONGEST_NAP);
+    if (nap && !flow->napping)
+        loop_unwatch(flow->loop, &flow->watch);
+    if (nap || flow->napping)
+        flow->napping = nap || !loop_watch(flow->loop, &flow->watch, LOOP_READABLE, &ignored);
 }
 
 static void step(struct flow *flow, bool readable)
@@ -184,6 +197,8 @@ static void step(struct flow *flow, bool readable)
     choose_nap(flow, received);
     if (blocked)
         deadline = MAX(deadline, now + BLOCKED_RETRY);
+    else if (sends_load && deadline > now)
+        deadline = MAX(deadline, now + load_writer_pause(&flow->writer, transfer));
     else if (flow->napping)
         deadline = MIN(deadline, now + (received == SIZE_MAX ? 0 : flow->nap));
     loop_set_timer(flow->loop, &flow->timer, deadline);
@@ -253,9 +268,10 @@ static void prepare_socket(struct flow *flow, const struct flow_setup *setup)
         flow->inbox = udp_inbox_create(STATUS_BATCH, 2 * PDU_MAX_SIZE);
         return;
     }
-    udp_path_receive_bundles(flow->udp);
+    udp_path_receive_load(flow->udp);
     flow->inbox = udp_inbox_create(LOAD_BATCH, DATAGRAM_MAX_SIZE);
-    flow->nap = MIN(udp_path_receive_buffer(flow->udp) / FILL_OCTETS_A_US / 2 * NANOS_US, LONGEST_NAP);
+    flow->buffer_packets = (size_t)udp_path_receive_buffer(flow->udp) / PACKET_MEMORY;
+    flow->nap = SHORTEST_NAP;
 }
 
 struct flow *flow_start(const struct flow_setup *setup, struct error *error)
@@ -272,8 +288,9 @@ struct flow *flow_start(const struct flow_setup *setup, struct error *error)
     keep(&flow->response, setup->response);
     prepare_socket(flow, setup);
     flow->horizon = read_clock(flow);
-    flow->earlier_offset = flow->transfer.unix_offset;
-    transfer_init(&flow->transfer, &setup->transfer, flow->horizon, flow->horizon + flow->earlier_offset);
+
+    transfer_init(&flow->transfer, &setup->transfer, flow->horizon,
+                  flow->horizon + flow->transfer.unix_offset);
 
     flow->loop = loop_create(error);
     if (flow->loop && loop_watch(flow->loop, &flow->watch, LOOP_READABLE, error)) {

@@ -13,6 +13,11 @@ enum { BUNDLES_A_CALL = 4, BUFFER_SIZE = BUNDLES_A_CALL * UDP_BUNDLE_SIZE };
  */
 #define BUNDLE_FROM (250 * RATE_MEGA)
 
+/* A wake-up costs more than a small bundle, so two ticks' bursts go together as long as they make just one.
+ */
+#define PAIRED_PAUSE (200 * NANOS_US)
+#define PAIRED_UP_TO (2500 * RATE_MEGA)
+
 void load_writer_init(struct load_writer *writer, struct udp *udp, bool random_payload)
 {
     *writer = (struct load_writer){.udp = udp,
@@ -25,6 +30,16 @@ void load_writer_init(struct load_writer *writer, struct udp *udp, bool random_p
 void load_writer_free(struct load_writer *writer)
 {
     free(writer->buffer.data);
+}
+
+static bool is_bundling(const struct load_writer *writer, const struct transfer *transfer)
+{
+    return writer->bundles && transfer->progress.rate >= BUNDLE_FROM;
+}
+
+int64_t load_writer_pause(const struct load_writer *writer, const struct transfer *transfer)
+{
+    return is_bundling(writer, transfer) && transfer->progress.rate <= PAIRED_UP_TO ? PAIRED_PAUSE : 0;
 }
 
 /* Returns room for the burst, with no header of an earlier one left in its payloads. */
@@ -59,7 +74,7 @@ static bool cure(struct load_writer *writer, struct transfer *transfer, int caus
 static bool send_burst(struct load_writer *writer, struct transfer *transfer, struct load_burst burst,
                        int64_t now)
 {
-    const bool bundled = writer->bundles && transfer->progress.rate >= BUNDLE_FROM;
+    const bool bundled = is_bundling(writer, transfer);
     const uint32_t each = bundled ? MIN(UDP_BUNDLE_SIZE / burst.size, UDP_BUNDLE_DATAGRAMS) : 1;
     const uint32_t most = MIN(BUFFER_SIZE / burst.size, bundled ? each * BUNDLES_A_CALL : UDP_MAX_BATCH);
     burst.count = MIN(burst.count, most);

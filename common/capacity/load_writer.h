@@ -19,6 +19,9 @@ struct load_writer {
 void load_writer_init(struct load_writer *writer, struct udp *udp, bool random_payload);
 void load_writer_free(struct load_writer *writer);
 
+/* The least time between calls that is worth a wake-up. */
+int64_t load_writer_pause(const struct load_writer *writer, const struct transfer *transfer);
+
 /* Sends some of what is due. False if the socket has no room for more. */
 bool load_writer_send(struct load_writer *writer, struct transfer *transfer);
 

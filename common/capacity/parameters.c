@@ -14,9 +14,9 @@ const struct parameter parameter_table[] = {
     {"one_way", "", AT(one_way), 0, 1, 0},
     {"loss_only", "", AT(loss_only), 0, 1, 1},
     {"traffic_class", "", AT(traffic_class), 0, UINT8_MAX, 0},
-    {"row", "", AT(row), 0, UINT16_MAX, ACTIVATION_SEARCH},
-    {"algorithm", "", AT(algorithm), 0, UINT8_MAX, ALGORITHM_B},
-    {"modifiers", "", AT(modifiers), 0, UINT8_MAX, 0},
+    {"row", "", AT(row), 0, UINT16_MAX, ACTIVATION_SEARCH, true},
+    {"algorithm", "", AT(algorithm), 0, UINT8_MAX, ALGORITHM_B, true},
+    {"modifiers", "", AT(modifiers), 0, UINT8_MAX, 0, true},
     {0},
 };
 

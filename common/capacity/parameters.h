@@ -9,6 +9,7 @@ struct parameter {
     const char *unit;
     size_t offset; /* in struct activation_pdu */
     uint32_t min, max, standard;
+    bool is_code; /* its number means nothing to a user */
 };
 
 extern const struct parameter parameter_table[];

@@ -9,6 +9,7 @@
                               */
 #define LOSS_ALLOWANCE 0.003 /* a share that says nothing of congestion */
 #define CLIMB_GAIN 1.5       /* overshoots by half a trial's worth at most */
+#define COARSE_BELOW 5e6     /* where a trial at the next row moves the queue by more than its target */
 #define DOUBLING_BELOW 16e6  /* where any buffer holds a trial's worth */
 
 /* A status message in the terms of this search. */
@@ -65,6 +66,9 @@ static double hold(struct search_fast *fast, const struct trial *trial, bool ove
 {
     const double change = trial->received - fast->capacity;
     fast->capacity += !fast->holding || fabs(change) > 0.05 * fast->capacity ? change : change / 3;
+    /* After a climb the queue is still growing, so it ended the trial at twice its mean. */
+    const double queue_ms =
+        fast->holding || overflow ? trial->queue_ms : 2 * trial->queue_ms - trial->standing_ms;
     fast->holding = true;
     fast->quiet_ms = 0;
     if (overflow)
@@ -73,7 +77,7 @@ static double hold(struct search_fast *fast, const struct trial *trial, bool ove
         fast->buffer_ms = fmax(fast->buffer_ms, trial->queue_ms + 1);
     const double target =
         fast->buffer_ms > 0 ? fmin(QUEUE_TARGET_MS, 0.6 * (fast->buffer_ms - 1)) : QUEUE_TARGET_MS;
-    return fast->capacity * fmax(0.5, 1 + (target - trial->queue_ms) / (3 * trial->round_ms));
+    return fast->capacity * fmax(0.5, 1 + (target - queue_ms) / (3 * trial->round_ms));
 }
 
 /* The bottleneck had time to spare: offers more, twice as much more in each round, and at last climbs again.
@@ -117,6 +121,16 @@ static unsigned row_for(struct search *search, const struct trial *trial, double
     return row;
 }
 
+/* Where the next row is far off, a row that matches the capacity and keeps a modest queue is best left alone.
+ */
+static bool is_settled(const struct search *search, const struct trial *trial)
+{
+    const double rate = (double)search_rate(search);
+    return search->fast.holding && rate < COARSE_BELOW && !trial->lost && trial->standing_ms >= 1 &&
+           trial->queue_ms < search->agreed.upper_delay_ms * 2 / 3. &&
+           fabs(trial->received / rate - 1) < 0.025 && fabs(search->fast.capacity / rate - 1) < 0.025;
+}
+
 /* RFC 9946 section 5.1: once congestion is confirmed, fall below the rate at which it first showed. */
 static unsigned obey_thresholds(struct search *search, const struct status_pdu *status,
                                 const struct trial *trial, unsigned row)
@@ -139,8 +153,8 @@ unsigned search_fast_follow(struct search *search, const struct status_pdu *stat
     if (!status->trial.datagrams || !status->trial.duration_us)
         return search->row;
     const struct trial trial = read_trial(status, overhead);
-    const unsigned row =
-        row_for(search, &trial, wanted_rate(&search->fast, &trial, (double)search_rate(search)));
+    const double wanted = wanted_rate(&search->fast, &trial, (double)search_rate(search));
+    const unsigned row = is_settled(search, &trial) ? search->row : row_for(search, &trial, wanted);
     return obey_thresholds(search, status, &trial,
                            search->fast.holding ? row : MIN(MAX(row, 2), search->top));
 }

@@ -16,10 +16,10 @@ uint32_t udp_path_mtu(const struct udp *udp);
 /* Whether the kernel knows how to cut up a bundle. A device may still refuse one. */
 bool udp_path_sends_bundles(const struct udp *udp);
 
-/* From now on datagrams may arrive as bundles, if the kernel can make them. */
-void udp_path_receive_bundles(const struct udp *udp);
+/* From now on datagrams may arrive as bundles, and with nothing known of them but their arrival time. */
+void udp_path_receive_load(const struct udp *udp);
 
-/* In octets of the kernel's memory, of which a datagram takes about twice its size. */
+/* In octets of the kernel's memory. */
 int udp_path_receive_buffer(const struct udp *udp);
 
 #endif

@@ -31,11 +31,14 @@ static void note_changes(const struct notes *notes, const struct phase *phase)
     for (const struct parameter *parameter = parameter_table; parameter->name; parameter++) {
         const uint32_t asked = parameter_get(parameter, &phase->asked);
         const uint32_t agreed = parameter_get(parameter, &phase->agreed);
-        if (asked != agreed && parameter->offset != offsetof(struct activation_pdu, row) &&
-            parameter->offset != offsetof(struct activation_pdu, algorithm))
-            say(notes, "The server changed %s from %u%s to %u%s.", parameter->name, asked, parameter->unit,
-                agreed, parameter->unit);
+        const bool outlasts =
+            parameter->offset == offsetof(struct activation_pdu, duration_s) && agreed > asked;
+        if (asked != agreed && !parameter->is_code)
+            say(notes, "The server changed %s from %u%s to %u%s%s.", parameter->name, asked, parameter->unit,
+                agreed, parameter->unit, outlasts ? "; the test was stopped at the time asked for" : "");
     }
+    if (phase->asked.modifiers & ACTIVATION_RANDOM_PAYLOAD && !phase_has_random_payload(phase))
+        say(notes, "The server sends zeros, not a random payload.");
     if (phase->asked.algorithm != phase->agreed.algorithm)
         say(notes, "The server lacks the %s search, and ran %s.",
             capacity_algorithm_name(phase->asked.algorithm), algorithm ? algorithm : "one of its own");

@@ -75,7 +75,8 @@ def ours(rig: Rig, direction: str, seconds: int, fixed: bool) -> tuple[float, fl
 def theirs(rig: Rig, direction: str, seconds: int, fixed: bool) -> tuple[float, float]:
     with rig.serving(24601, UDPST, "-j", rig.address) as server:
         before = children_seconds() + cpu_seconds(server.pid)
-        words = f"-{direction[0]}", "-j", "-t", seconds, "-f", "json", "-I", "1000" if fixed else "@1050", rig.address
+        rate = "1000" if fixed else "@1050"
+        words = f"-{direction[0]}", "-j", "-t", seconds, "-f", "json", "-I", rate, rig.address
         tree = json.loads(rig.client.run(*CLIENT_CORE, UDPST, *words, check=False).stdout)
     return tree["Output"]["AtMax"]["MaxIPLayerCapacity"], (children_seconds() - before) / (seconds + 0.5)
 
