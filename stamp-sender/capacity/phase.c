@@ -171,7 +171,10 @@ static bool was_climbing(const struct phase *phase)
         return false;
     if (phase->count == 1)
         return !phase->preamble || !is_congested(best);
-    return best->rate > 1.01 * best[-1].rate && !is_congested(&best[-1]);
+    for (const struct subinterval *at = phase->subintervals; at < best; at++)
+        if (best->rate <= 1.01 * at->rate)
+            return false;
+    return !is_congested(&best[-1]);
 }
 
 /* RFC 9097 section 6.5: a maximum without a sign of congestion is likely too low. */

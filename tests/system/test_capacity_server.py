@@ -166,7 +166,7 @@ def test_the_public_example_refuses_fixed_rates_and_markings(pair):
     record = capacity(client, server.ip4, *SHORT, "--start-rate", "50", "--max-rate", "50", "--dscp",
                       "EF").down
     assert record["parameters"]["dscp"] == 0 and set(record["coerced"]) == {"row", "traffic_class"}
-    assert record["phases"][0]["limited_by"] == "rate" and "lower bound" in str(record["notes"])
+    assert maximum(record) < 55 and "lower bound" in str(record["notes"])
 
 
 def test_reload_spares_a_running_test_and_sigterm_ends_it_in_order(pair):
