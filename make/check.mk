@@ -29,17 +29,17 @@ $(BUILD)/preload/%.so: tests/preload/%.c $(wildcard tests/preload/*.h) $(BUILD)/
 test-programs: all $(UNIT_TESTS) $(PRELOADS)
 
 check: | $(filter deps,$(MAKECMDGOALS))
-	@$(SUBMAKE) test-programs
-	@$(SUBMAKE) check-unit
-	@$(SUBMAKE) check-sanitized
-	@$(SUBMAKE) check-system
+	+@$(SUBMAKE) test-programs
+	+@$(SUBMAKE) check-unit
+	+@$(SUBMAKE) check-sanitized
+	+@$(SUBMAKE) check-system
 
 # RUN is put in front of each test: an emulator, or valgrind.
 check-unit: $(UNIT_TESTS)
 	@for test in $^; do $(RUN) $$test || exit 1; done
 
 check-sanitized:
-	@$(SUBMAKE) BUILD=$(BUILD)/sanitized CFLAGS="-O1 -g $(SANITIZE)" check-unit
+	+@$(SUBMAKE) BUILD=$(BUILD)/sanitized CFLAGS="-O1 -g $(SANITIZE)" check-unit
 
 check-system: all $(PRELOADS)
 	STAMP_BUILD=$(abspath $(BUILD)) $(PYTHON) -B -m pytest tests/system $(PYTEST_FLAGS)

@@ -9,7 +9,7 @@ TIDY_STAMPS := $(patsubst %.c,$(BUILD)/tidy/%.ok,$(filter %.c,$(C_FILES)))
 .PHONY: lint lint-text lint-tidy lint-compile format
 
 lint: | $(filter deps,$(MAKECMDGOALS))
-	@$(SUBMAKE) lint-text lint-compile lint-tidy
+	+@$(SUBMAKE) lint-text lint-compile lint-tidy
 
 lint-text:
 	$(Q)clang-format --dry-run --Werror $(C_FILES)
@@ -20,7 +20,7 @@ lint-text:
 	$(Q)mandoc -Tlint -Wwarning $(MAN_PAGES)
 
 lint-compile:
-	@$(SUBMAKE) -s BUILD=$(BUILD)/strict-gcc CC=gcc CFLAGS="-O2 -Werror" all >/dev/null
+	+@$(SUBMAKE) -s BUILD=$(BUILD)/strict-gcc CC=gcc CFLAGS="-O2 -Werror" all >/dev/null
 	$(Q)clang $(ALL_CPPFLAGS) $(ALL_CFLAGS) -Werror -fsyntax-only $(SOURCES)
 
 lint-tidy: $(TIDY_STAMPS)
@@ -33,3 +33,4 @@ $(BUILD)/tidy/%.ok: %.c $(filter %.h,$(C_FILES)) $(wildcard .clang-tidy tests/.c
 
 format:
 	$(Q)clang-format -i $(C_FILES)
+	$(Q)black -q -l 110 $(PYTHON_FILES)

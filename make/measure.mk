@@ -19,7 +19,7 @@ $(BUILD)/fuzzers/%: $(BUILD)/obj/tests/fuzz/%.o $(BUILD)/unit.a $$(call insides,
 	$(Q)$(LINK) -fsanitize=fuzzer
 
 fuzz: | $(filter deps,$(MAKECMDGOALS))
-	@$(SUBMAKE) BUILD=$(BUILD)/fuzz CC=clang CFLAGS="-O1 -g $(SANITIZE) -fsanitize=fuzzer-no-link" run-fuzzers
+	+@$(SUBMAKE) BUILD=$(BUILD)/fuzz CC=clang CFLAGS="-O1 -g $(SANITIZE) -fsanitize=fuzzer-no-link" run-fuzzers
 
 run-fuzzers: $(FUZZERS:%=%.run)
 
@@ -33,9 +33,9 @@ $(BUILD)/fuzzers/%.run: $(BUILD)/fuzzers/%
 # The counts are written by programs that have dropped root, hence the umask.
 coverage: | $(filter deps,$(MAKECMDGOALS))
 	@rm -rf $(BUILD)/coverage
-	@umask 0 && $(SUBMAKE) BUILD=$(BUILD)/coverage CFLAGS="-O0 -g --coverage -fprofile-update=atomic" \
+	+@umask 0 && $(SUBMAKE) BUILD=$(BUILD)/coverage CFLAGS="-O0 -g --coverage -fprofile-update=atomic" \
 		WITH_SECCOMP=no test-programs check-unit
-	@umask 0 && $(SUBMAKE) BUILD=$(BUILD)/coverage CFLAGS="-O0 -g --coverage -fprofile-update=atomic" \
+	+@umask 0 && $(SUBMAKE) BUILD=$(BUILD)/coverage CFLAGS="-O0 -g --coverage -fprofile-update=atomic" \
 		WITH_SECCOMP=no check-system
 	gcovr --root . --exclude tests/ --fail-under-line 90 $(BUILD)/coverage
 

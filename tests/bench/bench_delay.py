@@ -27,8 +27,18 @@ def one_round(rig: Rig, samples: dict[str, list[float]]) -> None:
     samples["ping"] += [float(time) * 1000 for time in re.findall(r"time=([\d.]+)", pings)]
     if shutil.which("irtt"):
         with rig.serving(2112, "irtt", "server", "-i", "0", "-b", f"{rig.address}:2112"):
-            report = rig.output("irtt", "client", "-Q", "-i", f"{GAP_MS}ms", "-d", f"{COUNT * GAP_MS}ms",
-                                "-o", "-", rig.address)
+            report = rig.output(
+                "irtt",
+                "client",
+                "-Q",
+                "-i",
+                f"{GAP_MS}ms",
+                "-d",
+                f"{COUNT * GAP_MS}ms",
+                "-o",
+                "-",
+                rig.address,
+            )
         trips = json.loads(report)["round_trips"]
         samples["irtt"] += [trip["delay"]["rtt"] / 1000 for trip in trips if "rtt" in trip["delay"]]
 
@@ -40,14 +50,19 @@ def compare(rig: Rig, state: str) -> dict[str, list[float]]:
     p50 = {name: percentile(values, 50) for name, values in samples.items()}
     p99 = {name: percentile(values, 99) for name, values in samples.items()}
     targets = {
-        OURS: ("p50 within 1 us of bare, p99 below ping's",
-               p50[OURS] <= p50[BARE_KERNEL] + 1 and p99[OURS] < p99["ping"]),
+        OURS: (
+            "p50 within 1 us of bare, p99 below ping's",
+            p50[OURS] <= p50[BARE_KERNEL] + 1 and p99[OURS] < p99["ping"],
+        ),
         OURS_PLAIN: ("p50 below bare's", p50[OURS_PLAIN] < p50[BARE_USER]),
     }
     print(f"\nRound trip on a path of no delay, cores {state}")
     for name in samples:
-        row(name, f"p50 {p50[name]:8.2f} us  p99 {p99[name]:8.2f} us  {p50[name] / p50[BARE_KERNEL]:6.2f} of bare",
-            *targets.get(name, ("", True)))
+        row(
+            name,
+            f"p50 {p50[name]:8.2f} us  p99 {p99[name]:8.2f} us  {p50[name] / p50[BARE_KERNEL]:6.2f} of bare",
+            *targets.get(name, ("", True)),
+        )
     with rig.reflecting():
         median = rig.measure("-c", 15).summary["rtt_ns"]["p50"] / 1000
     row("stamp-sender, a probe a second", f"p50 {median:8.2f} us", "at most 5 us", median <= 5)
@@ -60,19 +75,27 @@ def plot(results: dict[str, dict[str, list[float]]], path: pathlib.Path) -> None
     figure, axes = pyplot.subplots(1, len(results), figsize=(10, 3.6), sharey=True, layout="constrained")
     for axis, (state, samples) in zip(axes, results.items()):
         for name, values in samples.items():
-            axis.plot([percentile(values, percent) for percent in range(1, 101)], range(1, 101), label=name,
-                      linestyle="-" if name.startswith(OURS) else "--")
+            axis.plot(
+                [percentile(values, percent) for percent in range(1, 101)],
+                range(1, 101),
+                label=name,
+                linestyle="-" if name.startswith(OURS) else "--",
+            )
         axis.set(xscale="log", xlabel="round trip (us)", title=f"cores {state}")
         axis.grid(alpha=0.3)
     axes[0].set_ylabel("percent of probes")
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="lower right", bbox_to_anchor=(0.99, 0.17), fontsize=8)
+    figure.legend(
+        *axes[0].get_legend_handles_labels(), loc="lower right", bbox_to_anchor=(0.99, 0.17), fontsize=8
+    )
     figure.savefig(path, dpi=90)
 
 
 def run(rig: Rig, plots: pathlib.Path) -> None:
     results = {"idle": compare(rig, "idle")}
-    spinners = [rig.client.spawn(*core, "timeout", 300, "sh", "-c", "while :; do :; done")
-                for core in (CLIENT_CORE, SERVER_CORE)]
+    spinners = [
+        rig.client.spawn(*core, "timeout", 300, "sh", "-c", "while :; do :; done")
+        for core in (CLIENT_CORE, SERVER_CORE)
+    ]
     results["busy"] = compare(rig, "busy")
     for spinner in spinners:
         spinner.kill()

@@ -14,7 +14,12 @@ def reflector(rig: Rig) -> None:
         before = wake_ups(process.pid)
         time.sleep(5)
         woken, idle = wake_ups(process.pid) - before, memory_kb(process.pid, "Anonymous")
-        row("idle reflector", f"{woken} wake-ups in 5 s, {idle} KB private", "none, 2 MB", not woken and idle <= 2048)
+        row(
+            "idle reflector",
+            f"{woken} wake-ups in 5 s, {idle} KB private",
+            "none, 2 MB",
+            not woken and idle <= 2048,
+        )
         flood(rig)
         one = memory_kb(process.pid, "Anonymous")
         flood(rig, 50000)
@@ -31,7 +36,9 @@ def watch(rig: Rig, targets: int, interval: str, seconds: int) -> tuple[float, l
     """Returns the share of a core, and the resident memory in KB at each third of the run."""
     entries = ",".join(f'{{ name = "t{i}"; host = "{rig.address}"; }}' for i in range(targets))
     config = rig.file(f'interval = "{interval}"; targets = ( {entries} );')
-    process = rig.client.spawn(*CLIENT_CORE, SENDER, "--config", config, "--format", "json", stdout=subprocess.DEVNULL)
+    process = rig.client.spawn(
+        *CLIENT_CORE, SENDER, "--config", config, "--format", "json", stdout=subprocess.DEVNULL
+    )
     time.sleep(3)
     before, memory = cpu_seconds(process.pid), []
     for _ in range(3):
@@ -47,9 +54,18 @@ def fleet(rig: Rig) -> None:
     with rig.reflecting():
         share, memory = watch(rig, 1000, "100ms", 90)
         sizes = " / ".join(f"{kb / 1024:.1f}" for kb in memory)
-        row("1,000 targets, 10 a second", f"{share:.2f} of a core; {sizes} MB after 30, 60, 90 s",
-            "0.25, 32 MB", share <= 0.25 and max(memory) <= 32 * 1024)
+        row(
+            "1,000 targets, 10 a second",
+            f"{share:.2f} of a core; {sizes} MB after 30, 60, 90 s",
+            "0.25, 32 MB",
+            share <= 0.25 and max(memory) <= 32 * 1024,
+        )
         few, few_memory = watch(rig, 1000, "250ms", 21)
         many, many_memory = watch(rig, 10000, "250ms", 21)
-        row("10,000 against 1,000, 4 a second", f"{many / few:.1f} times the processor, "
-            f"{many_memory[-1] / few_memory[-1]:.1f} times the memory", "10", max(many / few, many_memory[-1] / few_memory[-1]) <= 10)
+        row(
+            "10,000 against 1,000, 4 a second",
+            f"{many / few:.1f} times the processor, "
+            f"{many_memory[-1] / few_memory[-1]:.1f} times the memory",
+            "10",
+            max(many / few, many_memory[-1] / few_memory[-1]) <= 10,
+        )

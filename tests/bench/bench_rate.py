@@ -52,7 +52,10 @@ def t3_under_load(rig: Rig) -> None:
             if state == "saturated":
                 load = rig.client.spawn(*CLIENT_CORE, BARE, "flood", rig.address, 862, 4, 1, REQUEST.hex())
             reverse = rig.measure("-q", "-c", 1500, "-i", "2ms", "--tlv", "none").summary["reverse_ns"]
-            row(f"reflector {state}", f"p50 {reverse['p50'] / 1000:.2f} us  p99 {reverse['p99'] / 1000:.2f} us")
+            row(
+                f"reflector {state}",
+                f"p50 {reverse['p50'] / 1000:.2f} us  p99 {reverse['p99'] / 1000:.2f} us",
+            )
         load.wait()
 
 
@@ -61,16 +64,23 @@ def sender_rate(rig: Rig) -> None:
     with rig.reflecting():
         summary = rig.measure("-q", "-w", 5, "-i", "10us").summary
     rate, lost = summary["sent"] / 5, summary["lost"]["total"]
-    row("stamp-sender", f"{rate:,.0f} probes a second, {summary['local']['missed']} times missed, {lost} lost",
-        "100,000 within 0.5 %, none lost", rate >= 99500 and lost == 0)
+    row(
+        "stamp-sender",
+        f"{rate:,.0f} probes a second, {summary['local']['missed']} times missed, {lost} lost",
+        "100,000 within 0.5 %, none lost",
+        rate >= 99500 and lost == 0,
+    )
 
 
 def plot(rates: dict[str, float], path: pathlib.Path) -> None:
     import matplotlib.pyplot as pyplot
 
     figure, axis = pyplot.subplots(figsize=(7, 2.4), layout="constrained")
-    axis.barh(list(rates), [rate / 1000 for rate in rates.values()],
-              color=["grey" if "echo" in name else "tab:blue" for name in rates])
+    axis.barh(
+        list(rates),
+        [rate / 1000 for rate in rates.values()],
+        color=["grey" if "echo" in name else "tab:blue" for name in rates],
+    )
     axis.invert_yaxis()
     axis.set_xlabel("thousand replies a second on one core")
     figure.savefig(path, dpi=90)

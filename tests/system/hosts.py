@@ -48,7 +48,9 @@ class Host:
 
     def rule(self, hook, rule):
         """Adds one nftables rule in a table of its own."""
-        self.nft(f"table inet t{next(numbers)} {{ chain c {{ type filter hook {hook} priority 0; {rule}; }}; }}")
+        self.nft(
+            f"table inet t{next(numbers)} {{ chain c {{ type filter hook {hook} priority 0; {rule}; }}; }}"
+        )
 
     def spawn(self, *words, **options):
         return Process(self, words, options)
@@ -97,11 +99,15 @@ class Namespace(Host):
 
     def address(self, device, subnet, number):
         self.ip4, self.ip6 = f"198.18.{subnet}.{number}", f"2001:db8:{subnet}::{number}"
-        self.sh(f"ip addr add {self.ip4}/24 dev {device}; ip addr add {self.ip6}/64 dev {device} nodad;"
-                f"ip link set {device} up")
+        self.sh(
+            f"ip addr add {self.ip4}/24 dev {device}; ip addr add {self.ip6}/64 dev {device} nodad;"
+            f"ip link set {device} up"
+        )
 
     def await_link(self, device):
-        wait_until(lambda: "fe80" in self.sh(f"ip -6 addr show dev {device} -tentative"), f"{device} to be up")
+        wait_until(
+            lambda: "fe80" in self.sh(f"ip -6 addr show dev {device} -tentative"), f"{device} to be up"
+        )
 
     def mac(self, device="eth0"):
         return self.sh(f"cat /sys/class/net/{device}/address").strip()

@@ -23,8 +23,12 @@ def peer(variable):
 
 def preload(name, **settings):
     """An environment in which tests/preload/NAME.c stands between a program and the kernel."""
-    return {**os.environ, "LD_PRELOAD": str(BUILD / "preload" / f"{name}.so"),
-            "ASAN_OPTIONS": "verify_asan_link_order=0", **{key: str(value) for key, value in settings.items()}}
+    return {
+        **os.environ,
+        "LD_PRELOAD": str(BUILD / "preload" / f"{name}.so"),
+        "ASAN_OPTIONS": "verify_asan_link_order=0",
+        **{key: str(value) for key, value in settings.items()},
+    }
 
 
 def write(host, content, suffix=".conf"):
@@ -53,7 +57,9 @@ class Reflector:
         return self.process.stderr
 
     def status(self):
-        return json.loads(self.host.run(REFLECTOR, "--status", "--control", self.control, "--format", "json").stdout)
+        return json.loads(
+            self.host.run(REFLECTOR, "--status", "--control", self.control, "--format", "json").stdout
+        )
 
     def counter(self, name):
         return self.status()["counters"][name]

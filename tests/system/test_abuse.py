@@ -22,14 +22,22 @@ def forge(host, source, destination, payload):
 
 
 def junk_tlvs(generator):
-    return b"".join(tlv(generator.randrange(10), generator.randbytes(generator.choice([0, 4, 12, 16, 56])), generator.randrange(256))
-                    for _ in range(generator.randrange(5))) + generator.randbytes(generator.randrange(6))
+    return b"".join(
+        tlv(
+            generator.randrange(10),
+            generator.randbytes(generator.choice([0, 4, 12, 16, 56])),
+            generator.randrange(256),
+        )
+        for _ in range(generator.randrange(5))
+    ) + generator.randbytes(generator.randrange(6))
 
 
 def test_no_reply_is_longer_than_its_request(local):
     probe = Prober(local, "127.0.0.1", on_loopback(local, "-k", write(local, KEY)).port)
     generator = random.Random(1)
-    for packet in [generator.randbytes(44) + junk_tlvs(generator) for _ in range(1000)] + [request(trailer=tlv(1) * 16000)]:
+    for packet in [generator.randbytes(44) + junk_tlvs(generator) for _ in range(1000)] + [
+        request(trailer=tlv(1) * 16000)
+    ]:
         assert len(probe.ask(packet)) == len(packet)
 
 
@@ -40,7 +48,9 @@ def test_nothing_goes_to_or_is_taken_from_a_group(pair):
     shouter = client.socket()
     shouter.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
     shouter.sendto(request(), ("198.18.1.255", 862))
-    client.socket(socket.AF_INET6).sendto(request(), ("ff02::1", 862, 0, client.call(lambda: socket.if_nametoindex("eth0"))))
+    client.socket(socket.AF_INET6).sendto(
+        request(), ("ff02::1", 862, 0, client.call(lambda: socket.if_nametoindex("eth0")))
+    )
     for source in ("198.18.1.255", 5000), ("224.0.0.1", 5000), ("255.255.255.255", 5000), (client.ip4, 0):
         forge(client, source, (server.ip4, 862), request())
     Prober(client, server.ip4).ask(request())
@@ -52,7 +62,9 @@ def test_nothing_goes_to_or_is_taken_from_a_group(pair):
 def test_two_reflectors_do_not_bounce(pair, mode):
     client, server = pair
     flags = {"stateful": [], "auth": ["--auth", "-k", write(client, KEY)]}.get(mode, [f"--{mode}"])
-    reflectors = Reflector(client, *flags, env=preload("faults", CLOCK_OFFSET=10**15)), Reflector(server, *flags)
+    reflectors = Reflector(client, *flags, env=preload("faults", CLOCK_OFFSET=10**15)), Reflector(
+        server, *flags
+    )
     forge(client, (client.ip4, 862), (server.ip4, 862), auth_request() if mode == "auth" else request())
     wait_until(lambda: sum(each.counter("discarded_loop") for each in reflectors) == 1, "the end of the loop")
     assert sum(each.counter("replies") for each in reflectors) == 2
@@ -69,10 +81,14 @@ def test_reflector_and_echo_service_do_not_bounce(local):
 def test_rate_limit_is_for_each_source(local):
     reflector = on_loopback(local, "--source-rate", 50)
     began = time.monotonic()
-    greedy = measure(local, "-c", 300, "-i", "1ms", "-W", "300ms", "-I", "127.0.0.2", reflector.target).summary
+    greedy = measure(
+        local, "-c", 300, "-i", "1ms", "-W", "300ms", "-I", "127.0.0.2", reflector.target
+    ).summary
     assert 50 <= greedy["received"] <= 51 + 50 * (time.monotonic() - began)
     assert reflector.counter("discarded_rate_limit") == 300 - greedy["received"] > 0
-    assert measure(local, "-c", 40, "-i", "1ms", "-I", "127.0.0.3", reflector.target).summary["received"] == 40
+    assert (
+        measure(local, "-c", 40, "-i", "1ms", "-I", "127.0.0.3", reflector.target).summary["received"] == 40
+    )
 
 
 def test_a_million_sessions_leave_memory_bounded_and_a_running_one_alone(namespace):
@@ -82,8 +98,10 @@ def test_a_million_sessions_leave_memory_bounded_and_a_running_one_alone(namespa
     await_records(process, "reply")
     base, steady = request(1), Prober(host, "127.0.0.1")
     steady.ask(base)
-    bundles = [b"".join(base[:14] + struct.pack("!H", ssid) + base[16:] for ssid in range(first, first + 50))
-               for first in range(0, 1000, 50)]
+    bundles = [
+        b"".join(base[:14] + struct.pack("!H", ssid) + base[16:] for ssid in range(first, first + 50))
+        for first in range(0, 1000, 50)
+    ]
     for source in range(1000):
         flood = Prober(host, "127.0.0.1", source=(f"127.1.{source // 250}.{source % 250 + 1}", 0))
         flood.socket.setsockopt(socket.IPPROTO_UDP, 103, len(base))  # UDP_SEGMENT
@@ -104,13 +122,26 @@ def test_hostile_reflector_cannot_upset_the_sender(local):
     generator = random.Random(2)
 
     def reply(packet, n):
-        return [answer(packet, generator.choice([n, generator.randrange(2**32)]), t2=generator.choice([None, generator.randbytes(8)]),
-                       t3=generator.choice([None, generator.randbytes(8)]), estimate=generator.randrange(65536), trailer=junk_tlvs(generator))
-                for _ in range(generator.randrange(4))] + [generator.randbytes(generator.randrange(200))]
+        return [
+            answer(
+                packet,
+                generator.choice([n, generator.randrange(2**32)]),
+                t2=generator.choice([None, generator.randbytes(8)]),
+                t3=generator.choice([None, generator.randbytes(8)]),
+                estimate=generator.randrange(65536),
+                trailer=junk_tlvs(generator),
+            )
+            for _ in range(generator.randrange(4))
+        ] + [generator.randbytes(generator.randrange(200))]
 
     script = scripted(local, reply)
-    run = measure(local, "-c", 400, "-i", "2ms", "-W", "500ms", "--tlv", "all", "--raw-tlv", "9:00", script.target)
+    run = measure(
+        local, "-c", 400, "-i", "2ms", "-W", "500ms", "--tlv", "all", "--raw-tlv", "9:00", script.target
+    )
     summary, lost = run.summary, run.summary["lost"]
-    assert run.returncode == 0 and len(script.packets) == summary["sent"] == summary["received"] + lost["total"] == 400
+    assert (
+        run.returncode == 0
+        and len(script.packets) == summary["sent"] == summary["received"] + lost["total"] == 400
+    )
     assert lost["forward"] + lost["reverse"] + lost["unknown"] == lost["total"]
     assert 0 <= summary["rtt_ns"]["min"] <= summary["rtt_ns"]["max"] < 10**9

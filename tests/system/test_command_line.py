@@ -15,69 +15,75 @@ def assert_refused(done, words):
     assert len(done.stderr.splitlines()) == 1 and words in done.stderr, done.stderr
 
 
-@pytest.mark.parametrize("line, words", [
-    ("", "no host"),
-    ("--intervall 1 ::1", "did you mean '--interval'"),
-    ("--interv 1 ::1", "did you mean '--interval'"),
-    ("-x ::1", "unknown option '-x'"),
-    ("::1 -c", "--count needs a value"),
-    ("--quiet=1 ::1", "takes no value"),
-    ("-c 0 ::1", "out of range"),
-    ("-c 5x ::1", "not a whole number"),
-    ("-i 1us ::1", "out of range (10us to 24h)"),
-    ("-i 1,5 ::1", "not a duration"),
-    ("-i 99999999999999999999 ::1", "too large"),
-    ("-i 10us -W 1h ::1", "shorten the timeout"),
-    ("--dscp XX ::1", "not a DSCP"),
-    ("--tlv cos,locaton ::1", "'locaton' is not one of"),
-    ("--tlv hmac ::1", "needs a key"),
-    ("--auth ::1", "needs a key"),
-    ("--auth -k /nonexistent ::1", "/nonexistent: no such file"),
-    ("-s 46 ::1", "it must be 44, or with Extra Padding at least 48"),
-    ("-s 50 --tlv location ::1", "it must be 104"),
-    ("--raw-tlv 8g ::1", "hex digits"),
-    ("--raw-tlv 300:00 ::1", "out of range"),
-    ("--access-report 5g:up ::1", "3gpp"),
-    ("-4 -6 ::1", "exclude each other"),
-    ("-4 ::1", "not an IPv4 address"),
-    ("-I 127.0.0.1 ::1", "not an IPv4 address"),
-    ("-I nonesuch 127.0.0.1", "interface nonesuch: no such device"),
-    ("--count-interface nonesuch 127.0.0.1", "no interface 'nonesuch'"),
-    ("127.0.0.1:99999", "port must be"),
-    ("127.1", "not an IPv4 or IPv6 address"),
-    ("[::1", "']' is missing"),
-    ("fe80::1", "needs an interface"),
-    ("fe80::1%nonesuch", "no interface 'nonesuch'"),
-    ("224.0.0.1", "multicast"),
-    ("unknown.test", "cannot resolve host 'unknown.test'"),
-    ("bad\x1b[2Jhost", "bad\\x1b[2Jhost"),
-    ("::1 ::1", "two targets are called"),
-    ("--up ::1", "--up needs --capacity"),
-    ("--capacity -c 5 ::1", "--count is for probes"),
-    ("--format tr181 ::1", "needs --capacity"),
-    ("--metrics 9862 ::1", "not ADDR:PORT"),
-])
+@pytest.mark.parametrize(
+    "line, words",
+    [
+        ("", "no host"),
+        ("--intervall 1 ::1", "did you mean '--interval'"),
+        ("--interv 1 ::1", "did you mean '--interval'"),
+        ("-x ::1", "unknown option '-x'"),
+        ("::1 -c", "--count needs a value"),
+        ("--quiet=1 ::1", "takes no value"),
+        ("-c 0 ::1", "out of range"),
+        ("-c 5x ::1", "not a whole number"),
+        ("-i 1us ::1", "out of range (10us to 24h)"),
+        ("-i 1,5 ::1", "not a duration"),
+        ("-i 99999999999999999999 ::1", "too large"),
+        ("-i 10us -W 1h ::1", "shorten the timeout"),
+        ("--dscp XX ::1", "not a DSCP"),
+        ("--tlv cos,locaton ::1", "'locaton' is not one of"),
+        ("--tlv hmac ::1", "needs a key"),
+        ("--auth ::1", "needs a key"),
+        ("--auth -k /nonexistent ::1", "/nonexistent: no such file"),
+        ("-s 46 ::1", "it must be 44, or with Extra Padding at least 48"),
+        ("-s 50 --tlv location ::1", "it must be 104"),
+        ("--raw-tlv 8g ::1", "hex digits"),
+        ("--raw-tlv 300:00 ::1", "out of range"),
+        ("--access-report 5g:up ::1", "3gpp"),
+        ("-4 -6 ::1", "exclude each other"),
+        ("-4 ::1", "not an IPv4 address"),
+        ("-I 127.0.0.1 ::1", "not an IPv4 address"),
+        ("-I nonesuch 127.0.0.1", "interface nonesuch: no such device"),
+        ("--count-interface nonesuch 127.0.0.1", "no interface 'nonesuch'"),
+        ("127.0.0.1:99999", "port must be"),
+        ("127.1", "not an IPv4 or IPv6 address"),
+        ("[::1", "']' is missing"),
+        ("fe80::1", "needs an interface"),
+        ("fe80::1%nonesuch", "no interface 'nonesuch'"),
+        ("224.0.0.1", "multicast"),
+        ("unknown.test", "cannot resolve host 'unknown.test'"),
+        ("bad\x1b[2Jhost", "bad\\x1b[2Jhost"),
+        ("::1 ::1", "two targets are called"),
+        ("--up ::1", "--up needs --capacity"),
+        ("--capacity -c 5 ::1", "--count is for probes"),
+        ("--format tr181 ::1", "needs --capacity"),
+        ("--metrics 9862 ::1", "not ADDR:PORT"),
+    ],
+)
 def test_sender_mistakes(local, line, words):
     assert_refused(sender(local, *line.split(), env=preload("faults")), words)
 
 
-@pytest.mark.parametrize("line, words", [
-    ("--statless", "did you mean '--stateless'"),
-    ("127.0.0.1", "goes after --listen"),
-    ("-p 0", "out of range"),
-    ("-l localhost", "not an IPv4 or IPv6 address"),
-    ("-l ff02::1", "multicast"),
-    ("-l 127.0.0.1 -l 127.0.0.1", "listed twice"),
-    ("-l 192.0.2.77 -p 8620", "no such address"),
-    ("-I nonesuch -p 8620", "interface nonesuch"),
-    ("--auth", "needs a key"),
-    ("-u nonesuch", "no user 'nonesuch'"),
-    ("--format json", "needs --status"),
-    ("--status --control /nonexistent", "is it running"),
-    ("-c /nonexistent", "/nonexistent: no such file"),
-    ("-c /tmp", "is a directory"),
-    ("-c /dev/zero", "too large"),
-])
+@pytest.mark.parametrize(
+    "line, words",
+    [
+        ("--statless", "did you mean '--stateless'"),
+        ("127.0.0.1", "goes after --listen"),
+        ("-p 0", "out of range"),
+        ("-l localhost", "not an IPv4 or IPv6 address"),
+        ("-l ff02::1", "multicast"),
+        ("-l 127.0.0.1 -l 127.0.0.1", "listed twice"),
+        ("-l 192.0.2.77 -p 8620", "no such address"),
+        ("-I nonesuch -p 8620", "interface nonesuch"),
+        ("--auth", "needs a key"),
+        ("-u nonesuch", "no user 'nonesuch'"),
+        ("--format json", "needs --status"),
+        ("--status --control /nonexistent", "is it running"),
+        ("-c /nonexistent", "/nonexistent: no such file"),
+        ("-c /tmp", "is a directory"),
+        ("-c /dev/zero", "too large"),
+    ],
+)
 def test_reflector_mistakes(local, line, words):
     assert_refused(local.run(REFLECTOR, *line.split(), check=False), words)
 
@@ -85,7 +91,10 @@ def test_reflector_mistakes(local, line, words):
 @pytest.mark.parametrize("threads", [1, 2])
 def test_port_in_use(local, threads):
     port = on_loopback(local, "--threads", threads).port
-    assert_refused(local.run(REFLECTOR, "-l", "127.0.0.1", "-p", port, "--threads", threads, check=False), "already in use")
+    assert_refused(
+        local.run(REFLECTOR, "-l", "127.0.0.1", "-p", port, "--threads", threads, check=False),
+        "already in use",
+    )
     assert_refused(sender(local, "--source-port", port, "127.0.0.1"), "already in use")
 
 
@@ -110,8 +119,13 @@ def test_text_report(local):
     lines = done.stdout.splitlines()
     assert (done.returncode, done.stderr) == (0, "") and max(map(len, lines)) < 80
     assert len([line for line in lines if re.match(r"seq=\d+ rtt=[\d.]+ [num]s", line)]) == 12
-    for words in ("seq=2 lost: no reply in 300ms", "(duplicate)", "12 sent, 11 received, 1 lost (8.33%)",
-                  "1 forward, 0 reverse", "T1 kernel, T4 kernel"):
+    for words in (
+        "seq=2 lost: no reply in 300ms",
+        "(duplicate)",
+        "12 sent, 11 received, 1 lost (8.33%)",
+        "1 forward, 0 reverse",
+        "T1 kernel, T4 kernel",
+    ):
         assert words in done.stdout
     assert sum(int(count) for count in re.findall(r"\|#* (\d+)$", done.stdout, re.MULTILINE)) == 11
     assert "seq=" not in sender(local, "-q", "-c", 2, "-i", "5ms", path.target).stdout
@@ -119,8 +133,19 @@ def test_text_report(local):
 
 def test_csv_is_one_table_with_empty_unknowns(local):
     path = relay(local, on_loopback(local, "--stateless").port, lambda n: [0] * (n != 1))
-    rows = list(csv.DictReader(sender(local, "--format", "csv", "-c", 3, "-i", "5ms", "-W", "300ms", path.target).stdout.splitlines()))
-    assert [(row["type"], row["seq"]) for row in rows] == [("reply", "0"), ("lost", "1"), ("reply", "2"), ("summary", "")]
+    rows = list(
+        csv.DictReader(
+            sender(
+                local, "--format", "csv", "-c", 3, "-i", "5ms", "-W", "300ms", path.target
+            ).stdout.splitlines()
+        )
+    )
+    assert [(row["type"], row["seq"]) for row in rows] == [
+        ("reply", "0"),
+        ("lost", "1"),
+        ("reply", "2"),
+        ("summary", ""),
+    ]
     assert all(None not in row and None not in row.values() for row in rows) and rows[1]["rtt_ns"] == ""
     assert [rows[3][name] for name in ("sent", "lost", "lost_forward", "lost_unknown")] == ["3", "1", "", "1"]
     assert int(rows[3]["rtt_max_ns"]) == max(int(rows[0]["rtt_ns"]), int(rows[2]["rtt_ns"]))
@@ -128,7 +153,12 @@ def test_csv_is_one_table_with_empty_unknowns(local):
 
 def test_nothing_measured_is_null(local):
     run = measure(local, "-c", 1, "-W", "50ms", f"127.0.0.1:{local.free_port()}")
-    assert run.returncode == 1 and run.summary["lost"] == {"total": 1, "forward": None, "reverse": None, "unknown": 1}
+    assert run.returncode == 1 and run.summary["lost"] == {
+        "total": 1,
+        "forward": None,
+        "reverse": None,
+        "unknown": 1,
+    }
     assert set(run.summary["rtt_ns"].values()) == {None} and run.summary["timestamps"]["t1"] is None
 
 
@@ -147,8 +177,14 @@ def test_source_address_port_and_interface(pair):
     client.sh("ip addr add 198.18.1.9/24 dev eth0")
     server.sh("ip addr add fe80::9/64 dev eth0 nodad")
     Reflector(server)
-    location = measure(client, "-c", 1, "--tlv", "location", "-I", "198.18.1.9", "--source-port", 862, server.ip4).summary["tlvs"]["location"]
-    assert (location["source_ip"], location["source_port"], location["source_nat"]) == ("198.18.1.9", 862, False)
+    location = measure(
+        client, "-c", 1, "--tlv", "location", "-I", "198.18.1.9", "--source-port", 862, server.ip4
+    ).summary["tlvs"]["location"]
+    assert (location["source_ip"], location["source_port"], location["source_nat"]) == (
+        "198.18.1.9",
+        862,
+        False,
+    )
     for host in ["fe80::9%eth0"], ["[fe80::9%eth0]:862"], ["-I", "eth0", "fe80::9"]:
         assert measure(client, "-c", 1, *host).summary["received"] == 1
 
@@ -161,4 +197,6 @@ def test_lost_output_is_an_error(local, flags):
     with open("/dev/full", "w") as full, open(write_end, "w") as closed:
         for output, words in (full, "no space left on device"), (closed, "broken pipe"):
             process = local.spawn(SENDER, "-i", "5ms", *flags, target, stdout=output)
-            assert process.wait() == 2 and process.stderr.splitlines() == [f"stamp-sender: cannot write to standard output: {words}"]
+            assert process.wait() == 2 and process.stderr.splitlines() == [
+                f"stamp-sender: cannot write to standard output: {words}"
+            ]

@@ -15,7 +15,18 @@ import pytest
 
 import hosts
 from hosts import wait_until
-from programs import (REFLECTOR, Reflector, await_records, finish, measure, metrics, on_loopback, preload, start, write)
+from programs import (
+    REFLECTOR,
+    Reflector,
+    await_records,
+    finish,
+    measure,
+    metrics,
+    on_loopback,
+    preload,
+    start,
+    write,
+)
 from wire import KEY, Prober, auth_request, request
 
 
@@ -42,21 +53,30 @@ def test_privileges_are_dropped(pair, flags, capabilities):
     needs(server, "libcap")
     reflector = Reflector(server, "--user", "nobody", "--threads", 2, *flags)
     assert task_states(reflector, "Uid") == {str(pwd.getpwnam("nobody").pw_uid)}
-    assert task_states(reflector, "CapPrm") == {f"{capabilities:016x}"} and task_states(reflector, "NoNewPrivs") == {"1"}
-    assert measure(client, "-c", 1, "--tlv", "location", server.ip4).summary["tlvs"]["location"]["source_mac"] == client.mac()
+    assert task_states(reflector, "CapPrm") == {f"{capabilities:016x}"} and task_states(
+        reflector, "NoNewPrivs"
+    ) == {"1"}
+    assert (
+        measure(client, "-c", 1, "--tlv", "location", server.ip4).summary["tlvs"]["location"]["source_mac"]
+        == client.mac()
+    )
 
 
 def test_system_calls_are_filtered(local):
     needs(local, "libseccomp")
     filtered, plain = on_loopback(local), on_loopback(local, "--no-filter")
     assert {int(count) - 1 for count in task_states(filtered, "Seccomp_filters")} == {
-        int(count) for count in task_states(plain, "Seccomp_filters")}
+        int(count) for count in task_states(plain, "Seccomp_filters")
+    }
 
 
 def test_reload_after_dropping_root_loses_nothing(pair):
     client, server = pair
     keys = [write(server, key) for key in (KEY, b"the second key, long enough")]
-    text = 'user = "nobody"; auth = true; key = {}; keys = ( {{ id = 1; file = "%s"; }}, {{ id = 2; file = "%s"; }} );' % tuple(keys)
+    text = (
+        'user = "nobody"; auth = true; key = {}; keys = ( {{ id = 1; file = "%s"; }}, {{ id = 2; file = "%s"; }} );'
+        % tuple(keys)
+    )
     reflector = Reflector(server, "--threads", 2, config=text.format(1))
     for path in *keys, reflector.config:
         path.chmod(0o640)
@@ -85,16 +105,26 @@ def test_systemd_is_told(local):
     manager.bind(str(local.directory / "notify"))
     reflector = on_loopback(local, env={**os.environ, "NOTIFY_SOCKET": manager.getsockname()})
     assert manager.recv(99) == b"READY=1"
-    assert reflector.process.stop() == 0 and manager.recv(99) == b"STOPPING=1" and not reflector.control.exists()
+    assert (
+        reflector.process.stop() == 0 and manager.recv(99) == b"STOPPING=1" and not reflector.control.exists()
+    )
 
 
 def test_syslog(namespace):
     host = namespace()
     syslog = host.socket(socket.AF_UNIX)
     syslog.bind(str(host.directory / "log"))
-    process = host.spawn("unshare", "--mount", "sh", "-c", f"mount -t tmpfs none /dev; ln -s {host.directory}/log /dev/log;"
-                         f"exec {REFLECTOR} --syslog --control {host.directory}/control")
-    assert re.match(r"<30>.* stamp-reflector\[\d+\]: ready", syslog.recv(999).decode()) and process.stderr == ""
+    process = host.spawn(
+        "unshare",
+        "--mount",
+        "sh",
+        "-c",
+        f"mount -t tmpfs none /dev; ln -s {host.directory}/log /dev/log;"
+        f"exec {REFLECTOR} --syslog --control {host.directory}/control",
+    )
+    assert (
+        re.match(r"<30>.* stamp-reflector\[\d+\]: ready", syslog.recv(999).decode()) and process.stderr == ""
+    )
 
 
 def test_status_and_metrics_tell_why_a_probe_was_not_answered(local):
@@ -104,13 +134,31 @@ def test_status_and_metrics_tell_why_a_probe_was_not_answered(local):
     probe = Prober(local, "127.0.0.1", reflector.port)
     assert probe.is_ignored(request(1, 8), request(2, 7))
     text = local.run(REFLECTOR, "--status", "--control", reflector.control).stdout
-    assert re.search(r"no_session +1  matched no provisioned session", text) and max(map(len, text.splitlines())) < 80
+    assert (
+        re.search(r"no_session +1  matched no provisioned session", text)
+        and max(map(len, text.splitlines())) < 80
+    )
     assert re.search(rf"127.0.0.1:{probe.port} +{reflector.target} +7 +no +1 ", text)
     samples = metrics(local, port)
-    assert samples['stamp_reflector_discarded_total{reason="no_session"}'] == samples["stamp_reflector_sessions"] == 1
+    assert (
+        samples['stamp_reflector_discarded_total{reason="no_session"}']
+        == samples["stamp_reflector_sessions"]
+        == 1
+    )
     assert samples["stamp_reflector_requests_total"] == 2
     for request_words in ["/other"], ["/metrics", "-d", "x"]:
-        assert local.run("curl", "-sf", "--noproxy", "*", f"http://127.0.0.1:{port}{request_words[0]}", *request_words[1:], check=False).returncode == 22
+        assert (
+            local.run(
+                "curl",
+                "-sf",
+                "--noproxy",
+                "*",
+                f"http://127.0.0.1:{port}{request_words[0]}",
+                *request_words[1:],
+                check=False,
+            ).returncode
+            == 22
+        )
 
 
 def test_control_socket(local):
@@ -118,7 +166,9 @@ def test_control_socket(local):
     assert stat.S_IMODE(first.control.stat().st_mode) == 0o600
     precious = write(local, "not a socket")
     for path, words in (first.control, "another reflector"), (precious, "something else"):
-        done = local.run(REFLECTOR, "-l", "127.0.0.1", "-p", local.free_port(), "--control", path, check=False)
+        done = local.run(
+            REFLECTOR, "-l", "127.0.0.1", "-p", local.free_port(), "--control", path, check=False
+        )
         assert done.returncode == 2 and words in done.stderr
     assert precious.read_text() == "not a socket" and first.status()["session_count"] == 0
     first.process.signal(signal.SIGKILL)
@@ -129,7 +179,9 @@ def test_control_socket(local):
 
 def test_default_control_socket_may_be_out_of_reach(namespace):
     host = namespace()
-    process = host.spawn("unshare", "--mount", "sh", "-c", f"mount -t tmpfs -o ro none /run; exec {REFLECTOR}")
+    process = host.spawn(
+        "unshare", "--mount", "sh", "-c", f"mount -t tmpfs -o ro none /run; exec {REFLECTOR}"
+    )
     wait_until(lambda: "ready" in process.stderr, "the reflector")
     assert "running without it" in process.stderr and measure(host, "-c", 1, "::1").returncode == 0
 
@@ -164,7 +216,9 @@ def test_listener_on_an_interface_with_its_own_routes(routed):
     """Stands in for a VRF: the way back is known only to sockets that are bound to the device."""
     client, _, server = routed
     for host, gateway in (client, "198.18.1.2"), (server, "198.18.2.1"):
-        host.sh(f"ip route del default; ip route add default via {gateway} table 9; ip rule add oif eth0 table 9")
+        host.sh(
+            f"ip route del default; ip route add default via {gateway} table 9; ip rule add oif eth0 table 9"
+        )
     Reflector(server, config='listen = ( { port = 862; interface = "eth0"; }, { port = 863; } );')
     assert measure(client, "-c", 1, "-W", 5, "-I", "eth0", server.ip4).returncode == 0
     assert measure(client, "-c", 1, "-W", "200ms", "-I", "eth0", "-p", 863, server.ip4).returncode == 1
@@ -175,8 +229,13 @@ def test_listener_on_an_interface_with_its_own_routes(routed):
 def test_interfaces_and_addresses_come_and_go(pair):
     client, server = pair
     needs(server, "libcap")
-    reflector = Reflector(server, "-u", "nobody", config="""
-        listen = ( { interface = "eth0"; }, { address = "198.18.1.50"; port = 863; } );""")
+    reflector = Reflector(
+        server,
+        "-u",
+        "nobody",
+        config="""
+        listen = ( { interface = "eth0"; }, { address = "198.18.1.50"; port = 863; } );""",
+    )
     assert "does not have 198.18.1.50 yet" in reflector.log
     process = start(client, "-i", "20ms", "-W", "200ms", "-I", "eth0", server.ip4)
     await_records(process, "reply")

@@ -25,9 +25,14 @@ def conclude(process):
     return run
 
 
-@pytest.mark.parametrize("down, up", [
-    ("ip link set eth0 down", "ip link set eth0 up"),
-    ("ip addr del 198.18.1.1/24 dev eth0", "ip addr add 198.18.1.1/24 dev eth0")], ids=["link", "address"])
+@pytest.mark.parametrize(
+    "down, up",
+    [
+        ("ip link set eth0 down", "ip link set eth0 up"),
+        ("ip addr del 198.18.1.1/24 dev eth0", "ip addr add 198.18.1.1/24 dev eth0"),
+    ],
+    ids=["link", "address"],
+)
 def test_own_link_or_address_goes_and_returns(pair, down, up):
     client, server = pair
     Reflector(server)
@@ -77,9 +82,15 @@ def test_clock_is_stepped(local, end, step):
 def test_ntp_era_rolls_over(local):
     environment = preload("faults", CLOCK_OFFSET=(2**32 - 2208988800) * 10**9 - time.time_ns() - 700 * MS)
     process = start(local, "-i", "10ms", on_loopback(local, env=environment).target, env=environment)
-    wait_until(lambda: '"time_ns": 20859784961' in process.stdout or '"time_ns": 2085978497' in process.stdout, "the new era")
+    wait_until(
+        lambda: '"time_ns": 20859784961' in process.stdout or '"time_ns": 2085978497' in process.stdout,
+        "the new era",
+    )
     summary = conclude(process).summary
-    assert summary["forward_ns"]["min"] > 0 and summary["clock_jumps"] == summary["excluded"]["bad_timestamps"] == 0
+    assert (
+        summary["forward_ns"]["min"] > 0
+        and summary["clock_jumps"] == summary["excluded"]["bad_timestamps"] == 0
+    )
 
 
 def test_stopped_sender_neither_bursts_nor_loses(local):
@@ -92,7 +103,9 @@ def test_stopped_sender_neither_bursts_nor_loses(local):
     await_records(process, "reply", 10)
     run = conclude(process)
     times = [reply["time_ns"] for reply in run.of("reply")]
-    assert run.summary["lost"]["total"] == 0 and run.summary["local"]["missed"] >= 35 and "schedule" in run.notes
+    assert (
+        run.summary["lost"]["total"] == 0 and run.summary["local"]["missed"] >= 35 and "schedule" in run.notes
+    )
     assert all(later - earlier > 20 * MS for earlier, later in zip(times, times[4:]))
 
 
@@ -118,12 +131,16 @@ def test_own_socket_overflow_is_not_the_networks(local):
         return held
 
     script = scripted(local, reply)
-    gate.append(start(local, "-c", 210, "-i", "2ms", "-W", 2, script.target, env=preload("faults", SMALL_BUFFER=8000)))
+    gate.append(
+        start(local, "-c", 210, "-i", "2ms", "-W", 2, script.target, env=preload("faults", SMALL_BUFFER=8000))
+    )
     wait_until(lambda: len(script.packets) >= 200, "the probes")
     time.sleep(0.3)
     gate[0].resume()
     run = finish(gate[0])
-    assert run.summary["lost"]["total"] == run.summary["local"]["lost"] == run.summary["lost"]["unknown"] > 100
+    assert (
+        run.summary["lost"]["total"] == run.summary["local"]["lost"] == run.summary["lost"]["unknown"] > 100
+    )
     assert run.summary["lost"]["reverse"] == 0 and "not the network's" in run.notes
 
 
@@ -140,12 +157,30 @@ def test_reflector_counts_its_socket_overflow(local):
 @pytest.mark.parametrize("old_kernel", [0, 1])
 @pytest.mark.parametrize("cause", [errno.ENOBUFS, errno.EPERM])
 def test_failed_sends_do_not_confuse_timestamps(local, cause, old_kernel):
-    reflector = on_loopback(local, env=preload("faults", FAIL_EVERY=7, FAIL_WITH=cause, OLD_KERNEL=old_kernel))
-    run = measure(local, "-c", 44, "-i", "10ms", "-W", "300ms", reflector.target,
-                  env=preload("faults", FAIL_EVERY=5, FAIL_WITH=cause, OLD_KERNEL=old_kernel))
+    reflector = on_loopback(
+        local, env=preload("faults", FAIL_EVERY=7, FAIL_WITH=cause, OLD_KERNEL=old_kernel)
+    )
+    run = measure(
+        local,
+        "-c",
+        44,
+        "-i",
+        "10ms",
+        "-W",
+        "300ms",
+        reflector.target,
+        env=preload("faults", FAIL_EVERY=5, FAIL_WITH=cause, OLD_KERNEL=old_kernel),
+    )
     assert (run.summary["local"]["unsent"], reflector.counter("discarded_send_failed")) == (8, 5)
-    assert run.summary["lost"]["forward"] == 0 and run.summary["received"] == 31 and "cannot reply" in reflector.log
-    assert run.summary["timestamps"]["t1_counts"]["kernel"] == 31 and run.summary["timestamps"]["follow_up"] >= 24
+    assert (
+        run.summary["lost"]["forward"] == 0
+        and run.summary["received"] == 31
+        and "cannot reply" in reflector.log
+    )
+    assert (
+        run.summary["timestamps"]["t1_counts"]["kernel"] == 31
+        and run.summary["timestamps"]["follow_up"] >= 24
+    )
     assert run.summary["rtt_ns"]["p90"] < 5 * MS
 
 
@@ -154,18 +189,32 @@ def test_firewall_uses_up_timestamp_numbers_on_an_old_kernel(pair):
     Reflector(server)
     client.rule("output", "udp dport 862 @th,64,32 { 3, 4, 9 } drop")
     run = measure(client, "-c", 20, "-i", "10ms", server.ip4, env=preload("faults", OLD_KERNEL=1))
-    assert run.summary["lost"] == {"total": 3, "forward": 0, "reverse": 0, "unknown": 3} and "not permitted" in run.stderr
+    assert (
+        run.summary["lost"] == {"total": 3, "forward": 0, "reverse": 0, "unknown": 3}
+        and "not permitted" in run.stderr
+    )
     assert run.summary["timestamps"]["t1_counts"]["kernel"] == 17 and run.summary["rtt_ns"]["p90"] < 5 * MS
 
 
-@pytest.mark.parametrize("fault, flags, t4", [
-    ({"NO_DEPARTURES": 1}, [], "kernel"), ({"NO_TIMESTAMPING": 1}, [], "user"), ({}, ["--timestamps", "user"], "user")])
+@pytest.mark.parametrize(
+    "fault, flags, t4",
+    [
+        ({"NO_DEPARTURES": 1}, [], "kernel"),
+        ({"NO_TIMESTAMPING": 1}, [], "user"),
+        ({}, ["--timestamps", "user"], "user"),
+    ],
+)
 def test_missing_timestamps_fall_back_and_say_so(local, fault, flags, t4):
     environment = preload("faults", **fault)
     reflector = on_loopback(local, *flags, env=environment)
     run = measure(local, "-c", 20, "-i", "2ms", *flags, reflector.target, env=environment)
     timestamps = run.summary["timestamps"]
-    assert (run.summary["received"], timestamps["t1"], timestamps["t4"], timestamps["follow_up"]) == (20, "user", t4, 0)
+    assert (run.summary["received"], timestamps["t1"], timestamps["t4"], timestamps["follow_up"]) == (
+        20,
+        "user",
+        t4,
+        0,
+    )
     assert run.summary["rtt_ns"]["min"] > 0 and ("no transmit timestamp" in run.notes) == bool(fault)
     if fault:
         wait_until(lambda: "timestamps" in reflector.log, "the log")
@@ -175,8 +224,12 @@ def test_missing_timestamps_fall_back_and_say_so(local, fault, flags, t4):
 def test_sender_without_descriptors(local):
     targets = ",".join(f'{{ name = "t{i}"; host = "127.0.0.1"; }}' for i in range(50))
     for limit in 4, 30:
-        done = sender(local, "--config", write(local, f"targets = ({targets});"),
-                      preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (limit, limit)))
+        done = sender(
+            local,
+            "--config",
+            write(local, f"targets = ({targets});"),
+            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (limit, limit)),
+        )
         assert done.returncode == 2 and "too many open files" in done.stderr
 
 

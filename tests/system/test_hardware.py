@@ -21,11 +21,23 @@ def running_nic(**settings):
 @pytest.mark.parametrize("way, version", [(0, "ip4"), (1, "ip6"), (2, "ip4")])
 def test_two_drifting_clocks_give_true_delays(pair, way, version):
     client, server = pair
-    reflector = Reflector(server, "--timestamps", "hardware", env=nic(OFFSET=-10**18, PPM=-400, CLOCK_WAY=way))
-    run = measure(client, *PROBES, "--timestamps", "hardware", "--tlv", "follow-up,timestamp-info", getattr(server, version),
-                  env=nic(CLOCK_WAY=way))
+    reflector = Reflector(
+        server, "--timestamps", "hardware", env=nic(OFFSET=-(10**18), PPM=-400, CLOCK_WAY=way)
+    )
+    run = measure(
+        client,
+        *PROBES,
+        "--timestamps",
+        "hardware",
+        "--tlv",
+        "follow-up,timestamp-info",
+        getattr(server, version),
+        env=nic(CLOCK_WAY=way),
+    )
     timestamps, info = run.summary["timestamps"], run.summary["tlvs"]["timestamp_info"]
-    assert (timestamps["t1"], timestamps["t4"]) == ("hardware", "hardware") and timestamps["follow_up_hardware"] > 40
+    assert (timestamps["t1"], timestamps["t4"]) == ("hardware", "hardware") and timestamps[
+        "follow_up_hardware"
+    ] > 40
     assert (info["method_in"], info["method_out"]) == ("hardware", "software")
     assert "NIC set to tx 1 filter 1" in run.stderr and "NIC set" in reflector.log
     for direction in "forward_ns", "reverse_ns":
@@ -36,25 +48,39 @@ def test_two_drifting_clocks_give_true_delays(pair, way, version):
 def test_auto_changes_nothing_and_uses_what_is_on(pair):
     client, server = pair
     Reflector(server)
-    for environment, origin in (nic(), "kernel"), (nic(TX=TX_ON, FILTER=FILTER_PTP), "kernel"), (running_nic(), "hardware"):
+    for environment, origin in (
+        (nic(), "kernel"),
+        (nic(TX=TX_ON, FILTER=FILTER_PTP), "kernel"),
+        (running_nic(), "hardware"),
+    ):
         run = measure(client, "-c", 20, "-i", "10ms", server.ip4, env=environment)
         assert run.summary["timestamps"]["t4"] == origin and "NIC set" not in run.stderr
-    assert measure(client, "-c", 2, "-i", "10ms", "--timestamps", "kernel", server.ip4, env=running_nic()).summary["timestamps"]["t4"] == "kernel"
+    assert (
+        measure(
+            client, "-c", 2, "-i", "10ms", "--timestamps", "kernel", server.ip4, env=running_nic()
+        ).summary["timestamps"]["t4"]
+        == "kernel"
+    )
 
 
 def test_setting_is_only_widened(pair):
     client, server = pair
     Reflector(server)
     flags = "-c", 1, "--timestamps", "hardware", "-I", "eth0", server.ip4
-    assert "NIC set to tx 2 filter 1" in sender(client, *flags, env=nic(TX=TX_ONE_STEP, FILTER=FILTER_PTP)).stderr
+    assert (
+        "NIC set to tx 2 filter 1"
+        in sender(client, *flags, env=nic(TX=TX_ONE_STEP, FILTER=FILTER_PTP)).stderr
+    )
     assert sender(client, *flags, env=running_nic()).stderr == ""
 
 
 @pytest.mark.parametrize("kind", [1, 2])
 def test_ptp_only_filter_is_explained(pair, kind):
     client, server = pair
-    for done in (sender(client, "--timestamps", "hardware", server.ip4, env=nic(PTP_ONLY=kind)),
-                 server.run(REFLECTOR, "--timestamps", "hardware", env=nic(PTP_ONLY=kind), check=False)):
+    for done in (
+        sender(client, "--timestamps", "hardware", server.ip4, env=nic(PTP_ONLY=kind)),
+        server.run(REFLECTOR, "--timestamps", "hardware", env=nic(PTP_ONLY=kind), check=False),
+    ):
         assert done.returncode == 2 and "eth0: it stamps only PTP frames" in done.stderr
 
 
@@ -71,7 +97,10 @@ def test_missing_timestamps_fall_back_and_are_counted(pair):
     for counts in summary["timestamps"]["t1_counts"], summary["timestamps"]["t4_counts"]:
         assert counts["kernel"] + counts["hardware"] == 60 and 20 <= counts["kernel"] < 35
     assert summary["timestamps"]["follow_up"] == 59 and summary["rtt_ns"]["max"] < 10**8
-    assert reflector.counter("timestamp_fallbacks_receive") >= 15 and reflector.counter("timestamp_fallbacks_transmit") >= 14
+    assert (
+        reflector.counter("timestamp_fallbacks_receive") >= 15
+        and reflector.counter("timestamp_fallbacks_transmit") >= 14
+    )
 
 
 @pytest.mark.parametrize("late, origin", [(3 * 10**6, "hardware"), (300 * 10**6, "kernel")])
@@ -79,15 +108,23 @@ def test_late_transmit_timestamps(pair, late, origin):
     client, server = pair
     Reflector(server)
     summary = measure(client, *PROBES, server.ip4, env=running_nic(LATE=late)).summary
-    assert summary["timestamps"]["t1"] == origin and summary["received"] == 60 and summary["forward_ns"]["p50"] < 10**6
+    assert (
+        summary["timestamps"]["t1"] == origin
+        and summary["received"] == 60
+        and summary["forward_ns"]["p50"] < 10**6
+    )
 
 
-@pytest.mark.parametrize("step", [10**9, -10**9, -20 * 10**6])
+@pytest.mark.parametrize("step", [10**9, -(10**9), -20 * 10**6])
 def test_stepped_nic_clock(pair, step):
     client, server = pair
     Reflector(server)
     summary = measure(client, *PROBES, server.ip4, env=running_nic(STEP=step)).summary
-    assert summary["timestamps"]["t4"] == "hardware" and summary["excluded"] == {"clock_step": 0, "bad_timestamps": 0, "one_way": 0}
+    assert summary["timestamps"]["t4"] == "hardware" and summary["excluded"] == {
+        "clock_step": 0,
+        "bad_timestamps": 0,
+        "one_way": 0,
+    }
 
 
 def test_packets_on_another_interface_use_the_kernels(pair):
@@ -99,11 +136,18 @@ def test_packets_on_another_interface_use_the_kernels(pair):
     assert measure(client, *flags, server.ip4).summary["tlvs"]["timestamp_info"]["method_in"] == "hardware"
 
 
-@pytest.mark.parametrize("environment, words", [
-    (None, "eth0 kernel timestamps on receive and transmit; no hardware timestamps"),
-    (nic(), "/dev/ptp7 can stamp every packet on receive and every packet on transmit; it now stamps nothing"),
-    (nic(PTP_ONLY=1), "can stamp only PTP frames on receive"),
-    (running_nic(), "hardware timestamps are used by default"),
-], ids=["veth", "idle", "ptp-only", "running"])
+@pytest.mark.parametrize(
+    "environment, words",
+    [
+        (None, "eth0 kernel timestamps on receive and transmit; no hardware timestamps"),
+        (
+            nic(),
+            "/dev/ptp7 can stamp every packet on receive and every packet on transmit; it now stamps nothing",
+        ),
+        (nic(PTP_ONLY=1), "can stamp only PTP frames on receive"),
+        (running_nic(), "hardware timestamps are used by default"),
+    ],
+    ids=["veth", "idle", "ptp-only", "running"],
+)
 def test_abilities_in_words(pair, environment, words):
     assert words in " ".join(sender(pair[0], "--list-interfaces", env=environment).stdout.split())

@@ -10,25 +10,47 @@ from programs import BUILD, ROOT, Reflector
 
 def make(host, directory, *arguments):
     environment = {name: value for name, value in os.environ.items() if name in ("PATH", "HOME")}
-    return host.run("make", "-j", os.cpu_count(), "-C", directory, *arguments, env=environment, timeout=400).stdout
+    return host.run(
+        "make", "-j", os.cpu_count(), "-C", directory, *arguments, env=environment, timeout=400
+    ).stdout
 
 
 def test_archive_builds_without_optional_libraries_installs_and_runs(local):
     make(local, ROOT, "dist", f"BUILD={local.directory}")
     shutil.unpack_archive(next(local.directory.glob("*.tar.gz")), local.directory / "source")
     source, stage = next((local.directory / "source").iterdir()), local.directory / "the stage"
-    settings = "CFLAGS=-O0", "WITH_MICROHTTPD=no", "WITH_LIBCAP=no", "WITH_SECCOMP=no", "PREFIX=/opt/stamp", f"DESTDIR={stage}"
+    settings = (
+        "CFLAGS=-O0",
+        "WITH_MICROHTTPD=no",
+        "WITH_LIBCAP=no",
+        "WITH_SECCOMP=no",
+        "PREFIX=/opt/stamp",
+        f"DESTDIR={stage}",
+    )
     make(local, source, "install", *settings)
     sender, reflector = stage / "opt/stamp/bin/stamp-sender", stage / "opt/stamp/sbin/stamp-reflector"
     assert (stage / "opt/stamp/share/man/man5/stamp-reflector.conf.5").exists()
-    assert "ExecStart=/opt/stamp/sbin/stamp-reflector" in (stage / "opt/stamp/lib/systemd/system/stamp-reflector.service").read_text()
+    assert (
+        "ExecStart=/opt/stamp/sbin/stamp-reflector"
+        in (stage / "opt/stamp/lib/systemd/system/stamp-reflector.service").read_text()
+    )
     assert local.run(reflector, "--version").stdout.count("built without") == 3
 
     ports = local.free_port(), local.free_port()
-    Reflector(local, "-l", "127.0.0.1", "-p", ports[0], "--capacity", "--capacity-port", ports[1], program=reflector)
+    Reflector(
+        local, "-l", "127.0.0.1", "-p", ports[0], "--capacity", "--capacity-port", ports[1], program=reflector
+    )
     assert "1 received" in local.run(sender, "-c", 1, f"127.0.0.1:{ports[0]}").stdout
-    assert '"valid": true' in local.run(sender, "--capacity", "--up", "--rate", 5, "-w", 1, "--format", "json", f"127.0.0.1:{ports[1]}").stdout
-    assert "without libmicrohttpd" in local.run(sender, "--metrics", "127.0.0.1:9863", "127.0.0.1", check=False).stderr
+    assert (
+        '"valid": true'
+        in local.run(
+            sender, "--capacity", "--up", "--rate", 5, "-w", 1, "--format", "json", f"127.0.0.1:{ports[1]}"
+        ).stdout
+    )
+    assert (
+        "without libmicrohttpd"
+        in local.run(sender, "--metrics", "127.0.0.1:9863", "127.0.0.1", check=False).stderr
+    )
 
     (source / "common/stamp/tlv.h").touch()
     rebuilt = make(local, source, *settings)

@@ -6,7 +6,20 @@ import re
 import pytest
 
 from hosts import wait_until
-from programs import BUILD, REFLECTOR, ROOT, SENDER, Reflector, measure, metrics, on_loopback, preload, sender, start, write
+from programs import (
+    BUILD,
+    REFLECTOR,
+    ROOT,
+    SENDER,
+    Reflector,
+    measure,
+    metrics,
+    on_loopback,
+    preload,
+    sender,
+    start,
+    write,
+)
 from wire import KEY, relay
 
 PAGES = sorted((ROOT / "man").iterdir())
@@ -34,8 +47,15 @@ def test_help_and_page_agree_on_the_options(local, program, page):
 
 
 def test_every_setting_is_in_the_page():
-    tables = [(ROOT / "stamp-reflector" / name).read_text() for name in ("config_fields.c", "policy.c", "policy.h", "capacity/policy.c")]
-    names = {name.replace("-", "_") for table in tables for name in re.findall(r'\{"([a-z-]+)",\s+(?:\\\s+)?(?:\.type|TEXT_AT)', table)}
+    tables = [
+        (ROOT / "stamp-reflector" / name).read_text()
+        for name in ("config_fields.c", "policy.c", "policy.h", "capacity/policy.c")
+    ]
+    names = {
+        name.replace("-", "_")
+        for table in tables
+        for name in re.findall(r'\{"([a-z-]+)",\s+(?:\\\s+)?(?:\.type|TEXT_AT)', table)
+    }
     assert len(names) > 30 and not names - words_of("stamp-reflector.conf.5")
 
 
@@ -44,7 +64,23 @@ def test_every_field_and_metric_is_in_a_page(local):
     key = write(local, KEY)
     reflector = on_loopback(local, "-k", key, "--metrics", f"127.0.0.1:{ports[0]}")
     path = relay(local, reflector.port, lambda n: [0] * (n != 1), lambda n: [0, 0])
-    flags = "-i", "5ms", "-W", "200ms", "--tlv", "all", "-k", key, "-s", 300, "--access-report", "3gpp:available", "--raw-tlv", "9:", path.target
+    flags = (
+        "-i",
+        "5ms",
+        "-W",
+        "200ms",
+        "--tlv",
+        "all",
+        "-k",
+        key,
+        "-s",
+        300,
+        "--access-report",
+        "3gpp:available",
+        "--raw-tlv",
+        "9:",
+        path.target,
+    )
     fields = members(measure(local, "-c", 5, *flags).records)
     fields |= set(sender(local, "-c", 1, "--format", "csv", *flags).stdout.split()[0].split(","))
     start(local, "--metrics", f"127.0.0.1:{ports[1]}", *flags)
@@ -54,7 +90,9 @@ def test_every_field_and_metric_is_in_a_page(local):
 
     names = members({**reflector.status(), "counters": 0})
     for sample in metrics(local, ports[0]):
-        names |= set(re.findall(r'reason="(\w+)"', sample) + [re.sub(r"stamp_reflector_(\w+)_total.*", r"\1", sample)])
+        names |= set(
+            re.findall(r'reason="(\w+)"', sample) + [re.sub(r"stamp_reflector_(\w+)_total.*", r"\1", sample)]
+        )
     assert not names - words_of("stamp-reflector.8")
 
 
@@ -78,7 +116,12 @@ def test_commands_run(pair, page):
     for host in pair:
         host.sh("tc qdisc add dev eth0 root stab overhead -14 tbf rate 100mbit burst 64k latency 20ms")
     commands = [line[2:] for block in examples(page) for line in block.splitlines() if line.startswith("$ ")]
-    commands += [re.split(" {3,}", line)[1] for block in examples(page) for line in block.splitlines() if re.match("ping .* {3,}", line)]
+    commands += [
+        re.split(" {3,}", line)[1]
+        for block in examples(page)
+        for line in block.splitlines()
+        if re.match("ping .* {3,}", line)
+    ]
     assert commands
     reflector = None if page.suffix == ".8" else Reflector(server, "--capacity")
     for command in commands:
@@ -87,13 +130,19 @@ def test_commands_run(pair, page):
         elif command.startswith("stamp-reflector"):
             reflector = Reflector(server, *command.split()[1:], **options)
         else:
-            done = client.run("sh", "-c", shortened(command) if command.startswith("stamp-sender") else command, check=False, **options)
+            done = client.run(
+                "sh",
+                "-c",
+                shortened(command) if command.startswith("stamp-sender") else command,
+                check=False,
+                **options,
+            )
             assert done.returncode == 0, command + "\n" + done.stderr
 
 
 @pytest.mark.parametrize("program, page", [(SENDER, "stamp-sender.1"), (REFLECTOR, "stamp-reflector.conf.5")])
 def test_example_configurations_load(local, program, page):
-    text, = (block for block in examples(ROOT / "man" / page) if " = (" in block)
+    (text,) = (block for block in examples(ROOT / "man" / page) if " = (" in block)
     path = write(local, text.replace("/etc/stamp/core.key", str(write(local, KEY))))
     assert "is valid" in local.run(program, "--check", "--config", path).stderr
 
@@ -106,7 +155,15 @@ def test_pages_fit_80_columns(local, page):
 
 def test_completion_offers_options_and_values(local):
     def complete(*line):
-        return local.run("bash", "-c", f'. {ROOT}/conf/completion/stamp.bash; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1));'
-                         '_stamp "$1"; echo "${COMPREPLY[@]}"', "bash", *line).stdout.split()
+        return local.run(
+            "bash",
+            "-c",
+            f'. {ROOT}/conf/completion/stamp.bash; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1));'
+            '_stamp "$1"; echo "${COMPREPLY[@]}"',
+            "bash",
+            *line,
+        ).stdout.split()
 
-    assert complete(SENDER, "--inter") == ["--interval", "--interface"] and complete(REFLECTOR, "--format", "") == ["text", "json"]
+    assert complete(SENDER, "--inter") == ["--interval", "--interface"] and complete(
+        REFLECTOR, "--format", ""
+    ) == ["text", "json"]

@@ -13,8 +13,20 @@ import termios
 import pytest
 
 from hosts import wait_until
-from programs import (ROOT, SENDER, Reflector, await_records, finish, measure, metrics, on_loopback, preload, sender,
-                      start, write)
+from programs import (
+    ROOT,
+    SENDER,
+    Reflector,
+    await_records,
+    finish,
+    measure,
+    metrics,
+    on_loopback,
+    preload,
+    sender,
+    start,
+    write,
+)
 from wire import KEY, answer, relay, scripted
 
 
@@ -25,13 +37,29 @@ def by_name(run):
 def test_dead_and_unresolvable_targets_delay_nobody(local):
     reflector = on_loopback(local)
     dead = f"127.0.0.1:{local.free_port()}"
-    process = start(local, "-i", "10ms", "-W", "100ms", "--report-interval", "100ms", "slow.test", "unknown.test", dead,
-                    f"known.test:{reflector.port}", env=preload("faults", HOSTS=write(local, "known.test 127.0.0.1\n")))
+    process = start(
+        local,
+        "-i",
+        "10ms",
+        "-W",
+        "100ms",
+        "--report-interval",
+        "100ms",
+        "slow.test",
+        "unknown.test",
+        dead,
+        f"known.test:{reflector.port}",
+        env=preload("faults", HOSTS=write(local, "known.test 127.0.0.1\n")),
+    )
     wait_until(lambda: reflector.counter("replies") > 50, "replies")
     process.stop()
     run = finish(process)
     slow, unknown, silent, known = run.of("summary")
-    assert run.returncode == 2 and known["lost"]["total"] == 0 and silent["received"] == 0 < silent["lost"]["total"]
+    assert (
+        run.returncode == 2
+        and known["lost"]["total"] == 0
+        and silent["received"] == 0 < silent["lost"]["total"]
+    )
     assert slow["target"]["address"] is None and "cannot resolve" in unknown["failure"]
     assert run.stderr.count("port unreachable") == 2 and not run.of("reply")
     intervals = [each for each in run.of("interval") if each["target"] == known["target"]]
@@ -39,21 +67,46 @@ def test_dead_and_unresolvable_targets_delay_nobody(local):
 
 
 def test_one_silent_host_is_status_1(local):
-    done = sender(local, "-c", 2, "-i", "10ms", "-W", "300ms", on_loopback(local).target, f"127.0.0.1:{local.free_port()}")
+    done = sender(
+        local,
+        "-c",
+        2,
+        "-i",
+        "10ms",
+        "-W",
+        "300ms",
+        on_loopback(local).target,
+        f"127.0.0.1:{local.free_port()}",
+    )
     assert done.returncode == 1 and max(map(len, done.stdout.splitlines())) < 80
-    assert re.search(r"127.0.0.1:\d+ +0% +0% +0% ", done.stdout) and re.search(r"127.0.0.1:\d+ +100% +- +- +lost", done.stdout)
+    assert re.search(r"127.0.0.1:\d+ +0% +0% +0% ", done.stdout) and re.search(
+        r"127.0.0.1:\d+ +100% +- +- +lost", done.stdout
+    )
 
 
 def test_each_target_has_its_own_settings(local):
     key = write(local, KEY)
-    plain, keyed = scripted(local, lambda packet, n: [answer(packet)]), on_loopback(local, "--auth", "-k", key)
-    run = measure(local, "-c", 3, "--config", write(local, f"""
+    plain, keyed = scripted(local, lambda packet, n: [answer(packet)]), on_loopback(
+        local, "--auth", "-k", key
+    )
+    run = measure(
+        local,
+        "-c",
+        3,
+        "--config",
+        write(
+            local,
+            f"""
         count = 50; interval = "10ms"; size = 300;
         targets = ( {{ name = "voice"; host = "{keyed.target}"; dscp = "ef"; tlv = [ "cos" ]; auth = true; key_file = "{key.name}"; }},
                     {{ name = "bulk"; host = "{plain.target}"; count = 5; size = 1000; ssid = 9; }},
-                    {{ host = "{plain.target}"; }} );"""))
+                    {{ host = "{plain.target}"; }} );""",
+        ),
+    )
     summaries = by_name(run)
-    assert run.returncode == 0 and [summaries[name]["received"] for name in ("voice", "bulk", plain.target)] == [3, 5, 3]
+    assert run.returncode == 0 and [
+        summaries[name]["received"] for name in ("voice", "bulk", plain.target)
+    ] == [3, 5, 3]
     assert summaries["voice"]["tlvs"]["cos"]["forward_dscp"]["arrived"] == 46
     assert sorted(map(len, plain.packets)) == [300] * 3 + [1000] * 5 and summaries["bulk"]["ssid"] == 9
 
@@ -61,9 +114,15 @@ def test_each_target_has_its_own_settings(local):
 def test_probes_are_spread_and_ssids_differ(local):
     reflector = on_loopback(local)
     targets = ",".join(f'{{ name = "t{i}"; host = "{reflector.target}"; }}' for i in range(1000))
-    summaries = measure(local, "-q", "-c", 1, "--config", write(local, f"targets = ({targets});")).of("summary")
+    summaries = measure(local, "-q", "-c", 1, "--config", write(local, f"targets = ({targets});")).of(
+        "summary"
+    )
     times = [summary["time_ns"] for summary in summaries]
-    assert len({summary["ssid"] for summary in summaries} - {0}) == sum(summary["received"] for summary in summaries) == 1000
+    assert (
+        len({summary["ssid"] for summary in summaries} - {0})
+        == sum(summary["received"] for summary in summaries)
+        == 1000
+    )
     assert times == sorted(times) and times[-1] - times[0] > 700 * 10**6
 
 
@@ -77,7 +136,9 @@ def test_interval_losses_add_up(local):
             seen.append(record["seq"] % 10)
         elif record["type"] == "interval":
             assert record["lost"]["total"] == len(seen)
-            assert (record["lost"]["forward"] or 0) <= seen.count(3) and (record["lost"]["reverse"] or 0) <= seen.count(7)
+            assert (record["lost"]["forward"] or 0) <= seen.count(3) and (
+                record["lost"]["reverse"] or 0
+            ) <= seen.count(7)
             seen = []
     assert sum(each["lost"]["forward"] or 0 for each in run.of("interval")) >= 3
     assert "sent=" in sender(local, "-c", 9, "-i", "10ms", "--report-interval", "30ms", path.target).stdout
@@ -87,12 +148,24 @@ def test_names_are_resolved_again(namespace):
     host = namespace()
     reflector = Reflector(host)
     names = write(host, "")
-    process = start(host, "-i", "10ms", "--resolve-interval", "100ms", "--report-interval", "100ms", "--config",
-                    write(host, 'targets = ( { host = "moving.test"; } );'), env=preload("faults", HOSTS=names))
+    process = start(
+        host,
+        "-i",
+        "10ms",
+        "--resolve-interval",
+        "100ms",
+        "--report-interval",
+        "100ms",
+        "--config",
+        write(host, 'targets = ( { host = "moving.test"; } );'),
+        env=preload("faults", HOSTS=names),
+    )
     wait_until(lambda: "cannot resolve" in process.stderr, "the failure")
     for address in "127.0.0.1", "127.0.0.2", "::1":
         names.write_text(f"moving.test {address}\n")
-        wait_until(lambda: any(address in session["local"] for session in reflector.status()["sessions"]), address)
+        wait_until(
+            lambda: any(address in session["local"] for session in reflector.status()["sessions"]), address
+        )
     await_records(process, "interval", 2)
     process.stop()
     summary = finish(process).summary
@@ -103,8 +176,18 @@ def test_live_table(local):
     lossy = relay(local, on_loopback(local).port, lambda n: [0] * (n % 4 != 1))
     master, terminal = pty.openpty()
     fcntl.ioctl(terminal, termios.TIOCSWINSZ, struct.pack("HHHH", 5, 80, 0, 0))
-    process = local.spawn(SENDER, "-i", "20ms", "-W", "100ms", lossy.target, on_loopback(local).target, on_loopback(local).target,
-                          stdout=terminal, env={**os.environ, "TERM": "xterm", "LC_ALL": "C.UTF-8"})
+    process = local.spawn(
+        SENDER,
+        "-i",
+        "20ms",
+        "-W",
+        "100ms",
+        lossy.target,
+        on_loopback(local).target,
+        on_loopback(local).target,
+        stdout=terminal,
+        env={**os.environ, "TERM": "xterm", "LC_ALL": "C.UTF-8"},
+    )
     screen = b""
     while screen.count(b"\033[H") < 4:
         assert select.select([master], [], [], 20)[0]
@@ -128,9 +211,17 @@ def exporters(namespace):
     environment = preload("faults", SYNCHRONIZED=100)
     Reflector(host, "--capacity", "--metrics", ":9862", env=environment)
     host.rule("input", "udp dport 862 @th,64,32 { 3, 4 } drop")
-    start(host, "--config", write(host, """
+    start(
+        host,
+        "--config",
+        write(
+            host,
+            """
         metrics = "127.0.0.1:9863"; interval = "10ms"; timeout = "500ms";
-        targets = ( { name = "a \\"b\\" \\\\c"; host = "::1"; }, { name = "dead"; host = "127.0.0.1:9"; } );"""), env=environment)
+        targets = ( { name = "a \\"b\\" \\\\c"; host = "::1"; }, { name = "dead"; host = "127.0.0.1:9"; } );""",
+        ),
+        env=environment,
+    )
     wait_until(lambda: host.listens(9863), "the metrics")
     wait_until(lambda: metrics(host, 9863)['stamp_sender_lost_total{target="dead"}'] > 20, "losses")
     return host
@@ -140,7 +231,11 @@ def test_metrics_of_targets(exporters):
     samples, label = metrics(exporters, 9863), 'target="a \\"b\\" \\\\c"'
     assert (samples[f"stamp_sender_up{{{label}}}"], samples['stamp_sender_up{target="dead"}']) == (1, 0)
     assert samples[f'stamp_sender_lost_by_direction_total{{{label},direction="forward"}}'] == 2
-    assert samples[f'stamp_sender_rtt_seconds_bucket{{{label},le="+Inf"}}'] == samples[f"stamp_sender_rtt_seconds_count{{{label}}}"] > 0
+    assert (
+        samples[f'stamp_sender_rtt_seconds_bucket{{{label},le="+Inf"}}']
+        == samples[f"stamp_sender_rtt_seconds_count{{{label}}}"]
+        > 0
+    )
     assert samples[f'stamp_sender_one_way_delay_seconds_count{{{label},direction="reverse"}}'] > 0
     assert not [name for name in samples if "dead" in name and ("by_direction" in name or "one_way" in name)]
 
@@ -153,15 +248,36 @@ def test_prometheus_scrapes_both_programs(exporters):
         page = host.run("curl", "-sf", "--noproxy", "*", f"http://127.0.0.1:{port}/metrics").stdout
         assert host.run("promtool", "check", "metrics", input=page).stderr == ""
     shutil.copy(ROOT / "conf/stamp-alerts.yml", host.directory)
-    example = write(host, re.sub(r"interval: \w+", "interval: 1s", (ROOT / "conf/prometheus.yml").read_text()), ".yml")
+    example = write(
+        host, re.sub(r"interval: \w+", "interval: 1s", (ROOT / "conf/prometheus.yml").read_text()), ".yml"
+    )
     assert "rules found" in host.run("promtool", "check", "config", example).stdout
-    host.spawn("prometheus", f"--config.file={example}", f"--storage.tsdb.path={host.directory}/data", "--web.listen-address=127.0.0.1:9090")
+    host.spawn(
+        "prometheus",
+        f"--config.file={example}",
+        f"--storage.tsdb.path={host.directory}/data",
+        "--web.listen-address=127.0.0.1:9090",
+    )
 
     def query(expression):
-        reply = host.run("curl", "-sf", "--noproxy", "*", "http://127.0.0.1:9090/api/v1/query", "--data-urlencode", f"query={expression}", check=False)
+        reply = host.run(
+            "curl",
+            "-sf",
+            "--noproxy",
+            "*",
+            "http://127.0.0.1:9090/api/v1/query",
+            "--data-urlencode",
+            f"query={expression}",
+            check=False,
+        )
         return reply.returncode == 0 and json.loads(reply.stdout)["data"]["result"]
 
-    median = wait_until(lambda: query("histogram_quantile(0.5, stamp_sender_rtt_seconds_bucket) > 0"), "the scrape", 60)
+    median = wait_until(
+        lambda: query("histogram_quantile(0.5, stamp_sender_rtt_seconds_bucket) > 0"), "the scrape", 60
+    )
     assert median[0]["metric"]["target"] == 'a "b" \\c' and float(median[0]["value"][1]) < 0.1
     wait_until(lambda: query("stamp_reflector_replies_total > 0"), "the reflector's scrape")
-    assert wait_until(lambda: query('ALERTS{alertname="StampTargetDown"}'), "the alert")[0]["metric"]["target"] == "dead"
+    assert (
+        wait_until(lambda: query('ALERTS{alertname="StampTargetDown"}'), "the alert")[0]["metric"]["target"]
+        == "dead"
+    )

@@ -10,8 +10,26 @@ from scapy.layers.l2 import Ether
 import wire
 from hosts import wait_until
 from programs import Reflector, on_loopback, preload, write
-from wire import (ACCESS, COS, DIRECT, FOLLOW_UP, HMAC, KEY, LOCATION, PADDING, TIMESTAMP_INFO, I, M, Prober, U,
-                  auth_request, request, tlv, tlvs, with_hmac)
+from wire import (
+    ACCESS,
+    COS,
+    DIRECT,
+    FOLLOW_UP,
+    HMAC,
+    KEY,
+    LOCATION,
+    PADDING,
+    TIMESTAMP_INFO,
+    I,
+    M,
+    Prober,
+    U,
+    auth_request,
+    request,
+    tlv,
+    tlvs,
+    with_hmac,
+)
 
 ASK_LOCATION = tlv(LOCATION, bytes(4) + tlv(1, bytes(8)) + tlv(4, bytes(16)) + tlv(7, bytes(16)))
 ASK_EF = tlv(COS, b"\xb8\0\0\0")
@@ -20,6 +38,7 @@ ASK_EF = tlv(COS, b"\xb8\0\0\0")
 @pytest.fixture
 def ask(local):
     """Returns a function from a request's TLVs to the reply's."""
+
     def start(*arguments, **options):
         start.reflector = on_loopback(local, *arguments, **options)
         start.probe = Prober(local, "127.0.0.1", start.reflector.port)
@@ -41,16 +60,36 @@ def test_all_tlvs_in_one_packet(pair, version, auth):
     probe = Prober(client, destination)
     probe.set(socket.IP_TOS, socket.IPV6_TCLASS, 10 << 2 | 1)
     base = 112 if auth else 44
-    asked = (ASK_LOCATION + tlv(TIMESTAMP_INFO, bytes(4)) + ASK_EF + tlv(DIRECT, struct.pack("!I8x", 77))
-             + tlv(ACCESS, b"\x10\1\0\0") + tlv(200, b"abc") + tlv(FOLLOW_UP, bytes(16)))
-    first, second = (probe.ask((auth_request if auth else request)(n, trailer=with_hmac(n, asked) + tlv(PADDING, b"xy")))
-                     for n in (5, 6))
-    location = (struct.pack("!HH", 862, probe.port) + tlv(2, bytes.fromhex(client.mac().replace(":", "")) + bytes(2), 0)
-                + tlv(5 + long, packed(destination), 0) + tlv(8 + long, packed(source), 0))
+    asked = (
+        ASK_LOCATION
+        + tlv(TIMESTAMP_INFO, bytes(4))
+        + ASK_EF
+        + tlv(DIRECT, struct.pack("!I8x", 77))
+        + tlv(ACCESS, b"\x10\1\0\0")
+        + tlv(200, b"abc")
+        + tlv(FOLLOW_UP, bytes(16))
+    )
+    first, second = (
+        probe.ask((auth_request if auth else request)(n, trailer=with_hmac(n, asked) + tlv(PADDING, b"xy")))
+        for n in (5, 6)
+    )
+    location = (
+        struct.pack("!HH", 862, probe.port)
+        + tlv(2, bytes.fromhex(client.mac().replace(":", "")) + bytes(2), 0)
+        + tlv(5 + long, packed(destination), 0)
+        + tlv(8 + long, packed(source), 0)
+    )
     assert tlvs(first[base:]) == [
-        (0, LOCATION, location), (0, TIMESTAMP_INFO, b"\5\2\5\2"), (0, COS, bytes.fromhex("b8a40000")),
-        (0, DIRECT, struct.pack("!III", 77, 1, 0)), (0, ACCESS, b"\x10\1\0\0"), (U, 200, b"abc"), (0, FOLLOW_UP, bytes(16)),
-        (0, HMAC, wire.digest(bytes(4) + first[base:-26])), (0, PADDING, b"xy")]
+        (0, LOCATION, location),
+        (0, TIMESTAMP_INFO, b"\5\2\5\2"),
+        (0, COS, bytes.fromhex("b8a40000")),
+        (0, DIRECT, struct.pack("!III", 77, 1, 0)),
+        (0, ACCESS, b"\x10\1\0\0"),
+        (U, 200, b"abc"),
+        (0, FOLLOW_UP, bytes(16)),
+        (0, HMAC, wire.digest(bytes(4) + first[base:-26])),
+        (0, PADDING, b"xy"),
+    ]
     assert probe.traffic_class == 46 << 2
     assert second[-22:-6] == wire.digest(b"\0\0\0\1" + second[base:-26])
     number, departure, method = struct.unpack("!I8sB3x", tlvs(second[base:])[6][2])
@@ -65,12 +104,19 @@ def test_mac_is_that_of_the_frame(pair):
     probe = Prober(client, server.ip4)
     frames = client.socket(socket.AF_PACKET, socket.SOCK_RAW)
     frames.bind(("eth0", 0))
-    for last, before, after in (1, b"", b""), (2, tlv(PADDING, b"p") * 20, b""), (3, b"", tlv(PADDING, bytes(3000))):
-        packet = IP(src=client.ip4, dst=server.ip4) / UDP(sport=probe.port, dport=862) / request(
-            last, trailer=before + ASK_LOCATION + after)
+    for last, before, after in (
+        (1, b"", b""),
+        (2, tlv(PADDING, b"p") * 20, b""),
+        (3, b"", tlv(PADDING, bytes(3000))),
+    ):
+        packet = (
+            IP(src=client.ip4, dst=server.ip4)
+            / UDP(sport=probe.port, dport=862)
+            / request(last, trailer=before + ASK_LOCATION + after)
+        )
         for part in fragment(packet, 1400):
             frames.send(bytes(Ether(src=f"02:00:00:00:00:0{last}", dst=server.mac()) / part))
-        location = probe.socket.recv(9999)[44 + len(before):]
+        location = probe.socket.recv(9999)[44 + len(before) :]
         assert location[8:20] == tlv(2, bytes([2, 0, 0, 0, 0, last, 0, 0]), 0)
 
 
@@ -110,7 +156,9 @@ def test_location_sub_tlvs_have_their_own_flags(ask):
     exchange = ask(config="disclose = [];")
     asked = tlv(77, b"x", U | I) + tlv(9, b"?" * 16) + tlv(4, b"short") + tlv(7, bytes(16))
     answered = tlv(77, b"x") + tlv(8, bytes(16), 0) + tlv(4, b"short", M) + tlv(7, bytes(16))
-    assert exchange(tlv(LOCATION, b"junk" + asked) + tlv(PADDING)) == tlv(LOCATION, bytes(4) + answered, 0) + tlv(PADDING, flags=0)
+    assert exchange(tlv(LOCATION, b"junk" + asked) + tlv(PADDING)) == tlv(
+        LOCATION, bytes(4) + answered, 0
+    ) + tlv(PADDING, flags=0)
 
 
 def test_flag_rules(ask):
@@ -126,7 +174,10 @@ def test_flag_rules(ask):
         (tlv(FOLLOW_UP, b"x" * 14) + unread, tlv(FOLLOW_UP, bytes(12) + b"xx", M) + unread),
         (tlv(PADDING) + b"\1\2", tlv(PADDING, flags=0) + b"\x41\2"),
         (tlv(PADDING) + bytes(3), tlv(PADDING, flags=0) + bytes(3)),
-    ] + [(tlv(kind, b"abc") + unread, tlv(kind, b"abc", M) + unread) for kind in (LOCATION, TIMESTAMP_INFO, COS, DIRECT, ACCESS)]:
+    ] + [
+        (tlv(kind, b"abc") + unread, tlv(kind, b"abc", M) + unread)
+        for kind in (LOCATION, TIMESTAMP_INFO, COS, DIRECT, ACCESS)
+    ]:
         assert exchange(asked) == answered
     assert exchange(tlv(TIMESTAMP_INFO, b"junk" + tlv(1, b"x", 0)))[8:] == tlv(1, b"x")
 
@@ -141,7 +192,10 @@ def test_class_of_service_policy(ask):
     exchange = ask(config='allow_dscp = [ "ef", "AF41" ];')
     ask.probe.set(socket.IP_TOS, None, 34 << 2 | 2)
     assert (exchange(ASK_EF)[4:].hex(), ask.probe.traffic_class) == ("ba280000", 46 << 2)
-    assert (exchange(tlv(COS, b"\x28\xff\xff\xff"))[4:].hex(), ask.probe.traffic_class) == ("2a290000", 34 << 2)
+    assert (exchange(tlv(COS, b"\x28\xff\xff\xff"))[4:].hex(), ask.probe.traffic_class) == (
+        "2a290000",
+        34 << 2,
+    )
     assert (exchange(b""), ask.probe.traffic_class) == (b"", 34 << 2)
     exchange(ASK_EF + tlv(COS, b"\x88\0\0\0"))
     assert ask.probe.traffic_class == 46 << 2
@@ -171,8 +225,13 @@ def distrusted(trailer):
 
 def test_hmac_tlv_failures_set_i_and_nothing_is_used(ask, local):
     exchange = ask("--key-file", write(local, KEY))
-    for asked in [with_hmac(1, ASK_EF, b"another key"), with_hmac(2, ASK_EF), with_hmac(1, b"") + ASK_EF,
-                  ASK_EF + tlv(HMAC, b"short"), with_hmac(1, with_hmac(1, ASK_EF))]:
+    for asked in [
+        with_hmac(1, ASK_EF, b"another key"),
+        with_hmac(2, ASK_EF),
+        with_hmac(1, b"") + ASK_EF,
+        ASK_EF + tlv(HMAC, b"short"),
+        with_hmac(1, with_hmac(1, ASK_EF)),
+    ]:
         assert (exchange(asked), ask.probe.traffic_class) == (distrusted(asked), 0)
     assert tlvs(exchange(with_hmac(1, tlv(PADDING, b"first") + ASK_EF)))[1][0] == 0
     assert exchange(ASK_EF)[0] == 0
@@ -190,7 +249,8 @@ def test_authenticated_mode(local):
         probe.send(bad)
     reply = probe.ask(sent)
     number, zeros1, t3, _, ssid, zeros2, t2, zeros3, copy, zeros4, ttl, zeros5, digest = struct.unpack(
-        "!I12s8sHH4s8s8s26s6sB15s16s", reply)
+        "!I12s8sHH4s8s8s26s6sB15s16s", reply
+    )
     assert (number, ssid, copy, ttl, digest) == (0, 0xBEEF, sent[:26], 33, wire.digest(reply[:96]))
     assert sent[16:24] <= t2 <= t3 and not any(zeros1 + zeros2 + zeros3 + zeros4 + zeros5)
     status = reflector.status()

@@ -29,7 +29,13 @@ def test_reply_fields(pair, version):
         sent = request(sequence, ssid=0xBEEF)
         raw = probe.ask(sent)
         reply = dissect(raw)
-        assert (len(raw), reply.seq, reply.seq_sender, reply.ssid, reply.ttl_sender) == (44, number, sequence, 0xBEEF, 61)
+        assert (len(raw), reply.seq, reply.seq_sender, reply.ssid, reply.ttl_sender) == (
+            44,
+            number,
+            sequence,
+            0xBEEF,
+            61,
+        )
         assert raw[28:38] == sent[4:14] and raw[38:40] + raw[41:] == bytes(5)
         assert before <= wire.unix_nanos(raw[16:24]) <= wire.unix_nanos(raw[4:12]) <= time.time_ns()
         assert reply.err_estimate.Z == 0 and reply.err_estimate.multiplier > 0
@@ -45,7 +51,13 @@ def test_sessions_differ_by_ssid_and_port_and_start_again_at_zero(local):
     probe, reflector = prober(local)
     other = Prober(local, "127.0.0.1", reflector.port)
     first = request(0)
-    asked = [(probe, first), (probe, request(1)), (probe, request(2, ssid=2)), (other, request(2)), (probe, first)]
+    asked = [
+        (probe, first),
+        (probe, request(1)),
+        (probe, request(2, ssid=2)),
+        (other, request(2)),
+        (probe, first),
+    ]
     assert [dissect(who.ask(packet)).seq for who, packet in asked] == [0, 1, 0, 0, 2]
     assert dissect(probe.ask(request(0))).seq == 0
 
@@ -55,7 +67,7 @@ def test_error_estimate_is_the_kernels(local):
     free, _ = prober(local, env=preload("faults"))
     assert kept.ask(request())[12:14].hex() == "8f84"
     estimate = dissect(free.ask(request())).err_estimate
-    assert estimate.S == 0 and estimate.multiplier * 2.0**(estimate.scale - 32) == 16
+    assert estimate.S == 0 and estimate.multiplier * 2.0 ** (estimate.scale - 32) == 16
 
 
 def test_each_end_has_its_own_timestamp_format(local):
@@ -72,12 +84,16 @@ def test_each_end_has_its_own_timestamp_format(local):
 def test_twamp_light_sizes(local, size):
     probe, _ = prober(local)
     reply = probe.ask(request(3)[:14] + bytes(size - 14))
-    assert len(reply) == max(size, 44) and reply[24:28] == b"\0\0\0\3" and reply[44:] == bytes(len(reply) - 44)
+    assert (
+        len(reply) == max(size, 44) and reply[24:28] == b"\0\0\0\3" and reply[44:] == bytes(len(reply) - 44)
+    )
 
 
 def test_random_padding_is_one_session(local):
     probe, _ = prober(local)
-    replies = [probe.ask(request(i)[:14] + os.urandom(size - 14)) for i, size in enumerate([41, 100, 100, 60], 1)]
+    replies = [
+        probe.ask(request(i)[:14] + os.urandom(size - 14)) for i, size in enumerate([41, 100, 100, 60], 1)
+    ]
     assert [reply[3] for reply in replies] == [0, 1, 2, 3] and replies[0][14:16] == bytes(2)
 
 
@@ -86,14 +102,20 @@ def test_short_requests(local):
     assert probe.is_ignored(b"", request(1)) and probe.is_ignored(bytes(13), request(2))
     assert probe.is_ignored(request(9)[:41], request(3))
     counters = reflector.status()["counters"]
-    assert (counters["discarded_too_short"], counters["discarded_short_refused"], counters["replies"]) == (2, 1, 3)
+    assert (counters["discarded_too_short"], counters["discarded_short_refused"], counters["replies"]) == (
+        2,
+        1,
+        3,
+    )
 
 
 def test_reply_leaves_from_the_address_that_was_probed(pair):
     """The prober's socket is connected, so it hears no other address."""
     client, server = pair
-    server.sh("ip addr add 198.18.1.77/24 dev eth0; ip addr add 2001:db8:1::77/64 dev eth0 nodad;"
-              "ip addr add fe80::77/64 dev eth0 nodad")
+    server.sh(
+        "ip addr add 198.18.1.77/24 dev eth0; ip addr add 2001:db8:1::77/64 dev eth0 nodad;"
+        "ip addr add fe80::77/64 dev eth0 nodad"
+    )
     Reflector(server)
     for address in "198.18.1.77", server.ip4, "2001:db8:1::77", server.ip6, "fe80::77%eth0":
         assert len(Prober(client, address).ask(request())) == 44

@@ -31,13 +31,16 @@ def test_loss_is_split_exactly(pair, version):
     assert [lost["seq"] for lost in run.of("lost")] == [0, 1, 7, 8, 20, 21, 22, 30, 31, 49]
 
 
-@pytest.mark.parametrize("reflector, flags, forward, reverse", [
-    ([], [], 0, 2),
-    ([], ["--tlv", "none"], None, None),
-    ([], ["--tlv", "none", "--reflector", "stateful"], 0, 2),
-    ([], ["--reflector", "stateless"], None, None),
-    (["--stateless"], [], None, None),
-])
+@pytest.mark.parametrize(
+    "reflector, flags, forward, reverse",
+    [
+        ([], [], 0, 2),
+        ([], ["--tlv", "none"], None, None),
+        ([], ["--tlv", "none", "--reflector", "stateful"], 0, 2),
+        ([], ["--reflector", "stateless"], None, None),
+        (["--stateless"], [], None, None),
+    ],
+)
 def test_direction_is_never_guessed(local, reflector, flags, forward, reverse):
     path = relay(local, on_loopback(local, *reflector).port, reverse=lambda n: [] if n in (4, 9) else [0])
     lost = measure(local, "-c", 15, *QUICK, *flags, path.target).summary["lost"]
@@ -57,11 +60,18 @@ def test_follow_up_corrects_t3_and_records_match_the_summary(pair):
     run = measure(client, "-c", 400, "-i", "2ms", server.ip4)
     timestamps, replies = run.summary["timestamps"], run.of("reply")
     assert (timestamps["t1"], timestamps["t4"], timestamps["follow_up"]) == ("kernel", "kernel", 399)
-    assert all(reply["rtt_ns"] == reply["forward_ns"] + reply["reverse_ns"] == reply["elapsed_ns"] - reply["residence_ns"] > 0
-               for reply in replies)
+    assert all(
+        reply["rtt_ns"]
+        == reply["forward_ns"] + reply["reverse_ns"]
+        == reply["elapsed_ns"] - reply["residence_ns"]
+        > 0
+        for reply in replies
+    )
     rtts = sorted(reply["rtt_ns"] for reply in replies)
     figures = run.summary["rtt_ns"]
-    assert (figures["min"], figures["max"]) == (rtts[0], rtts[-1]) and abs(figures["mean"] - sum(rtts) / 400) <= 1
+    assert (figures["min"], figures["max"]) == (rtts[0], rtts[-1]) and abs(
+        figures["mean"] - sum(rtts) / 400
+    ) <= 1
     for percent in 50, 90, 99:
         assert figures[f"p{percent}"] == pytest.approx(rtts[4 * percent - 1], rel=0.01)
     forward = [reply["forward_ns"] for reply in replies]
@@ -70,8 +80,12 @@ def test_follow_up_corrects_t3_and_records_match_the_summary(pair):
 
 
 def test_duplicates_and_reordering_by_direction(local):
-    path = relay(local, on_loopback(local).port, lambda n: {3: [0, 0], 10: [0.2]}.get(n, [0]),
-                 lambda n: {5: [0, 0, 0], 20: [0.2], 22: [0.2]}.get(n, [0]))
+    path = relay(
+        local,
+        on_loopback(local).port,
+        lambda n: {3: [0, 0], 10: [0.2]}.get(n, [0]),
+        lambda n: {5: [0, 0, 0], 20: [0.2], 22: [0.2]}.get(n, [0]),
+    )
     summary = measure(local, "-c", 100, "-i", "5ms", path.target).summary
     assert (summary["received"], summary["duplicates"], summary["reordered"]) == (100, 3, 3)
     assert summary["duplicates_by_direction"] == {"forward": 1, "reverse": 2}
@@ -80,7 +94,9 @@ def test_duplicates_and_reordering_by_direction(local):
 
 
 def test_late_replies_stay_lost_without_a_direction(local):
-    path = relay(local, on_loopback(local).port, lambda n: {2: [0.6], 8: []}.get(n, [0]), lambda n: [0.6 * (n == 4)])
+    path = relay(
+        local, on_loopback(local).port, lambda n: {2: [0.6], 8: []}.get(n, [0]), lambda n: [0.6 * (n == 4)]
+    )
     run = measure(local, "-c", 60, "-i", "20ms", "-W", "400ms", path.target)
     assert run.summary["lost"] == {"total": 3, "forward": 1, "reverse": 0, "unknown": 2}
     assert [late["seq"] for late in run.of("late")] == [2, 4] and run.summary["rtt_ns"]["max"] < 400 * MS
@@ -95,10 +111,15 @@ def test_hops_each_way(routed):
 
 
 def test_restarted_reflector_invents_no_direction(local):
-    script = scripted(local, lambda packet, n: [] if n in (3, 10, 11, 15) else [
-        answer(packet, n - (n > 3) if n < 10 else n - 12)])
+    script = scripted(
+        local,
+        lambda packet, n: [] if n in (3, 10, 11, 15) else [answer(packet, n - (n > 3) if n < 10 else n - 12)],
+    )
     summary = measure(local, "-c", 20, *QUICK, script.target).summary
-    assert summary["lost"] == {"total": 4, "forward": 1, "reverse": 1, "unknown": 2} and summary["session_changes"] == 1
+    assert (
+        summary["lost"] == {"total": 4, "forward": 1, "reverse": 1, "unknown": 2}
+        and summary["session_changes"] == 1
+    )
 
 
 def test_reflector_numbers_wrap(local):
@@ -109,8 +130,14 @@ def test_reflector_numbers_wrap(local):
 def test_strangers_change_no_figure(local):
     def forge(packet, n):
         other_t1 = packet[:11] + bytes([packet[11] ^ 1]) + packet[12:]
-        return [b"", packet, answer(packet)[:37], answer(other_t1), answer(packet, ssid=8),
-                answer(b"\0\0\1\0" + packet[4:])] + [answer(packet)] * (n != 2)
+        return [
+            b"",
+            packet,
+            answer(packet)[:37],
+            answer(other_t1),
+            answer(packet, ssid=8),
+            answer(b"\0\0\1\0" + packet[4:]),
+        ] + [answer(packet)] * (n != 2)
 
     elsewhere = local.socket()
 
@@ -120,12 +147,21 @@ def test_strangers_change_no_figure(local):
             script.socket.sendto(each, source)
 
     summary = measure(local, "-c", 5, *QUICK, "--ssid", 7, wire.Script(local, handle).target).summary
-    assert (summary["received"], summary["duplicates"], summary["lost"]["total"], summary["ignored"]) == (4, 0, 1, 35)
+    assert (summary["received"], summary["duplicates"], summary["lost"]["total"], summary["ignored"]) == (
+        4,
+        0,
+        1,
+        35,
+    )
 
 
-@pytest.mark.parametrize("t2, t3", [(bytes(8), bytes(8)), (None, bytes(8)), (wire.ntp(0), None), (None, wire.ntp(0))])
+@pytest.mark.parametrize(
+    "t2, t3", [(bytes(8), bytes(8)), (None, bytes(8)), (wire.ntp(0), None), (None, wire.ntp(0))]
+)
 def test_absurd_timestamps_are_received_but_not_measured(local, t2, t3):
-    run = measure(local, "-c", 3, *QUICK, scripted(local, lambda packet, n: [answer(packet, t2=t2, t3=t3)]).target)
+    run = measure(
+        local, "-c", 3, *QUICK, scripted(local, lambda packet, n: [answer(packet, t2=t2, t3=t3)]).target
+    )
     assert run.summary["received"] == run.summary["excluded"]["bad_timestamps"] == 3
     for name in "rtt_ns", "forward_ns", "reverse_ns", "residence_ns":
         assert set(run.summary[name].values()) == {reply[name] for reply in run.of("reply")} == {None}
@@ -146,7 +182,9 @@ def test_one_way_delays_keep_their_sign_and_are_marked(local, ours, theirs):
     summary = measure(local, "-c", 5, *QUICK, reflector.target, env=environment).summary
     assert -5000 * MS < summary["forward_ns"]["min"] < -4900 * MS and summary["rtt_ns"]["min"] > 0
     assert summary["clocks_synchronized"] == bool(ours and theirs)
-    assert ("unreliable" in sender(local, "-c", 1, reflector.target, env=environment).stdout) != bool(ours and theirs)
+    assert ("unreliable" in sender(local, "-c", 1, reflector.target, env=environment).stdout) != bool(
+        ours and theirs
+    )
 
 
 def test_mixed_time_scales_are_named(local):
@@ -160,7 +198,9 @@ def test_timestamp_formats_mix(local, ours, theirs):
     assert 0 < summary["forward_ns"]["min"] < 100 * MS and summary["timestamps"]["follow_up"] == 4
 
 
-@pytest.mark.parametrize("action, sizes, status", [("continue", [64] * 4, 0), ("base", [64, 44, 44, 44], 0), ("stop", [64], 1)])
+@pytest.mark.parametrize(
+    "action, sizes, status", [("continue", [64] * 4, 0), ("base", [64, 44, 44, 44], 0), ("stop", [64], 1)]
+)
 def test_zeroed_ssid(local, action, sizes, status):
     script = scripted(local, lambda packet, n: [answer(packet, ssid=0)])
     run = measure(local, "-c", 4, "-i", "200ms", "--on-zero-ssid", action, script.target)
@@ -182,9 +222,17 @@ def test_icmp_errors_are_said_in_words(routed):
     router.rule("forward", "udp dport 999 reject with icmpx admin-prohibited")
     for address in server.ip4, server.ip6:
         client.run("ping", "-c", 1, address)
-        for flags, words in (["-t", 1], "time to live exceeded"), ([], "port unreachable"), (["-p", 999], "prohibited"):
+        for flags, words in (
+            (["-t", 1], "time to live exceeded"),
+            ([], "port unreachable"),
+            (["-p", 999], "prohibited"),
+        ):
             run = measure(client, "-c", 2, "-i", "20ms", "-W", "200ms", *flags, address)
-            assert words in run.stderr and (run.returncode, run.summary["sent"], run.summary["local"]["unsent"]) == (1, 2, 0)
+            assert words in run.stderr and (
+                run.returncode,
+                run.summary["sent"],
+                run.summary["local"]["unsent"],
+            ) == (1, 2, 0)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
@@ -210,11 +258,18 @@ def test_fastest_interval_sends_the_count_and_accounts_for_all(local):
     summary = measure(local, "-q", "-c", 50000, "-i", "10us", reflector.target).summary
     counters = reflector.status()["counters"]
     assert summary["sent"] == counters["requests"] == 50000
-    assert summary["received"] + summary["local"]["lost"] == counters["replies"] and summary["rtt_ns"]["min"] > 0
+    assert (
+        summary["received"] + summary["local"]["lost"] == counters["replies"] and summary["rtt_ns"]["min"] > 0
+    )
 
 
 def test_poisson_gaps_vary(local):
-    times = [reply["time_ns"] for reply in measure(local, "-c", 300, "-i", "2ms", "--poisson", on_loopback(local).target).of("reply")]
+    times = [
+        reply["time_ns"]
+        for reply in measure(local, "-c", 300, "-i", "2ms", "--poisson", on_loopback(local).target).of(
+            "reply"
+        )
+    ]
     gaps = [b - a for a, b in zip(times, times[1:])]
     assert sum(gap < MS for gap in gaps) > 50 and sum(gap > 4 * MS for gap in gaps) > 10
 
@@ -224,8 +279,15 @@ def test_duration_ends_the_run(local):
     assert summary["sent"] == summary["received"] and 1 <= summary["sent"] <= 3
 
 
-@pytest.mark.parametrize("limit, status", [
-    (["--max-loss", "10%"], 0), (["--max-loss", "9.9"], 1), (["--max-rtt", "1s"], 0), (["--max-rtt", "5ms"], 1)])
+@pytest.mark.parametrize(
+    "limit, status",
+    [
+        (["--max-loss", "10%"], 0),
+        (["--max-loss", "9.9"], 1),
+        (["--max-rtt", "1s"], 0),
+        (["--max-rtt", "5ms"], 1),
+    ],
+)
 def test_limits_set_the_exit_status(local, limit, status):
     path = relay(local, on_loopback(local).port, lambda n: [0.01] * (n != 4))
     run = measure(local, "-c", 10, *QUICK, *limit, path.target)

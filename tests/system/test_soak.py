@@ -25,19 +25,55 @@ def soak(pair, seconds, runner=(), interval="2ms"):
     """Returns the footprints of the reflector and the monitor after each round."""
     client, server = pair
     key = write(client, KEY)
-    reflector = Reflector(server, "--threads", 2, *["--no-filter"] * bool(runner), "-k", key, runner=runner, config="""
+    reflector = Reflector(
+        server,
+        "--threads",
+        2,
+        *["--no-filter"] * bool(runner),
+        "-k",
+        key,
+        runner=runner,
+        config="""
         metrics = "127.0.0.1:9862"; limits = { idle = "30s"; };
-        sessions = ( { ssid = 7; auth = true; }, {} ); capacity = { enabled = true; };""")
-    monitor = client.spawn(*runner, SENDER, "-q", "--format", "json", "--config", write(client, f"""
+        sessions = ( { ssid = 7; auth = true; }, {} ); capacity = { enabled = true; };""",
+    )
+    monitor = client.spawn(
+        *runner,
+        SENDER,
+        "-q",
+        "--format",
+        "json",
+        "--config",
+        write(
+            client,
+            f"""
         metrics = "127.0.0.1:9863"; interval = "{interval}"; timeout = "10s"; tlv = "all"; key_file = "{key}";
-        targets = ( {{ host = "{server.ip4}"; ssid = 8; }}, {{ host = "{server.ip6}"; ssid = 7; auth = true; }} );"""))
+        targets = ( {{ host = "{server.ip4}"; ssid = 8; }}, {{ host = "{server.ip6}"; ssid = 7; auth = true; }} );""",
+        ),
+    )
     footprints, passing, end = [], 0, time.monotonic() + seconds
     for direction in itertools.cycle(["--up", "--down"]):
-        done = client.run(*runner, SENDER, "--format", "json", "--capacity", direction, "-w", 1, "--max-rate", 20 if runner else 300,
-                          "-k", key, server.ip4, timeout=60)
+        done = client.run(
+            *runner,
+            SENDER,
+            "--format",
+            "json",
+            "--capacity",
+            direction,
+            "-w",
+            1,
+            "--max-rate",
+            20 if runner else 300,
+            "-k",
+            key,
+            server.ip4,
+            timeout=60,
+        )
         assert Results(0, done.stdout, "").of("capacity")[0]["valid"]
         reflector.process.signal(signal.SIGHUP)
-        passing += measure(client, "-c", 20, "-i", "1ms", "-W", 10, "--ssid", 9, server.ip6).summary["received"]
+        passing += measure(client, "-c", 20, "-i", "1ms", "-W", 10, "--ssid", 9, server.ip6).summary[
+            "received"
+        ]
         assert metrics(server, 9862)["stamp_reflector_replies_total"] > 0 and reflector.status()["sessions"]
         if client.listens(9863):
             assert metrics(client, 9863)
@@ -48,7 +84,9 @@ def soak(pair, seconds, runner=(), interval="2ms"):
     run = finish(monitor)
     counters, summaries = reflector.status()["counters"], run.of("summary")
     assert run.returncode == 0 and [summary["lost"]["total"] for summary in summaries] == [0, 0], run.stderr
-    assert counters["requests"] == counters["replies"] == passing + sum(summary["sent"] for summary in summaries)
+    assert (
+        counters["requests"] == counters["replies"] == passing + sum(summary["sent"] for summary in summaries)
+    )
     assert reflector.process.stop() == 0, reflector.log
     print(f"{counters['replies']} probes, {len(footprints)} capacity tests and reloads")
     return footprints
@@ -57,13 +95,23 @@ def soak(pair, seconds, runner=(), interval="2ms"):
 def test_valgrind_finds_nothing(pair):
     if not shutil.which("valgrind") or b"san" in subprocess.run(["ldd", SENDER], capture_output=True).stdout:
         pytest.skip("needs valgrind, and a build without sanitizers")
-    soak(pair, 0, ["valgrind", "-q", "--error-exitcode=9", "--leak-check=full", "--errors-for-leak-kinds=definite"], "20ms")
+    soak(
+        pair,
+        0,
+        ["valgrind", "-q", "--error-exitcode=9", "--leak-check=full", "--errors-for-leak-kinds=definite"],
+        "20ms",
+    )
 
 
 def test_memory_and_descriptors_stay_flat(pair):
     footprints = soak(pair, 60 * float(peer("SOAK_MINUTES")))
     quarter = len(footprints) // 4
     for program in 0, 1:
-        early, late = ([each[program] for each in part] for part in (footprints[quarter:2 * quarter], footprints[-quarter:]))
+        early, late = (
+            [each[program] for each in part]
+            for part in (footprints[quarter : 2 * quarter], footprints[-quarter:])
+        )
         print(f"KB and descriptors: second quarter {max(early)}, last quarter {max(late)}")
-        assert max(late)[0] <= max(early)[0] + 256 and min(fds for _, fds in late) <= min(fds for _, fds in early)
+        assert max(late)[0] <= max(early)[0] + 256 and min(fds for _, fds in late) <= min(
+            fds for _, fds in early
+        )

@@ -32,7 +32,9 @@ def digest(data, key=KEY):
 
 def tlv(kind, value=b"", flags=U, length=None):
     value = bytes(value)
-    return bytes(stamp.STAMPTestTLV(flags=flags, type=kind, len=len(value) if length is None else length, value=value))
+    return bytes(
+        stamp.STAMPTestTLV(flags=flags, type=kind, len=len(value) if length is None else length, value=value)
+    )
 
 
 def tlvs(data):
@@ -40,8 +42,8 @@ def tlvs(data):
     found = []
     while data:
         flags, kind, length = struct.unpack("!BBH", data[:4])
-        found.append((flags, kind, data[4:4 + length]))
-        data = data[4 + length:]
+        found.append((flags, kind, data[4 : 4 + length]))
+        data = data[4 + length :]
     return found
 
 
@@ -61,7 +63,11 @@ def auth_request(sequence=0, ssid=1, trailer=b"", key=KEY):
 
 def dissect(packet, reply=True):
     """Scapy takes the length of the TLVs from a UDP header."""
-    layer = stamp.STAMPSessionReflectorTestUnauthenticated if reply else stamp.STAMPSessionSenderTestUnauthenticated
+    layer = (
+        stamp.STAMPSessionReflectorTestUnauthenticated
+        if reply
+        else stamp.STAMPSessionSenderTestUnauthenticated
+    )
     return layer(packet, _parent=UDP(len=8 + len(packet)))
 
 
@@ -69,8 +75,16 @@ def answer(packet, number=None, ssid=None, trailer=None, t2=None, t3=None, estim
     """A reflector's reply; by default a stateless one that copies the TLVs unread."""
     now = ntp()
     sequence, own_ssid = struct.unpack("!I10xH", packet[:16])
-    base = struct.pack("!I8sHH8s14s2xB3x", sequence if number is None else number % 2**32, t3 or now, estimate,
-                       own_ssid if ssid is None else ssid, t2 or now, packet[:14], 255)
+    base = struct.pack(
+        "!I8sHH8s14s2xB3x",
+        sequence if number is None else number % 2**32,
+        t3 or now,
+        estimate,
+        own_ssid if ssid is None else ssid,
+        t2 or now,
+        packet[:14],
+        255,
+    )
     return base + (packet[44:] if trailer is None else trailer)
 
 
@@ -97,7 +111,9 @@ class Prober:
         self.port = self.socket.getsockname()[1]
 
     def set(self, option4, option6, value):
-        self.socket.setsockopt(*((socket.IPPROTO_IPV6, option6) if self.v6 else (socket.IPPROTO_IP, option4)), value)
+        self.socket.setsockopt(
+            *((socket.IPPROTO_IPV6, option6) if self.v6 else (socket.IPPROTO_IP, option4)), value
+        )
 
     def send(self, packet):
         self.socket.send(packet)
@@ -148,6 +164,7 @@ class Script(threading.Thread):
 
 def scripted(host, reply, address="127.0.0.1"):
     """A reflector that answers with the packets that reply(request, sequence number) lists."""
+
     def handle(script, packet, source):
         for each in reply(packet, int.from_bytes(packet[:4], "big")):
             script.socket.sendto(each, source)
