@@ -11,6 +11,8 @@
 enum { STEPS = 10, STEP_LENGTH = 12 };
 enum { UDP_HEADER = 8, ELEMENT_HEADER = 4, SAVED_UDP = 0 /* a scratch cell */ };
 
+enum { ADD_CONSTANT = BPF_ALU | BPF_ADD /* and BPF_K, which is 0 too */ };
+
 struct program {
     struct sock_filter *code;
     uint16_t length;
@@ -77,7 +79,7 @@ static void match_port(struct program *program, const struct link_filter *filter
 static void search_list(struct program *program, uint16_t start, uint8_t type)
 {
     emit(program, BPF_LD | BPF_MEM, SAVED_UDP);
-    emit(program, BPF_ALU | BPF_ADD | BPF_K, UDP_HEADER + (uint32_t)start);
+    emit(program, ADD_CONSTANT, UDP_HEADER + (uint32_t)start);
     for (unsigned left = STEPS; left > 0; left--) {
         const unsigned rest =
             left * STEP_LENGTH; /* a jump of rest - n from the step's instruction n leaves the list */
@@ -91,7 +93,7 @@ static void search_list(struct program *program, uint16_t start, uint8_t type)
         jump(program, BPF_JMP | BPF_JEQ | BPF_K, type, 0, 1);
         emit(program, BPF_RET | BPF_K, LINK_FILTER_SNAP);
         emit(program, BPF_LD | BPF_H | BPF_IND, 2);
-        emit(program, BPF_ALU | BPF_ADD | BPF_K, ELEMENT_HEADER);
+        emit(program, ADD_CONSTANT, ELEMENT_HEADER);
         emit(program, BPF_ALU | BPF_ADD | BPF_X, 0);
     }
     emit(program, BPF_RET | BPF_K, LINK_FILTER_SNAP);

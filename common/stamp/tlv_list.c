@@ -94,11 +94,11 @@ void tlv_list_ask(struct bytes packet, bool auth, const struct tlv_request *requ
 {
     const struct bytes list = packet_tlvs(packet, auth);
     struct bytes room = list;
-    for (uint8_t type = 1; type < TLV_TYPES; type++) {
+    for (unsigned type = 1; type < TLV_TYPES; type++) {
         if (!(leading_types(request) & TLV_BIT(type)))
             continue;
         const struct tlv_codec *codec = tlv_codec_of(type);
-        const struct bytes value = tlv_append(&room, type, codec->request_length);
+        const struct bytes value = tlv_append(&room, (uint8_t)type, codec->request_length);
         bytes_clear(value);
         if (codec->ask)
             codec->ask(value, &request->values);

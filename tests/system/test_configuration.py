@@ -156,7 +156,8 @@ def test_sessions_match_on_every_field(pair):
         server,
         config="""
         listen = ( { port = 862; }, { port = 863; } );
-        sessions = ( { sender = "198.18.1.0/25"; sender_port = 4000; local = "198.18.1.2"; local_port = 862; ssid = 7; },
+        sessions = ( { sender = "198.18.1.0/25"; sender_port = 4000;
+                       local = "198.18.1.2"; local_port = 862; ssid = 7; },
                      { sender = "2001:db8::/32"; stateful = false; },
                      { ssid = 99; } );""",
     )
@@ -187,9 +188,11 @@ def test_each_session_has_its_mode_and_keys_roll_over(local):
     reflector = on_loopback(
         local,
         config=f"""
-        keys = ( {{ id = 1; file = "{write(local, old).name}"; }}, {{ id = 2; file = "{write(local, new)}"; }},
+        keys = ( {{ id = 1; file = "{write(local, old).name}"; }},
+                 {{ id = 2; file = "{write(local, new)}"; }},
                  {{ id = 3; file = "{write(local, other)}"; }} );
-        sessions = ( {{ ssid = 7; auth = true; key = [ 1, 2 ]; }}, {{ ssid = 8; auth = true; key = 3; }}, {{ ssid = 9; }} );""",
+        sessions = ( {{ ssid = 7; auth = true; key = [ 1, 2 ]; }},
+                     {{ ssid = 8; auth = true; key = 3; }}, {{ ssid = 9; }} );""",
     )
     probe = Prober(local, "127.0.0.1", reflector.port)
     for number, key in enumerate([old, new]):
@@ -207,7 +210,8 @@ def test_flags_override_the_file(local):
         "-k",
         write(local, KEY),
         config="""
-        listen = ( { address = "192.0.2.1"; port = 1; } ); sessions = ( { auth = false; stateful = true; } );""",
+        listen = ( { address = "192.0.2.1"; port = 1; } );
+        sessions = ( { auth = false; stateful = true; } );""",
     )
     probe = Prober(local, "127.0.0.1", reflector.port)
     assert probe.is_ignored(request(1), auth_request(2)) and probe.ask(auth_request(40))[3] == 40

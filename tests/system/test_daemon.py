@@ -74,8 +74,8 @@ def test_reload_after_dropping_root_loses_nothing(pair):
     client, server = pair
     keys = [write(server, key) for key in (KEY, b"the second key, long enough")]
     text = (
-        'user = "nobody"; auth = true; key = {}; keys = ( {{ id = 1; file = "%s"; }}, {{ id = 2; file = "%s"; }} );'
-        % tuple(keys)
+        'user = "nobody"; auth = true; key = {};'
+        'keys = ( {{ id = 1; file = "%s"; }}, {{ id = 2; file = "%s"; }} );' % tuple(keys)
     )
     reflector = Reflector(server, "--threads", 2, config=text.format(1))
     for path in *keys, reflector.config:

@@ -1,4 +1,4 @@
-"""A build for another machine, under an emulator, against the native one. scripts/cross sets the environment."""
+"""A build for another machine, under an emulator, against the native one. See scripts/cross."""
 
 import json
 import pathlib

@@ -98,7 +98,8 @@ def test_each_target_has_its_own_settings(local):
             local,
             f"""
         count = 50; interval = "10ms"; size = 300;
-        targets = ( {{ name = "voice"; host = "{keyed.target}"; dscp = "ef"; tlv = [ "cos" ]; auth = true; key_file = "{key.name}"; }},
+        targets = ( {{ name = "voice"; host = "{keyed.target}"; dscp = "ef"; tlv = [ "cos" ];
+                      auth = true; key_file = "{key.name}"; }},
                     {{ name = "bulk"; host = "{plain.target}"; count = 5; size = 1000; ssid = 9; }},
                     {{ host = "{plain.target}"; }} );""",
         ),
@@ -218,7 +219,8 @@ def exporters(namespace):
             host,
             """
         metrics = "127.0.0.1:9863"; interval = "10ms"; timeout = "500ms";
-        targets = ( { name = "a \\"b\\" \\\\c"; host = "::1"; }, { name = "dead"; host = "127.0.0.1:9"; } );""",
+        targets = ( { name = "a \\"b\\" \\\\c"; host = "::1"; },
+                    { name = "dead"; host = "127.0.0.1:9"; } );""",
         ),
         env=environment,
     )

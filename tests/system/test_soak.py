@@ -1,4 +1,4 @@
-"""Probes, capacity tests and reloads together: briefly under valgrind, and for SOAK_MINUTES with `make soak`."""
+"""Probes, capacity tests and reloads together: briefly under valgrind, and at length in `make soak`."""
 
 import itertools
 import os
@@ -48,7 +48,8 @@ def soak(pair, seconds, runner=(), interval="2ms"):
             client,
             f"""
         metrics = "127.0.0.1:9863"; interval = "{interval}"; timeout = "10s"; tlv = "all"; key_file = "{key}";
-        targets = ( {{ host = "{server.ip4}"; ssid = 8; }}, {{ host = "{server.ip6}"; ssid = 7; auth = true; }} );""",
+        targets = ( {{ host = "{server.ip4}"; ssid = 8; }},
+                    {{ host = "{server.ip6}"; ssid = 7; auth = true; }} );""",
         ),
     )
     footprints, passing, end = [], 0, time.monotonic() + seconds

@@ -173,7 +173,7 @@ def scripted(host, reply, address="127.0.0.1"):
 
 
 def relay(host, port, forward=lambda sequence: [0], reverse=lambda sequence: [0]):
-    """A path to a reflector on loopback. Each way lists, for a probe, the delay of each copy that gets through."""
+    """A path to a reflector on loopback. Each way lists the delay of each copy of a probe that passes."""
     reflector, senders = ("127.0.0.1", port), []
 
     def handle(script, packet, source):
