@@ -126,7 +126,7 @@ static unsigned row_for(struct search *search, const struct trial *trial, double
 static bool is_settled(const struct search *search, const struct trial *trial)
 {
     const double rate = (double)search_rate(search);
-    return search->fast.holding && rate < COARSE_BELOW && !trial->lost && trial->standing_ms >= 1 &&
+    return search->fast.holding && rate < COARSE_BELOW && trial->lost == 0 && trial->standing_ms >= 1 &&
            trial->queue_ms < search->agreed.upper_delay_ms * 2 / 3. &&
            fabs(trial->received / rate - 1) < 0.025 && fabs(search->fast.capacity / rate - 1) < 0.025;
 }

@@ -227,7 +227,7 @@ static void explain_silence(struct phase *phase, const struct flow_progress *flo
 /* A server that sends packets which do not fit either gives up or goes unheard. */
 static void suspect_mtu(struct phase *phase)
 {
-    const bool fast = phase->agreed_rate > 0.9 * RATE_GIGA ||
+    const bool fast = phase->agreed_rate > 900 * RATE_MEGA ||
                       (phase->count && phase->subintervals[phase->count - 1].rate > 0.7 * RATE_GIGA);
     const uint32_t mtu = phase->sum.mtu;
     const bool jumbo = fast && phase->modifiers & SETUP_JUMBO && mtu < RATE_JUMBO_SIZE;

@@ -86,8 +86,8 @@ static json_t *modes_json(const struct capacity_result *result, const struct pha
     const uint32_t bounds[] = {0, capacity_result_mode_split(result, phase), phase->planned};
     json_t *list = bounds[1] ? json_array() : json_null();
     for (size_t i = 0; i < 2 && bounds[1]; i++) {
-        json_t *mode = json_pack("{sI sI}", "from_ns", (json_int_t)(bounds[i] * phase_subinterval(phase)),
-                                 "to_ns", (json_int_t)(bounds[i + 1] * phase_subinterval(phase)));
+        json_t *mode = json_pack("{so so}", "from_ns", json_integer(bounds[i] * phase_subinterval(phase)),
+                                 "to_ns", json_integer(bounds[i + 1] * phase_subinterval(phase)));
         put_maximum(mode, phase,
                     phase_best(phase, bounds[i], bounds[i + 1], &result->options->capacity_test.criteria));
         json_array_append_new(list, mode);

@@ -6,44 +6,23 @@
 #include "base/macros.h"
 #include "capacity/transfer.h"
 
-#include <stdlib.h>
-
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
-
-struct script {
-    const uint8_t *data;
-    size_t size;
-};
-
-static inline void require(bool holds)
-{
-    if (!holds)
-        abort();
-}
-
-static inline uint8_t script_octet(struct script *script)
-{
-    if (!script->size)
-        return 0;
-    script->size--;
-    return *script->data++;
-}
+#include "tests/fuzz/fuzz_input.h"
 
 /* Changes some octets of `message`, and now and then its size. It has room for PDU_MAX_SIZE octets. */
-static inline struct bytes script_spoil(struct script *script, struct bytes message)
+static inline struct bytes script_spoil(struct fuzz_input *script, struct bytes message)
 {
-    const uint8_t changes = script_octet(script);
+    const uint8_t changes = fuzz_octet(script);
     for (int i = 0; i < changes % 32; i++) {
-        const size_t at = script_octet(script);
-        bytes_put(message, at % message.size, 1, script_octet(script));
+        const size_t at = fuzz_octet(script);
+        bytes_put(message, at % message.size, 1, fuzz_octet(script));
     }
     if (changes > 240)
-        message.size = script_octet(script) % PDU_MAX_SIZE;
+        message.size = fuzz_octet(script) % PDU_MAX_SIZE;
     return message;
 }
 
 /* Plays the peer of a transfer. Whatever it says, the transfer keeps to its ceiling and ends in time. */
-static inline void script_run_transfer(struct script *script, struct transfer *transfer, int64_t now)
+static inline void script_run_transfer(struct fuzz_input *script, struct transfer *transfer, int64_t now)
 {
     const struct transfer_setup *setup = &transfer->setup;
     const int64_t latest = transfer->stop_at + 2 * NANOS_S;
@@ -62,14 +41,14 @@ static inline void script_run_transfer(struct script *script, struct transfer *t
                 setup->agreed.version, message);
         if (script->size)
             transfer_receive(transfer, script_spoil(script, message), now);
-        now += script->size ? script_octet(script) * NANOS_MS : 250 * NANOS_MS;
+        now += script->size ? fuzz_octet(script) * NANOS_MS : 250 * NANOS_MS;
         transfer_advance(transfer, now, now, BYTES_OF(room));
         const struct load_burst due = transfer_load_due(transfer, now);
-        require(!due.count ||
-                (due.size >= pdu_size(PDU_LOAD, setup->agreed.version) && due.size <= RATE_MAX_PAYLOAD));
+        fuzz_require(!due.count ||
+                     (due.size >= pdu_size(PDU_LOAD, setup->agreed.version) && due.size <= RATE_MAX_PAYLOAD));
         transfer_load_sent(transfer, due.count, now);
-        require(transfer->progress.rate <= setup->ceiling + setup->ceiling / 100 &&
-                transfer->progress.finished <= setup->subintervals && now < latest);
+        fuzz_require(transfer->progress.rate <= setup->ceiling + setup->ceiling / 100 &&
+                     transfer->progress.finished <= setup->subintervals && now < latest);
     }
 }
 

@@ -10,13 +10,13 @@ static struct sender_options options;
 static struct handshake handshake;
 
 /* Answers each request with itself, accepted and then spoilt. */
-static void shake_hands(struct script *script)
+static void shake_hands(struct fuzz_input *script)
 {
     for (int64_t now = 0; !handshake_is_over(&handshake); now = handshake_deadline(&handshake)) {
         uint8_t room[PDU_MAX_SIZE] = {0};
         struct datagram datagram;
         struct setup_pdu setup;
-        require(now < NANOS_MINUTE);
+        fuzz_require(now < NANOS_MINUTE);
         handshake_advance(&handshake, now);
         if (!handshake_next(&handshake, 0, now, UNIX_TIME, &datagram) || !script->size)
             continue;
@@ -38,7 +38,7 @@ static void report(const struct capacity_result *result)
     static FILE *out;
     out = out ? out : fopen("/dev/null", "w");
     json_t *const records[] = {capacity_report_json(result), capacity_report_tr181(result)};
-    require(out && records[0] && records[1]);
+    fuzz_require(out && records[0] && records[1]);
     json_decref(records[0]);
     json_decref(records[1]);
     if (result->phases[0].count)
@@ -47,7 +47,7 @@ static void report(const struct capacity_result *result)
     capacity_report_text(out, result);
 }
 
-static void run(struct script *script)
+static void run(struct fuzz_input *script)
 {
     static struct transfer transfer;
     struct capacity_result result = {.options = &options, .phase_count = 1};
@@ -61,7 +61,7 @@ static void run(struct script *script)
                             .agreed = *agreed,
                             .ended = NANOS_S};
     phase_plan(phase, options.target.duration, 0);
-    require(phase->planned * phase_subinterval(phase) <= options.target.duration);
+    fuzz_require(phase->planned * phase_subinterval(phase) <= options.target.duration);
     const struct transfer_setup setup = {.agreed = *agreed,
                                          .shape = rate_shape_make(agreed->version, false, SETUP_JUMBO, 0),
                                          .search = SEARCH_SETTINGS_STANDARD,
@@ -84,8 +84,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     static const unsigned versions[] = {0, 8, 11, 20};
     const struct host_addresses addresses = {1, {{{192, 0, 2, 1}, .family = AF_INET}}};
-    struct script script = {data, size};
-    const uint8_t choices = script_octet(&script);
+    struct fuzz_input script = {data, size};
+    const uint8_t choices = fuzz_octet(&script);
     options.capacity_test = capacity_options_defaults;
     options.capacity_test.bimodal = choices & 8 ? NANOS_S : 0;
     options.target.duration = 2 * NANOS_S;

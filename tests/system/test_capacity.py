@@ -93,6 +93,16 @@ def test_every_format_gives_the_result(path):
     assert at_max["MaxETHCapacityWithFCS"] > at_max["MaxETHCapacityNoFCS"] > at_max["MaxIPLayerCapacity"]
 
 
+def test_the_text_report_of_a_verified_search_under_probes(path):
+    client, router, server = path
+    shape(router, "left", 8)
+    text = sender(client, "--capacity", "--down", *SHORT, "--search", "fast", "--verify=60", "--loaded-delay",
+                  "--preamble", "400ms", "--pm-delay", "2s", "--pm-loss", "50", "-q", server.ip4).stdout
+    assert max(map(len, text.splitlines())) < 80 and "#" not in text
+    for part in "Verify", "Loaded", "Queue       down", "preamble 400ms", "loss up to 50%", "qualified":
+        assert part in text
+
+
 def test_criteria_and_min_capacity_set_the_exit_status(path):
     client, router, server = path
     shape(router, "left", 5, "10ms")
