@@ -41,5 +41,10 @@ check-unit: $(UNIT_TESTS)
 check-sanitized:
 	+@$(SUBMAKE) BUILD=$(BUILD)/sanitized CFLAGS="-O1 -g $(SANITIZE)" check-unit
 
+# Most system tests wait more than they work, and run side by side. Those that load the machine run alone.
+PYTEST = STAMP_BUILD=$(abspath $(BUILD)) $(PYTHON) -B -m pytest
+SERIAL_TESTS := $(wildcard tests/system/test_capacity*.py) tests/system/test_soak.py
+
 check-system: all $(PRELOADS)
-	STAMP_BUILD=$(abspath $(BUILD)) $(PYTHON) -B -m pytest tests/system $(PYTEST_FLAGS)
+	$(PYTEST) -n 3 $(filter-out $(SERIAL_TESTS),$(wildcard tests/system/test_*.py))
+	$(PYTEST) $(SERIAL_TESTS)

@@ -25,7 +25,7 @@ lint-compile:
 
 lint-tidy: $(TIDY_STAMPS)
 
-$(BUILD)/tidy/%.ok: %.c $(filter %.h,$(C_FILES)) $(wildcard .clang-tidy tests/.clang-tidy)
+$(BUILD)/tidy/%.ok: %.c $(filter %.h,$(C_FILES)) .clang-tidy
 	@mkdir -p $(@D)
 	$(Q)clang-tidy --quiet $< -- $(filter-out -D_FORTIFY_SOURCE=%,$(ALL_CPPFLAGS)) -std=gnu11 > $@.log 2>&1 \
 		|| { cat $@.log; exit 1; }

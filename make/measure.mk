@@ -40,4 +40,4 @@ coverage: | $(filter deps,$(MAKECMDGOALS))
 	gcovr --root . --exclude tests/ --fail-under-line 90 $(BUILD)/coverage
 
 soak: all
-	STAMP_BUILD=$(abspath $(BUILD)) SOAK_MINUTES=$(SOAK_MINUTES) $(PYTHON) -B -m pytest -s tests/system/test_soak.py
+	SOAK_MINUTES=$(SOAK_MINUTES) $(PYTEST) -s tests/system/test_soak.py

@@ -10,8 +10,8 @@
 
 static bool parse_access_report(const struct field *field, const char *text, void *value, struct error *error)
 {
-    for (uint8_t id = ACCESS_3GPP; id <= ACCESS_NON_3GPP; id++) {
-        for (uint8_t code = ACCESS_AVAILABLE; code <= ACCESS_UNAVAILABLE; code++) {
+    for (uint8_t id = ACCESS_3GPP; id <= (uint8_t)ACCESS_NON_3GPP; id++) {
+        for (uint8_t code = ACCESS_AVAILABLE; code <= (uint8_t)ACCESS_UNAVAILABLE; code++) {
             if (strcasecmp(
                     text,
                     text_words("%s:%s", tlv_access_id_name(id).text, tlv_access_code_name(code).text).text) ==

@@ -24,10 +24,10 @@ enum { TS_OPT_ID = 81, SMALLEST_PROBE = 44 };
 
 static void shift(struct timespec *time)
 {
+    const char *path = getenv("STEP_FILE");
     struct stat file;
     const int64_t real = nanos_of(*time);
-    const int stepped =
-        getenv("STEP_FILE") && stat(getenv("STEP_FILE"), &file) == 0 && real >= nanos_of(file.st_mtim);
+    const int stepped = path && stat(path, &file) == 0 && real >= nanos_of(file.st_mtim);
     *time = timespec_of(real + setting("CLOCK_OFFSET") + (stepped ? setting("STEP") : 0));
 }
 
@@ -89,7 +89,8 @@ int socket(int family, int type, int protocol)
 
 int getaddrinfo(const char *name, const char *service, const struct addrinfo *hints, struct addrinfo **found)
 {
-    FILE *hosts = getenv("HOSTS") ? fopen(getenv("HOSTS"), "r") : NULL;
+    const char *path = getenv("HOSTS");
+    FILE *hosts = path ? fopen(path, "r") : NULL;
     char known[64];
     char address[64];
     int result = EAI_NONAME;

@@ -17,7 +17,8 @@
 
 static inline int64_t setting(const char *name)
 {
-    return getenv(name) ? strtoll(getenv(name), NULL, 0) : 0;
+    const char *value = getenv(name);
+    return value ? strtoll(value, NULL, 0) : 0;
 }
 
 static inline int fail(int cause)
