@@ -21,6 +21,7 @@ $(FAST:%=$(BUILD)/obj/%): private OPTIMIZE := -O2
 
 # Each optional library is used if it is found; WITH_SECCOMP=no and the like leave one out.
 # These are expanded late, so that `make deps all` sees what deps has installed.
+comma := ,
 once = $(eval $1 := $$(shell $2))$($1)
 found = $(PKG_CONFIG) --exists $1 2>/dev/null && echo yes
 WITH_MICROHTTPD ?= $(call once,WITH_MICROHTTPD,$(call found,libmicrohttpd))
@@ -43,7 +44,10 @@ ALL_CPPFLAGS = -Icommon -I. -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -D_TIME_BITS=64
 	$(PACKAGE_CFLAGS) $(FORTIFY) $(CPPFLAGS)
 ALL_CFLAGS = -std=gnu11 -pthread $(WARNINGS) -fPIE -fstack-protector-strong -fstack-clash-protection \
 	-ffunction-sections -fdata-sections $(CFLAGS)
-ALL_LDFLAGS = -pie -Wl,-z,relro,-z,now,-z,noexecstack,--as-needed,--gc-sections $(LDFLAGS)
+# Packed relocations save 15 KB a program, where both the linker and the C library have them.
+PACKED = $(call once,PACKED,echo 'int main(void) { return sizeof(char[__GLIBC_MINOR__ - 36]); }' | \
+	$(CC) -include features.h -x c - -Wl$(comma)--fatal-warnings$(comma)-z$(comma)pack-relative-relocs -o /dev/null 2>/dev/null && echo yes)
+ALL_LDFLAGS = $(if $(PACKED),-z pack-relative-relocs) -pie -Wl,-z,relro,-z,now,-z,noexecstack,--as-needed,--gc-sections $(LDFLAGS)
 LINK = $(CC) $(ALL_CFLAGS) $(ALL_LDFLAGS) -o $@ $(filter %.o %.a,$^) $(PACKAGE_LIBS) -lm $(LDLIBS)
 
 PROGRAMS := stamp-reflector stamp-sender

@@ -114,6 +114,9 @@ static void finish_listener(const struct config *config, struct config_listener 
     listener->address.port = (uint16_t)listener->port;
     if (!*listener->interface || options_has(&config->given, "interface"))
         memcpy(listener->interface, config->interface, sizeof listener->interface);
+    if (listener->address.scope &&
+        !*listener->interface) /* so that it follows an interface that is made anew */
+        if_indextoname(listener->address.scope, listener->interface);
 }
 
 static bool finish_listeners(struct config *config, struct error *error)

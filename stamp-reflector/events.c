@@ -31,7 +31,8 @@ void events_log(const struct events *events)
                       sender.text);
             break;
         case EVENT_NO_DEPARTURES:
-            log_event("no transmit timestamps come for replies to %s; Follow-Up carries the time read before "
+            log_event("no transmit timestamps come in time for replies to %s; Follow-Up carries the time "
+                      "read before "
                       "sending",
                       sender.text);
             break;

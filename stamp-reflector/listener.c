@@ -7,30 +7,48 @@
 
 enum { REPLY_TTL = 255 /* so that the sender can count hops */, BUFFER_SIZE = 2 << 20 };
 
+static struct udp *open_socket(const struct config_listener *entry, struct udp_options options,
+                               struct error *error)
+{
+    options.local = entry->address;
+    options.interface = entry->interface;
+    struct udp *udp = udp_open(&options, error);
+    if (udp || errno != EADDRNOTAVAIL || !entry->from_file)
+        return udp;
+    if (!options.timestamping)
+        log_warning("this host does not have %s yet; listening for when it does",
+                    address_ip_text(&entry->address).text);
+    options.free_bind = true;
+    return udp_open(&options, error);
+}
+
+bool listener_check(const struct config_listener *entry, struct error *error)
+{
+    struct udp *udp = open_socket(entry, (struct udp_options){0}, error);
+    const bool usable = udp || (entry->optional && errno == EAFNOSUPPORT);
+    udp_close(udp);
+    return usable;
+}
+
+static bool shares_port(const struct config *config, const struct config_listener *entry)
+{
+    const struct config_listeners *all = &config->listeners;
+    for (const struct config_listener *other = all->entries; other < all->entries + all->count; other++)
+        if (other != entry && other->port == entry->port && other->address.family == entry->address.family)
+            return true;
+    return config->threads > 1;
+}
+
 bool listener_open(struct listener *listener, const struct config *config,
-                   const struct config_listener *entry, const struct timestamping *timestamping, bool first,
+                   const struct config_listener *entry, const struct timestamping *timestamping,
                    struct error *error)
 {
-    struct udp_options options = {.local = entry->address,
-                                  .interface = entry->interface,
-                                  .timestamping = timestamping,
-                                  .ttl = REPLY_TTL,
-                                  .buffer_size = BUFFER_SIZE,
-                                  .share_port = !first};
-    listener->udp = udp_open(&options, error);
-    if (!listener->udp && errno == EADDRNOTAVAIL && entry->from_file) {
-        if (first)
-            log_warning("this host does not have %s yet; listening for when it does",
-                        address_ip_text(&entry->address).text);
-        options.free_bind = true;
-        listener->udp = udp_open(&options, error);
-    }
-    if (listener->udp && first && config->threads > 1) {
-        /* That the port was free is now proven; sharing it from the start would let two daemons split it. */
-        udp_close(listener->udp);
-        options.share_port = true;
-        listener->udp = udp_open(&options, error);
-    }
+    const struct udp_options options = {.timestamping = timestamping,
+                                        .ttl = REPLY_TTL,
+                                        .buffer_size = BUFFER_SIZE,
+                                        .share_port = shares_port(config, entry),
+                                        .report_errors = true};
+    listener->udp = open_socket(entry, options, error);
     return listener->udp || (entry->optional && errno == EAFNOSUPPORT);
 }
 

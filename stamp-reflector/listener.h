@@ -20,9 +20,14 @@ struct listener {
     struct timed_reply timed[LISTENER_TIMED_REPLIES];
 };
 
-/* `first` is for the first of the workers that share the address. */
+/*
+ * Whether the address is free. Check all before opening any: workers and overlapping listeners share their
+ * port, and would share it with another daemon too.
+ */
+bool listener_check(const struct config_listener *entry, struct error *error);
+
 bool listener_open(struct listener *listener, const struct config *config,
-                   const struct config_listener *entry, const struct timestamping *timestamping, bool first,
+                   const struct config_listener *entry, const struct timestamping *timestamping,
                    struct error *error);
 
 /*

@@ -8,12 +8,13 @@
 enum { SLOTS = 1 << 14 };
 
 /*
- * Two words of 32 bits, as small routers have no wider atomics. Workers that race on a slot may let a request
+ * Words of 32 bits, as small routers have no wider atomics. Workers that race on a slot may let a request
  * too many through.
  */
 struct slot {
     atomic_uint tag;
     atomic_uint paid_until; /* in ticks, which wrap after four minutes */
+    atomic_uint used_at;    /* in seconds */
 };
 
 #define TICK INT64_C(64)
@@ -43,9 +44,11 @@ bool source_limit_admits(struct source_limit *limit, const struct address *sourc
     struct slot *slot = &limit->slots[hash % SLOTS];
     const uint32_t tag = (uint32_t)(hash >> 32);
     const uint32_t ticks = (uint32_t)(now / TICK);
+    const uint32_t seconds = (uint32_t)(now / NANOS_S);
     const uint32_t cost = (uint32_t)(BURST / rate);
     uint32_t debt = atomic_load_explicit(&slot->paid_until, memory_order_relaxed) - ticks;
-    if (debt > BURST + BURST / 2)
+    if (debt > BURST + BURST / 2 ||
+        seconds + 1 - atomic_load_explicit(&slot->used_at, memory_order_relaxed) > 4)
         debt = 0; /* paid long ago */
     if (atomic_load_explicit(&slot->tag, memory_order_relaxed) != tag) {
         /* A source never pays for another, and a flood of new ones does not free one that is near its limit.
@@ -57,6 +60,7 @@ bool source_limit_admits(struct source_limit *limit, const struct address *sourc
     }
     if (debt + cost > BURST + cost / 2)
         return false;
+    atomic_store_explicit(&slot->used_at, seconds, memory_order_relaxed);
     atomic_store_explicit(&slot->paid_until, ticks + debt + cost, memory_order_relaxed);
     return true;
 }

@@ -39,27 +39,37 @@ static void add_cos(struct findings *findings, const struct tlv_cos *cos,
         compare(&findings->reverse_dscp, cos->reply_dscp, dscp_of(context->reply->traffic_class));
 }
 
-/* Differences are taken modulo 2^32. One that seems to go back means that a counter has started again. */
+/* Adds how far a counter has moved, modulo 2^32. One that a reordered reply shows lower has not moved. */
+static void advance(uint64_t *total, uint32_t *last, uint32_t value)
+{
+    if (sequence_distance(value, *last) > 0) {
+        *total += value - *last;
+        *last = value;
+    }
+}
+
 static void add_direct(struct direct_totals *totals, const struct tlv_direct *direct,
                        const struct findings_context *context)
 {
-    const int32_t forward_sent = sequence_distance(direct->sender_sent, totals->last.sender_sent);
-    const int32_t forward_received =
-        sequence_distance(direct->reflector_received, totals->last.reflector_received);
-    const int32_t reverse_sent = sequence_distance(direct->reflector_sent, totals->last.reflector_sent);
-    const int32_t reverse_received = sequence_distance(context->received, totals->last_received);
-    if (totals->based && sequence_distance(context->number, totals->last_number) > 0 && forward_sent >= 0 &&
-        forward_received >= 0 && reverse_sent >= 0 && reverse_received >= 0) {
-        totals->spans++;
-        totals->forward_sent += (uint32_t)forward_sent;
-        totals->forward_received += (uint32_t)forward_received;
-        totals->reverse_sent += (uint32_t)reverse_sent;
-        totals->reverse_received += (uint32_t)reverse_received;
+    struct tlv_direct *last = &totals->last;
+    const bool fell = sequence_distance(context->number, totals->last_number) <= 0 ||
+                      sequence_distance(direct->sender_sent, last->sender_sent) < 0 ||
+                      sequence_distance(direct->reflector_received, last->reflector_received) < 0 ||
+                      sequence_distance(direct->reflector_sent, last->reflector_sent) < 0;
+    if (!totals->based || (fell && !context->reordered)) { /* a counter has started again */
+        totals->based = true;
+        *last = *direct;
+        totals->last_received = context->received;
+        totals->last_number = context->number;
+        return;
     }
-    totals->based = true;
-    totals->last = *direct;
-    totals->last_received = context->received;
-    totals->last_number = context->number;
+    totals->spans++;
+    advance(&totals->forward_sent, &last->sender_sent, direct->sender_sent);
+    advance(&totals->forward_received, &last->reflector_received, direct->reflector_received);
+    advance(&totals->reverse_sent, &last->reflector_sent, direct->reflector_sent);
+    advance(&totals->reverse_received, &totals->last_received, context->received);
+    if (sequence_distance(context->number, totals->last_number) > 0)
+        totals->last_number = context->number;
 }
 
 void findings_add(struct findings *findings, const struct tlv_reply *tlvs,
@@ -99,7 +109,10 @@ int findings_translated(const struct address *ours, const struct address *seen)
 
 static int64_t shortfall(const struct direct_totals *totals, uint64_t sent, uint64_t received)
 {
-    return totals->spans && sent >= received ? (int64_t)(sent - received) : -1;
+    /* More received than sent, either way, shows that the two ends do not count the same packets. */
+    const bool comparable =
+        totals->forward_sent >= totals->forward_received && totals->reverse_sent >= totals->reverse_received;
+    return totals->spans && comparable ? (int64_t)(sent - received) : -1;
 }
 
 int64_t findings_direct_forward_loss(const struct findings *findings)

@@ -41,7 +41,8 @@ struct findings_context {
     uint8_t sent_class;
     uint32_t number;   /* the reflector's */
     uint32_t received; /* our count of in-profile packets, with this one */
-    bool counted;      /* `received` is known, and the reply is in order */
+    bool counted;      /* `received` is known */
+    bool reordered;
 };
 
 void findings_add(struct findings *findings, const struct tlv_reply *tlvs,

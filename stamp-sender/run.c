@@ -10,6 +10,7 @@
 #include "stamp-sender/resolver.h"
 #include "stamp-sender/verdict.h"
 
+#include <errno.h>
 #include <sys/resource.h>
 
 enum { LONE_HISTORY = 1024 };
@@ -107,7 +108,7 @@ static void report_interval(void *context, int64_t now)
     struct run *run = member->run;
     const struct summary summary = target_summary(member->target, PERIOD_INTERVAL);
     run->report->summary(member->target, &summary, PERIOD_INTERVAL);
-    statistics_restart(&member->target->session.statistics[PERIOD_INTERVAL]);
+    statistics_restart(&member->target->session.statistics[PERIOD_INTERVAL], clock_realtime());
     wrote(run);
     loop_set_timer(run->shared.loop, &member->report_timer,
                    now + run->report_interval - (now - member->report_phase) % run->report_interval);
@@ -166,6 +167,14 @@ static void resolved(void *context, const struct host_addresses *found, const st
         loop_set_timer(member->run->shared.loop, &member->resolve_timer, now + pause);
 }
 
+/* Whether a target from the file lacks an interface, address or IP version that may yet appear. */
+static bool may_wait(const struct member *member, int cause)
+{
+    const struct run *run = member->run;
+    return run->plan->targets[member - run->fleet.members].line &&
+           (cause == ENODEV || cause == EADDRNOTAVAIL || cause == EAFNOSUPPORT);
+}
+
 /* An address is used at once. So is a lone name, whose failure ends the run; others are looked up meanwhile.
  */
 static bool start_member(struct member *member, int64_t now, struct error *error)
@@ -173,13 +182,18 @@ static bool start_member(struct member *member, int64_t now, struct error *error
     struct run *run = member->run;
     const struct target_options *options = member->target->options;
     const bool is_name = options->host.literal.family == AF_UNSPEC;
+    bool deferred = is_name && run->monitor;
     struct host_addresses found;
-    if (is_name && run->monitor)
+    if (!deferred && !host_resolve(&options->host, target_options_family(options), &found, error))
+        return false;
+    if (!deferred && !target_start(member->target, &found,
+                                   first_probe_at(member, is_name ? clock_monotonic() : now), error)) {
+        deferred = may_wait(member, errno);
+        if (!deferred)
+            return run->monitor && error_prefix(error, "%s: ", options->name);
+    }
+    if (deferred)
         resolve(member, now);
-    else if (!host_resolve(&options->host, target_options_family(options), &found, error) ||
-             !target_start(member->target, &found, first_probe_at(member, is_name ? clock_monotonic() : now),
-                           error))
-        return run->monitor && error_prefix(error, "%s: ", options->name);
     else if (is_name && run->http)
         loop_set_timer(run->shared.loop, &member->resolve_timer, now + run->plan->options.resolve_interval);
     member->report_phase = first_probe_at(member, now);

@@ -22,7 +22,7 @@ struct delays sample_raw_delays(const struct sample *sample)
 struct delays sample_delays(const struct sample *sample)
 {
     struct delays delays = sample_raw_delays(sample);
-    if (sample->offset_foreign)
+    if (sample->offset_foreign || delays.forward < -SAMPLE_ABSURD || delays.forward > SAMPLE_ABSURD)
         delays.forward = delays.reverse = NANOS_UNKNOWN;
     return delays;
 }

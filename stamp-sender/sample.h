@@ -13,6 +13,11 @@ enum sample_fate {
     SAMPLE_UNSENT, /* this host refused to send it */
 };
 
+#define SAMPLE_QUEUED (5 * NANOS_MS)
+
+/* A one-way delay beyond this is a clock that was never set, or no timestamp at all. */
+#define SAMPLE_ABSURD (365 * NANOS_DAY)
+
 /* Kept small: a fast run holds a few hundred thousand. Times are Unix time, each on its own end's clock. */
 struct sample {
     int64_t sent_at; /* monotonic */
@@ -45,6 +50,7 @@ struct sample {
         has_follow_up : 1; /* its reply told when the one before had left, as only a stateful reflector can */
     bool empty_follow_up : 1; /* its reply served the TLV with zeros */
     bool corrected : 1;
+    bool queued_here : 1, queued_there : 1; /* the better T1 or T3 was SAMPLE_QUEUED later, or more */
     bool reordered : 1, reordered_reverse : 1;
 };
 
@@ -58,7 +64,7 @@ struct delays {
 /* With one-way delays under whatever offset the clocks have. */
 struct delays sample_raw_delays(const struct sample *sample);
 
-/* As they are reported: no one-way delays under a foreign offset. */
+/* As they are reported: no one-way delays under a foreign or absurd offset. */
 struct delays sample_delays(const struct sample *sample);
 
 bool sample_is_synchronized(const struct sample *sample);

@@ -9,7 +9,7 @@ static void take_event(void *context, const struct probe_event *event)
     statistics_take(&session->statistics[PERIOD_RUN], event);
     if (session->setup.intervals)
         statistics_take(&session->statistics[PERIOD_INTERVAL], event);
-    if (session->setup.observer.event)
+    if (session->setup.observer.event && event->kind != PROBE_ABANDONED)
         session->setup.observer.event(session->setup.observer.context, event);
 }
 
@@ -139,8 +139,8 @@ static void take_reply(struct session *session, const struct datagram *reply,
             .sent_class = dscp_traffic_class((unsigned)options->dscp, (unsigned)options->ecn),
             .number = packet->own.sequence,
             .received = interface_received ? *interface_received : session->replies,
-            .counted = !probe->reordered && !probe->reordered_reverse &&
-                       (interface_received || !*options->count_interface)};
+            .counted = interface_received || !*options->count_interface,
+            .reordered = probe->reordered || probe->reordered_reverse};
         findings_add(&session->findings, &tlvs, &context);
     }
 }

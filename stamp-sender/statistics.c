@@ -26,8 +26,15 @@ void statistics_free(struct statistics *statistics)
     clear_one_way(statistics);
 }
 
-void statistics_restart(struct statistics *statistics)
+void statistics_restart(struct statistics *statistics, int64_t now)
 {
+    const struct counts *counts = &statistics->counts;
+    struct summary summary;
+    statistics_split(statistics, &summary);
+    const uint64_t unmatched =
+        statistics->earlier_drops + counts->socket_drops - (summary.lost_local - counts->unsent);
+    const int64_t dropped_by = counts->socket_drops ? now : statistics->dropped_by;
+    const bool all_decided = statistics->last_t1 > dropped_by;
     struct loss_split split = statistics->split;
     const struct sample previous = statistics->previous;
     loss_split_restart(&split);
@@ -35,6 +42,8 @@ void statistics_restart(struct statistics *statistics)
     statistics_init(statistics, split.kind, false);
     statistics->split = split;
     statistics->previous = previous;
+    statistics->earlier_drops = all_decided ? 0 : unmatched;
+    statistics->dropped_by = dropped_by;
 }
 
 static void add_difference(struct tally *tally, int64_t earlier, int64_t later)
@@ -69,7 +78,8 @@ static void add_one_way(struct statistics *statistics, const struct sample *samp
                         const struct delays *delays)
 {
     const bool older = (int16_t)(sample->offset_epoch - statistics->offset_epoch) < 0;
-    if (delays->forward == NANOS_UNKNOWN || (older && statistics->one_way[FORWARD].tally.count))
+    if (delays->forward == NANOS_UNKNOWN || sample->offset_foreign ||
+        (older && statistics->one_way[FORWARD].tally.count))
         return;
     if (sample->offset_epoch != statistics->offset_epoch) {
         statistics->counts.foreign_offset += statistics->one_way[FORWARD].tally.count;
@@ -98,6 +108,8 @@ static void count_reply(struct statistics *statistics, const struct sample *samp
     counts->t1_origins[sample->t1_origin]++;
     counts->t4_origins[sample->t4_origin]++;
     counts->corrected += sample->corrected;
+    counts->queued_here += sample->queued_here;
+    counts->queued_there += sample->queued_there;
     counts->corrected_by_hardware += sample->corrected && sample->t3_method == METHOD_HARDWARE;
     counts->spanning_step += delays->elapsed == NANOS_UNKNOWN;
     counts->bad_timestamps += delays->elapsed != NANOS_UNKNOWN && delays->rtt == NANOS_UNKNOWN;
@@ -112,7 +124,7 @@ static void count_reply(struct statistics *statistics, const struct sample *samp
 
 static void add_reply(struct statistics *statistics, const struct sample *sample)
 {
-    const struct delays delays = sample_delays(sample);
+    const struct delays delays = sample_raw_delays(sample);
     const int hops[DIRECTIONS] = {sample_forward_hops(sample), sample_reverse_hops(sample)};
     count_reply(statistics, sample, &delays);
     tally_add(&statistics->elapsed, delays.elapsed);
@@ -148,6 +160,9 @@ void statistics_take(struct statistics *statistics, const struct probe_event *ev
 {
     if (event->kind == PROBE_SETTLED)
         settle(statistics, event->sample);
+    if (event->kind == PROBE_ABANDONED)
+        loss_split_interrupt(&statistics->split);
+    statistics->counts.pending += event->kind == PROBE_ABANDONED;
     statistics->counts.late += event->kind == PROBE_LATE;
     statistics->counts.duplicates += event->kind == PROBE_DUPLICATE;
     statistics->counts.duplicated_requests += event->kind == PROBE_DUPLICATE && event->new_number;
@@ -172,7 +187,8 @@ void statistics_split(const struct statistics *statistics, struct summary *summa
     const struct counts *counts = &statistics->counts;
     const struct loss_directions split = loss_split_result(&statistics->split);
     /* What our own socket dropped looks like reverse loss, or lies in the tail. */
-    const uint64_t dropped = MIN(counts->socket_drops, counts->lost - counts->unsent - split.forward);
+    const uint64_t dropped =
+        MIN(counts->socket_drops + statistics->earlier_drops, counts->lost - counts->unsent - split.forward);
     const uint64_t reverse = split.reverse - MIN(split.reverse, dropped);
     summary->lost_local = counts->unsent + dropped;
     summary->lost_unknown = counts->lost - split.forward - reverse;
@@ -210,6 +226,11 @@ struct summary statistics_summary(const struct statistics *statistics)
         summary.pdv[way] = above_minimum(summary.one_way[way]);
         summary.ipdv[way] = tally_spread(&statistics->ipdv[way]);
         summary.hops[way] = tally_spread(&statistics->hops[way]);
+    }
+    if (has_one_way && llabs(summary.one_way[FORWARD].min) > SAMPLE_ABSURD) {
+        summary.one_way[FORWARD] = summary.one_way[REVERSE] = tally_spread(&(struct tally){0});
+        summary.clocks_absurd = true;
+        summary.synchronized = false;
     }
     statistics_split(statistics, &summary);
     return summary;

@@ -11,6 +11,7 @@ enum direction { FORWARD, REVERSE, DIRECTIONS };
 /* Plain counts, which a summary repeats. */
 struct counts {
     uint64_t received, lost, unsent;
+    uint64_t pending; /* under way when the run was interrupted */
     uint64_t duplicates, duplicated_requests, late;
     uint64_t reordered, reordered_reverse;
     uint64_t bursts, longest_burst;
@@ -18,10 +19,10 @@ struct counts {
     uint64_t corrected, corrected_by_hardware;
     uint64_t spanning_step, bad_timestamps; /* received, but without delays */
     uint64_t offset_jumps, foreign_offset;
+    uint64_t queued_here, queued_there;
     uint64_t other_size;
 
     /* Not from the window: the owner adds these. */
-    uint64_t pending;      /* under way when the run was interrupted */
     uint64_t socket_drops; /* replies that our own socket dropped */
     uint64_t missed;       /* sending times that this host could not keep */
     uint64_t ignored, unauthenticated, icmp_errors;
@@ -31,6 +32,8 @@ struct statistics {
     struct counts counts;
     struct loss_split split;
     uint64_t burst;
+    uint64_t earlier_drops; /* by our socket in earlier intervals, whose probes had not yet timed out */
+    int64_t dropped_by;     /* Unix time */
     int64_t first_t1, last_t1;
     struct distribution rtt, residence, one_way[DIRECTIONS];
     struct tally elapsed, ipdv_rtt, ipdv[DIRECTIONS], hops[DIRECTIONS];
@@ -57,6 +60,7 @@ struct summary {
     struct spread ipdv_rtt, ipdv[DIRECTIONS]; /* of absolute values, without percentiles */
     struct spread hops[DIRECTIONS];
     bool synchronized;
+    bool clocks_absurd;        /* so far apart that only the variation of the one-way delays is given */
     int64_t clock_error;       /* the most that the two Error Estimates added up to */
     uint16_t size, reply_size; /* of the last pair that differed */
 };
@@ -64,8 +68,8 @@ struct summary {
 void statistics_init(struct statistics *statistics, enum reflector_kind kind, bool fresh);
 void statistics_free(struct statistics *statistics);
 
-/* Begins the next interval. */
-void statistics_restart(struct statistics *statistics);
+/* Begins the next interval. `now` is Unix time. */
+void statistics_restart(struct statistics *statistics, int64_t now);
 
 void statistics_take(struct statistics *statistics, const struct probe_event *event);
 struct summary statistics_summary(const struct statistics *statistics);

@@ -82,6 +82,19 @@ static bool has_new_interface(const struct target *target)
     return index && index != target->interface;
 }
 
+static void take_refusal(struct target *target, uint32_t sequence, int cause)
+{
+    struct address address = target->address;
+    struct error error;
+    target_report_trouble(target, &sequence, text_words("cannot send: %s", error_words(cause).text));
+    if (address.scope && address_parse(target->options->host.name, &address, &error))
+        address.port = target->address.port;
+    else
+        address = target->address;
+    if (!is_moving(target) && (has_new_interface(target) || address.scope != target->address.scope))
+        target->next_address = address;
+}
+
 static void send_probes(struct target *target, size_t count)
 {
     const struct target_options *options = target->options;
@@ -106,17 +119,19 @@ static void send_probes(struct target *target, size_t count)
         udp_read_notices(target->udp, take_notice, target);
     for (size_t i = 0; i < count; i++)
         session_seal(session, &samples[i], probes[i].payload, &moment, clock_realtime());
-    const int sent = udp_send_timed(target->udp, probes, count, sequence);
+    size_t sent = 0;
+    int result = 1;
+    while (sent < count && result > 0) {
+        result = udp_send_timed(target->udp, probes + sent, count - sent, sequence + (uint32_t)sent);
+        sent += (size_t)MAX(result, 0);
+    }
     const int64_t now = clock_monotonic();
-    for (int i = 0; i < (int)count; i++) {
+    for (size_t i = 0; i < count; i++) {
         samples[i].awaits_departure = target_has_kernel_times(target);
         session_commit(session, &samples[i], now, i < sent);
     }
-    if (sent < 0) {
-        target_report_trouble(target, &sequence, text_words("cannot send: %s", error_words(-sent).text));
-        if (has_new_interface(target) && !is_moving(target))
-            target->next_address = target->address; /* for a new socket */
-    }
+    if (result < 0)
+        take_refusal(target, sequence + (uint32_t)sent, -result);
 }
 
 /* Returns whether more may be waiting. */
@@ -169,8 +184,7 @@ static void close_socket(struct target *target)
 
 static void finish(struct target *target)
 {
-    const uint32_t pending = window_flush(target->session.window, true);
-    SESSION_COUNT(&target->session, pending, pending);
+    window_flush(target->session.window, true);
     close_socket(target);
     loop_set_timer(target->shared->loop, &target->timer, NANOS_NEVER);
     target->finished = true;
@@ -245,10 +259,9 @@ static void plan_next(struct target *target)
 static void ready(void *context, unsigned events)
 {
     struct target *target = context;
-    if (events & LOOP_READABLE)
+    /* An error without a notice is cleared by receiving. */
+    if (events & LOOP_READABLE || !udp_read_notices(target->udp, take_notice, target))
         receive(target);
-    else
-        udp_read_notices(target->udp, take_notice, target);
     plan_next(target);
 }
 

@@ -91,8 +91,8 @@ static void settle(struct window *window, bool last)
             !(last && window->waiting == window->next))
             break;
         window->settled++;
-        if (sample->fate != SAMPLE_EMPTY)
-            emit(window, (struct probe_event){PROBE_SETTLED, sample});
+        emit(window,
+             (struct probe_event){sample->fate == SAMPLE_EMPTY ? PROBE_ABANDONED : PROBE_SETTLED, sample});
     }
 }
 
@@ -114,6 +114,7 @@ void window_set_departure(struct window *window, uint32_t sequence, struct times
         departure.origin == TIMESTAMP_HARDWARE && departure.time < sample->t1 - TIMESTAMP_CONVERSION_ERROR;
     if (too_early || (sample->t4 != NANOS_UNKNOWN && departure.time > sample->t4))
         return;
+    sample->queued_here |= departure.time - sample->t1 >= SAMPLE_QUEUED;
     sample->t1 = departure.time;
     sample->t1_origin = (uint8_t)departure.origin;
     sample->awaits_departure = !final;
@@ -140,6 +141,7 @@ static const struct sample *apply_follow_up(struct window *window, const struct 
     if (moved == 0 || moved < -CORRECTION_BACK || moved > CORRECTION_FORWARD ||
         sample_raw_delays(&better).rtt == NANOS_UNKNOWN)
         return NULL;
+    better.queued_there = moved >= SAMPLE_QUEUED;
     *sample = better;
     return sample;
 }
@@ -248,18 +250,12 @@ void window_expire(struct window *window, int64_t now)
     }
 }
 
-uint32_t window_flush(struct window *window, bool abandon)
+void window_flush(struct window *window, bool abandon)
 {
-    uint32_t abandoned = 0;
-    for (uint32_t sequence = window->waiting; abandon && sequence != window->next; sequence++) {
-        struct sample *sample = slot(window, sequence);
-        if (sample->fate == SAMPLE_PENDING) {
-            sample->fate = SAMPLE_EMPTY;
-            abandoned++;
-        }
-    }
+    for (uint32_t sequence = window->waiting; abandon && sequence != window->next; sequence++)
+        if (slot(window, sequence)->fate == SAMPLE_PENDING)
+            slot(window, sequence)->fate = SAMPLE_EMPTY;
     settle(window, true);
-    return abandoned;
 }
 
 void window_change_reflector(struct window *window)

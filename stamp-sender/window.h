@@ -13,7 +13,8 @@ struct probe_event {
         PROBE_ANSWERED, /* at once, before a Follow-Up has corrected it */
         PROBE_DUPLICATE,
         PROBE_LATE,
-        PROBE_SETTLED, /* final: answered, lost or unsent. Once for each probe, in order */
+        PROBE_SETTLED,   /* final: answered, lost or unsent. Once for each probe, in order */
+        PROBE_ABANDONED, /* instead of that: it was under way when the run was interrupted */
     } kind;
     const struct sample *sample; /* for a duplicate or late reply, with that reply's number and times */
     const struct sample
@@ -68,9 +69,8 @@ void window_answer(struct window *window, const struct answer *answer, int64_t n
 int64_t window_deadline(const struct window *window);
 void window_expire(struct window *window, int64_t now);
 
-/* No probe will follow for now: settles the answered ones. With `abandon`, forgets the pending ones and
- * returns their number. */
-uint32_t window_flush(struct window *window, bool abandon);
+/* No probe will follow for now: settles the answered ones, and with `abandon` gives up the pending ones. */
+void window_flush(struct window *window, bool abandon);
 
 /* The next replies come from another clock. */
 void window_change_reflector(struct window *window);

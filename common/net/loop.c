@@ -2,6 +2,7 @@
 
 #include "base/memory.h"
 #include "net/clock.h"
+#include "net/signals.h"
 #include "net/timer_heap.h"
 
 #include <errno.h>
@@ -9,7 +10,6 @@
 #include <stdatomic.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
-#include <sys/signalfd.h>
 #include <sys/timerfd.h>
 #include <unistd.h>
 
@@ -51,9 +51,9 @@ static void wake_rang(void *context, unsigned events)
 static void signal_came(void *context, unsigned events)
 {
     const struct loop *loop = context;
-    struct signalfd_siginfo signal;
-    if (read(loop->signals.fd, &signal, sizeof signal) == sizeof signal)
-        loop->caught(loop->caught_context, (int)signal.ssi_signo);
+    char number;
+    if (read(loop->signals.fd, &number, 1) == 1)
+        loop->caught(loop->caught_context, number);
 }
 
 static bool watch_own(struct loop *loop, struct loop_watch *watch, int fd, void (*ready)(void *, unsigned),
@@ -69,7 +69,7 @@ struct loop *loop_create(struct error *error)
 {
     struct loop *loop = memory_new(1, sizeof *loop);
     loop->alarm_deadline = NANOS_NEVER;
-    loop->wake.fd = loop->signals.fd = -1;
+    loop->wake.fd = -1;
     loop->epoll_fd = epoll_create1(EPOLL_CLOEXEC);
     if (watch_own(loop, &loop->alarm, timerfd_create(CLOCK_MONOTONIC, TFD_CLOEXEC), alarm_rang, error) &&
         watch_own(loop, &loop->wake, eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), wake_rang, error))
@@ -82,7 +82,7 @@ void loop_destroy(struct loop *loop)
 {
     if (!loop)
         return;
-    const int fds[] = {loop->epoll_fd, loop->alarm.fd, loop->wake.fd, loop->signals.fd};
+    const int fds[] = {loop->epoll_fd, loop->alarm.fd, loop->wake.fd};
     for (size_t i = 0; i < COUNT_OF(fds); i++)
         if (fds[i] >= 0)
             close(fds[i]);
@@ -132,17 +132,9 @@ void loop_on_wake(struct loop *loop, void (*woken)(void *context), void *context
 bool loop_on_signal(struct loop *loop, bool hangup, void (*caught)(void *context, int number), void *context,
                     struct error *error)
 {
-    sigset_t set;
-    sigemptyset(&set);
-    sigaddset(&set, SIGINT);
-    sigaddset(&set, SIGTERM);
-    if (hangup)
-        sigaddset(&set, SIGHUP);
-    pthread_sigmask(SIG_BLOCK, &set, NULL);
     loop->caught = caught;
     loop->caught_context = context;
-    return watch_own(loop, &loop->signals, signalfd(-1, &set, SFD_CLOEXEC | SFD_NONBLOCK), signal_came,
-                     error);
+    return watch_own(loop, &loop->signals, signals_catch(hangup), signal_came, error);
 }
 
 /* Returns the timeout for epoll_wait(), whose own is too coarse for anything but "now" and "never". */

@@ -50,10 +50,7 @@ void loop_on_idle(struct loop *loop, void (*idle)(void *context), void *context)
 /* Calls `woken` in the loop's thread after loop_wake(); several wakes may make one call. */
 void loop_on_wake(struct loop *loop, void (*woken)(void *context), void *context);
 
-/*
- * Takes over SIGINT, SIGTERM and, if asked, SIGHUP. They stay blocked in the calling thread after the loop is
- * gone, so that a late one cannot cut off the results.
- */
+/* Takes over SIGINT, SIGTERM and, if asked, SIGHUP, also for after the loop is gone. See signals.h. */
 bool loop_on_signal(struct loop *loop, bool hangup, void (*caught)(void *context, int number), void *context,
                     struct error *error);
 

@@ -73,6 +73,7 @@ bool nic_widen(struct nic *nic, struct error *error)
         return error_set(error, "cannot turn them on: %s%s", error_words(failure).text,
                          failure == EPERM ? " (that needs root or CAP_NET_ADMIN)" : "");
     note_setting(nic, &setting); /* the driver answers with what it really did */
+    nic->receives_all |= setting.rx_filter == HWTSTAMP_FILTER_SOME; /* "what was asked for, and more" */
     return nic->receives_all || error_set(error, "%s", only_ptp);
 }
 

@@ -9,7 +9,6 @@
 #include <unistd.h>
 
 #include <linux/net_tstamp.h>
-#include <linux/sock_diag.h>
 
 static void enable_timestamps(struct udp *udp, bool before_queue)
 {
@@ -108,12 +107,14 @@ static bool set_up(struct udp *udp, const struct udp_options *options, struct er
     if (bind(udp->fd, &name.any, size) < 0 || getsockname(udp->fd, &name.any, &size) < 0)
         return refuse(&options->local, error);
     udp->local = address_from_socket(&name);
+    udp_drops(udp); /* opens the account */
     return true;
 }
 
 struct udp *udp_open(const struct udp_options *options, struct error *error)
 {
     struct udp *udp = memory_new(1, sizeof *udp);
+    udp->drops = memory_new(1, sizeof *udp->drops);
     udp->local = options->local;
     udp->timestamping = options->timestamping;
     udp->report_errors = options->report_errors;
@@ -128,8 +129,11 @@ struct udp *udp_open(const struct udp_options *options, struct error *error)
 
 void udp_close(struct udp *udp)
 {
-    if (udp && udp->fd >= 0)
+    if (!udp)
+        return;
+    if (udp->fd >= 0)
         close(udp->fd);
+    free(udp->drops);
     free(udp);
 }
 
@@ -141,14 +145,6 @@ int udp_fd(const struct udp *udp)
 const struct address *udp_local(const struct udp *udp)
 {
     return &udp->local;
-}
-
-uint32_t udp_drops(const struct udp *udp)
-{
-    uint32_t figures[SK_MEMINFO_VARS] = {0};
-    socklen_t size = sizeof figures;
-    getsockopt(udp->fd, SOL_SOCKET, SO_MEMINFO, figures, &size);
-    return figures[SK_MEMINFO_DROPS];
 }
 
 enum timestamp_origin udp_best_departure(const struct udp *udp)

@@ -32,7 +32,8 @@ const struct address *udp_local(const struct udp *udp);
 /* Binds again to the interface of that name, which may have been made anew. Any thread may call it. */
 bool udp_bind_interface(const struct udp *udp, const char *interface, struct error *error);
 
-/* Datagrams that the kernel dropped at this socket, modulo 2^32. Any thread may call it. */
+/* Datagrams for which the socket had no room, modulo 2^32. One thread at a time may call it, beside its
+ * owner. */
 uint32_t udp_drops(const struct udp *udp);
 
 /* Buffers to receive into. One serves all sockets of a thread. */
@@ -79,8 +80,8 @@ struct udp_notice {
     bool has_quote;
 };
 
-/* Hands waiting notices, up to a few hundred, to `take`. */
-void udp_read_notices(struct udp *udp, void (*take)(void *context, const struct udp_notice *notice),
+/* Hands waiting notices, up to a few hundred, to `take`. False if none was waiting. */
+bool udp_read_notices(struct udp *udp, void (*take)(void *context, const struct udp_notice *notice),
                       void *context);
 
 #endif

@@ -70,7 +70,7 @@ static bool read_notice(struct udp *udp, const struct mmsghdr *message, struct u
     return notice->reason != NULL;
 }
 
-void udp_read_notices(struct udp *udp, void (*take)(void *context, const struct udp_notice *notice),
+bool udp_read_notices(struct udp *udp, void (*take)(void *context, const struct udp_notice *notice),
                       void *context)
 {
     struct udp_notice notices[BATCH];
@@ -78,6 +78,7 @@ void udp_read_notices(struct udp *udp, void (*take)(void *context, const struct 
     union udp_control controls[BATCH];
     struct mmsghdr messages[BATCH];
     int count = BATCH;
+    bool any = false;
     for (int batch = 0; batch < MAX_BATCHES && count == BATCH; batch++) {
         for (size_t i = 0; i < BATCH; i++) {
             vectors[i] = (struct iovec){&notices[i].quote, sizeof notices[i].quote};
@@ -90,5 +91,7 @@ void udp_read_notices(struct udp *udp, void (*take)(void *context, const struct 
         for (int i = 0; i < count; i++)
             if (read_notice(udp, &messages[i], &notices[i]))
                 take(context, &notices[i]);
+        any |= count > 0;
     }
+    return any;
 }

@@ -16,6 +16,11 @@ struct departure_ids {
     int64_t asked_at;
 };
 
+/* As of the last call of udp_drops(). */
+struct drop_account {
+    uint32_t dropped, corrupted, overflowed;
+};
+
 struct udp {
     int fd;
     struct address local;
@@ -24,6 +29,7 @@ struct udp {
     uint32_t departure_flags; /* what udp_send_timed() asks for */
     bool report_errors;
     struct departure_ids ids;
+    struct drop_account *drops;
 };
 
 /* Room for every control message that one datagram can have. */

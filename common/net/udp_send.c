@@ -16,6 +16,8 @@
 /* A transmit timestamp that has not come by then is taken for lost. */
 #define TIMESTAMP_PATIENCE (4 * NANOS_S)
 
+enum { RETRIES = 3 };
+
 struct envelope {
     union address_socket name;
     struct iovec vector;
@@ -92,7 +94,7 @@ static int send_all(const struct udp *udp, const struct datagram *datagrams, siz
                         sizeof i);
     }
     int sent = count ? sendmmsg(udp->fd, messages, (unsigned)count, 0) : 0;
-    if (sent < 0 && may_be_earlier_error(udp, errno))
+    for (int i = 0; i < RETRIES && sent < 0 && may_be_earlier_error(udp, errno); i++)
         sent = sendmmsg(udp->fd, messages, (unsigned)count, 0);
     return sent < 0 ? -errno : sent;
 }

@@ -20,7 +20,7 @@ int64_t wire_time_decode(uint64_t wire, struct wire_format format)
 {
     const int64_t seconds = (int64_t)(wire >> 32);
     const uint64_t low = wire & UINT32_MAX;
-    if (wire == 0 || (format.ptp && low >= NANOS_S))
+    if (wire == 0 || wire == UINT64_MAX || (format.ptp && low >= NANOS_S))
         return NANOS_UNKNOWN;
     if (format.ptp)
         return seconds * NANOS_S + (int64_t)low - format.tai_offset;

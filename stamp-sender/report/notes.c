@@ -40,6 +40,23 @@ static void on_host(const struct notes *notes, const struct target *target, cons
                   target->trouble.text);
 }
 
+/* A stray one is a process that was held up, which is no news. */
+static void on_queues(const struct notes *notes, const struct target *target, const struct counts *counts)
+{
+    const uint64_t stray = 1 + counts->received / 20;
+    if (counts->queued_here > stray)
+        say_count(
+            notes, "queues", counts->queued_here, "probe",
+            "waited 5 ms or more in this host, which the delays leave out; --timestamps user includes it");
+    if (counts->queued_there > stray)
+        say_count(notes, "queues", counts->queued_there, "sample",
+                  "waited 5 ms or more in the reflector's transmit queue. Corrected samples leave that out "
+                  "and the others include it; with --tlv none all do");
+    if (target->session.findings.values.follow_up.timestamp && 2 * counts->corrected + 2 < counts->received)
+        say_count(notes, "queues", counts->received - counts->corrected, "sample",
+                  "that Follow-Up did not correct include the reflector's own transmit path and queue");
+}
+
 static void on_clocks(const struct notes *notes, const struct summary *summary)
 {
     const struct counts *counts = &summary->counts;
@@ -55,6 +72,9 @@ static void on_clocks(const struct notes *notes, const struct summary *summary)
                   " sample%s taken under another offset",
                   counts->offset_jumps, text_plural(counts->offset_jumps), counts->foreign_offset,
                   text_plural(counts->foreign_offset));
+    if (summary->clocks_absurd)
+        notes_say(notes, "clocks",
+                  "they differ by over a year, so there are no one-way delays, only their variation");
     if (forward == NANOS_UNKNOWN)
         return;
     if (llabs(llabs(forward / 2 - reverse / 2) - 37 * NANOS_S) < NANOS_S)
@@ -89,6 +109,7 @@ static void on_reflector(const struct notes *notes, const struct target *target,
 void notes_on_run(const struct notes *notes, const struct target *target, const struct summary *summary)
 {
     on_host(notes, target, &summary->counts);
+    on_queues(notes, target, &summary->counts);
     on_clocks(notes, summary);
     on_reflector(notes, target, summary);
 }

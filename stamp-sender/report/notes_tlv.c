@@ -88,7 +88,7 @@ static void on_count(const struct notes *notes, const char *way, uint64_t sent, 
         notes_say(notes, "direct", "%s: %" PRId64 " of %" PRIu64 " packets lost", way, lost, sent);
     else
         notes_say(notes, "direct",
-                  "%s: %" PRIu64 " packets sent but %" PRIu64
+                  "%s: %" PRIu64 " packets sent and %" PRIu64
                   " received; the ends count different things, or the path duplicates",
                   way, sent, received);
 }

@@ -92,7 +92,8 @@ static void print_row(const struct member *member, const struct layout *layout)
     const int64_t last = trend_recent(&member->trend, 0);
     print_fitted(text_name(member->target).text, layout->name);
     if (member->target->address.family == AF_UNSPEC) {
-        printf("  %s%s", *member->target->trouble.text ? "not resolved" : "being resolved", layout->line_end);
+        printf("  %s%s", *member->target->trouble.text ? "cannot be probed yet" : "being resolved",
+               layout->line_end);
         return;
     }
     printf(" %6s %6s %6s %8s %8s %8s %8s ", text_percent(summary_loss_ratio(&summary)).text,

@@ -69,7 +69,7 @@ static void act(struct rig *rig, struct fuzz_input *input)
         window_set_departure(session->window, fuzz_octet(input),
                              (struct timestamp){EPOCH + rig->moment.now, TIMESTAMP_KERNEL}, true);
     else if (action & 16)
-        statistics_restart(&session->statistics[PERIOD_INTERVAL]);
+        statistics_restart(&session->statistics[PERIOD_INTERVAL], EPOCH + rig->moment.now);
     else
         rig->moment.clock_steps++;
 }

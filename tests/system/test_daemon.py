@@ -256,3 +256,27 @@ def test_host_without_ipv6(namespace):
     assert "listening on 0.0.0.0:862;" in reflector.log
     assert measure(host, "-c", 1, "127.0.0.1", env=environment).returncode == 0
     assert measure(host, "-c", 1, "both.test", env=environment).returncode == 2
+
+
+def test_link_local_addresses_follow_their_interface(pair):
+    client, server = pair
+    server.sh("ip addr add fe80::2/64 dev eth0 nodad")
+    Reflector(server, "-l", "fe80::2%eth0")
+    process = start(client, "-i", "20ms", "-W", "200ms", "fe80::2%eth0")
+    await_records(process, "reply")
+    client.sh("ip link del eth0")
+    await_records(process, "lost", 2)
+    hosts.link(client, server, 1)
+    server.sh("ip addr add fe80::2/64 dev eth0 nodad")
+    await_records(process, "reply", 3)
+
+
+def test_listeners_may_overlap(pair):
+    client, server = pair
+    Reflector(server, config='listen = ( {}, { interface = "eth0"; }, { address = "127.0.0.1"; } );')
+    assert (
+        measure(client, "-c", 1, server.ip4).returncode
+        == measure(server, "-c", 1, "127.0.0.1").returncode
+        == 0
+    )
+    assert "already in use" in server.run(REFLECTOR, "--threads", 2, check=False).stderr

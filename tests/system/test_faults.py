@@ -1,14 +1,28 @@
 """Faults of the hosts. Each ends in true figures or a clear error."""
 
 import errno
+import pathlib
 import resource
+import signal
 import socket
+import subprocess
 import time
 
 import pytest
 
 from hosts import wait_until
-from programs import Reflector, await_records, finish, measure, on_loopback, preload, sender, start, write
+from programs import (
+    SENDER,
+    Reflector,
+    await_records,
+    finish,
+    measure,
+    on_loopback,
+    preload,
+    sender,
+    start,
+    write,
+)
 from wire import answer, relay, scripted
 
 MS = 10**6
@@ -242,3 +256,26 @@ def test_reflector_without_descriptors_goes_on(local):
     assert measure(local, "-c", 2, "-i", "5ms", reflector.target).summary["received"] == 2
     resource.prlimit(reflector.process.pid, resource.RLIMIT_NOFILE, limits)
     assert reflector.counter("replies") == 2 and reflector.log.count("too many open files") < 15
+
+
+@pytest.mark.parametrize("version", ["ip4", "ip6"])
+def test_corrupted_replies_are_the_paths_loss(pair, version):
+    client, server = pair
+    server.run("ethtool", "-K", "eth0", "tx", "off")
+    client.run("ethtool", "-K", "eth0", "rx", "off")
+    Reflector(server)
+    server.rule("output", "udp sport 862 @th,256,32 { 3, 9 } @th,1200,16 set 0x1234")
+    summary = measure(
+        client, "-c", 15, "-i", "5ms", "-W", "300ms", "-s", 200, "--padding", "zero", getattr(server, version)
+    ).summary
+    assert (summary["lost"]["reverse"], summary["local"]["socket_drops"]) == (2, 0)
+
+
+def test_blocked_output_does_not_make_the_sender_immortal(local):
+    process = local.spawn(
+        SENDER, "-i", "100us", "--format", "json", on_loopback(local).target, stdout=subprocess.PIPE
+    )
+    wait_until(lambda: "pipe_write" in pathlib.Path(f"/proc/{process.pid}/wchan").read_text(), "a full pipe")
+    process.signal(signal.SIGTERM)
+    time.sleep(1.2)
+    assert process.stop() == -signal.SIGTERM

@@ -283,3 +283,23 @@ def test_prometheus_scrapes_both_programs(exporters):
         wait_until(lambda: query('ALERTS{alertname="StampTargetDown"}'), "the alert")[0]["metric"]["target"]
         == "dead"
     )
+
+
+def test_missing_interface_holds_up_only_its_own_target(local):
+    target = on_loopback(local).target
+    run = measure(
+        local,
+        "-c",
+        1,
+        "--config",
+        write(
+            local,
+            f"""
+        targets = ( {{ host = "{target}"; }}, {{ name = "vpn"; host = "{target}"; interface = "nonesuch"; }} );""",
+        ),
+    )
+    assert (
+        run.returncode == 1
+        and by_name(run)[target]["received"] == 1
+        and "no such device" in by_name(run)["vpn"]["failure"]
+    )

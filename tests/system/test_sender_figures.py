@@ -156,7 +156,14 @@ def test_strangers_change_no_figure(local):
 
 
 @pytest.mark.parametrize(
-    "t2, t3", [(bytes(8), bytes(8)), (None, bytes(8)), (wire.ntp(0), None), (None, wire.ntp(0))]
+    "t2, t3",
+    [
+        (bytes(8), bytes(8)),
+        (b"\xff" * 8, b"\xff" * 8),
+        (None, bytes(8)),
+        (wire.ntp(0), None),
+        (None, wire.ntp(0)),
+    ],
 )
 def test_absurd_timestamps_are_received_but_not_measured(local, t2, t3):
     run = measure(
@@ -292,3 +299,72 @@ def test_limits_set_the_exit_status(local, limit, status):
     path = relay(local, on_loopback(local).port, lambda n: [0.01] * (n != 4))
     run = measure(local, "-c", 10, *QUICK, *limit, path.target)
     assert run.returncode == status and ("exceeds the limit" in run.stderr) == bool(status)
+
+
+def test_interrupt_does_not_turn_forward_loss_into_reverse(local):
+    path = relay(
+        local,
+        on_loopback(local).port,
+        lambda n: [0] * (n not in (3, 7)),
+        lambda n: [0] * (n < 150 or n % 5 != 0),
+    )
+    process = start(local, "-i", "10ms", "-W", 1, path.target)
+    wait_until(lambda: len(path.packets) > 360, "probes")
+    process.stop()
+    lost = finish(process).summary["lost"]
+    assert lost["forward"] == 2 and lost["reverse"] <= lost["total"] - 2
+
+
+@pytest.mark.parametrize("tlv", ["follow-up", "none"])
+def test_reflector_turns_stateless(local, tlv):
+    script = scripted(
+        local, lambda packet, n: [] if n % 10 == 5 else [answer(packet, n - (n + 4) // 10 if n < 30 else n)]
+    )
+    summary = measure(local, "-c", 60, *QUICK, "--tlv", tlv, script.target).summary
+    assert (
+        summary["lost"] == {"total": 6, "forward": 3, "reverse": 0, "unknown": 3}
+        and summary["session_changes"] == 1
+    )
+
+
+def test_reflector_that_does_not_count_from_zero(local):
+    script = wire.Script(
+        local,
+        lambda script, packet, source: packet[3] in (0, 1, 20)
+        or script.later(0.05, answer(packet, packet[3] + 1 - (packet[3] > 20)), source),
+    )
+    assert measure(local, "-c", 40, *QUICK, script.target).summary["lost"] == {
+        "total": 3,
+        "forward": 1,
+        "reverse": 0,
+        "unknown": 2,
+    }
+
+
+def test_clock_that_is_years_off_gives_only_variation(local):
+    run = measure(
+        local, "-c", 5, *QUICK, on_loopback(local, env=preload("faults", CLOCK_OFFSET=-(10**18))).target
+    )
+    assert (
+        {reply["forward_ns"] for reply in run.of("reply")}
+        == set(run.summary["reverse_ns"].values())
+        == {None}
+    )
+    assert 0 <= run.summary["pdv_ns"]["forward"]["max"] < 500 * MS and "over a year" in run.notes
+
+
+def test_icmp_errors_refuse_no_probe_of_a_fast_run(local):
+    summary = measure(
+        local, "-q", "-c", 5000, "-i", "10us", "-W", "50ms", f"127.0.0.1:{local.free_port()}"
+    ).summary
+    assert summary["local"]["unsent"] == 0 and summary["icmp_errors"] > 0
+
+
+def test_reflectors_own_queue_is_named_and_its_drops_are_counted(pair):
+    client, server = pair
+    reflector = Reflector(server)
+    client.run("ping", "-c", 1, server.ip4)
+    server.sh("tc qdisc add dev eth0 root tbf rate 200kbit burst 1600 limit 8000")
+    run = measure(client, "-c", 40, "-i", "2ms", "-s", 1000, server.ip4)
+    assert reflector.counter("discarded_send_failed") == run.summary["lost"]["total"] > 0
+    assert "transmit" in run.notes and "queue" in run.notes

@@ -385,3 +385,18 @@ def test_raw_tlv_shows_what_came_back(local):
         {"type": COS, "flags": M, "value": "00"},
     ]
     assert "type 200 came back with flags 0x80 (not understood)" in run.notes
+
+
+@pytest.mark.parametrize("way", ["forward", "reverse"])
+def test_direct_measurement_takes_no_reordering_for_loss(local, way):
+    path = wire.relay(local, on_loopback(local).port, **{way: lambda n: [0.1 * (n == 8)]})
+    direct = measure(local, "-c", 10, *QUICK, "--tlv", "direct", path.target).summary["tlvs"]["direct"]
+    assert direct["forward"] == direct["reverse"] == {"sent": 9, "received": 9, "lost": 0}
+
+
+def test_direct_measurement_of_different_things_gives_no_loss(pair):
+    client, server = pair
+    Reflector(server, config='count_interface = "eth0";')
+    client.spawn("ping", "-q", "-i", 0.002, "-w", 10, server.ip4)
+    direct = measure(client, "-c", 20, "-i", "20ms", "--tlv", "direct", server.ip4).summary["tlvs"]["direct"]
+    assert direct["forward"]["lost"] is None and direct["reverse"]["lost"] is None

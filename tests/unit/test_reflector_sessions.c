@@ -86,6 +86,10 @@ START_TEST(a_flood_of_sources_neither_frees_nor_limits_another)
             ck_abort_msg("refused at %u", i);
     }
     ck_assert(admitted >= 1098 && admitted <= 1102);
+    for (int64_t silence = 273 * NANOS_S; silence < 275 * NANOS_S; silence += 100 * NANOS_MS) {
+        static int64_t now = 1000 * NANOS_S;
+        ck_assert(source_limit_admits(limit, &modest, 1, now += silence));
+    }
     source_limit_destroy(limit);
 }
 END_TEST

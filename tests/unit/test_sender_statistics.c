@@ -30,11 +30,26 @@ struct faults {
 static struct statistics statistics;
 static uint32_t next_settled;
 
+/* The sums over reporting intervals of 7 probes, and the most that the running total ever showed. */
+static struct statistics interval;
+static struct loss_directions intervals, most;
+
 static void take(void *context, const struct probe_event *event)
 {
     if (event->kind == PROBE_SETTLED && event->sample->sequence != next_settled++)
         ck_abort_msg("probe %u was settled out of order", event->sample->sequence);
     statistics_take(&statistics, event);
+    statistics_take(&interval, event);
+    most.reverse = MAX(most.reverse, loss_split_result(&statistics.split).reverse);
+    if (event->kind == PROBE_SETTLED && next_settled % 7 == 0) {
+        const struct loss_directions part = loss_split_result(&interval.split);
+        if (part.forward + part.reverse > interval.counts.lost)
+            ck_abort_msg("an interval's parts exceed its total");
+        intervals.forward += part.forward;
+        intervals.reverse += part.reverse;
+        intervals.session_changes += part.session_changes;
+        statistics_restart(&interval, 0);
+    }
 }
 
 static int by_arrival(const void *a, const void *b)
@@ -80,6 +95,8 @@ static struct summary play(const struct leg *replies, uint32_t probes, uint32_t 
     struct window *window = window_create(1024, TIMEOUT, first, (struct window_observer){take});
     const struct packet *reply = replies->packets;
     statistics_init(&statistics, kind, first == 0);
+    statistics_init(&interval, kind, first == 0);
+    intervals = most = (struct loss_directions){0};
     next_settled = first;
     for (uint32_t probe = 0; probe <= probes; probe++) {
         for (; reply < replies->packets + replies->count &&
@@ -101,6 +118,7 @@ static struct summary play(const struct leg *replies, uint32_t probes, uint32_t 
     window_destroy(window);
     const struct summary summary = statistics_summary(&statistics);
     statistics_free(&statistics);
+    statistics_free(&interval);
     return summary;
 }
 
@@ -230,6 +248,22 @@ START_TEST(late_replies_are_blamed_on_no_direction)
 }
 END_TEST
 
+START_TEST(reordering_never_shows_as_reverse_loss_along_the_way)
+{
+    struct model model;
+    uint64_t forward = 0;
+    for (uint64_t seed = 0; seed < 200; seed++) {
+        simulate(seed, (struct faults){10, .reordering = seed % 4 * 10}, (struct faults){.reordering = 30},
+                 &model);
+        ck_assert_msg(!most.reverse && !intervals.reverse && !intervals.session_changes, "seed %d",
+                      (int)seed);
+        ck_assert_int_le((int64_t)intervals.forward, model.never_arrived);
+        forward += intervals.forward;
+    }
+    ck_assert_uint_gt(forward, 0);
+}
+END_TEST
+
 static struct summary play_pairs(const uint32_t (*pairs)[2], size_t count, uint32_t probes)
 {
     static struct leg replies;
@@ -259,4 +293,5 @@ END_TEST
 
 UNIT_MAIN("sender statistics", counts_equal_the_model_under_any_faults,
           directions_are_exact_under_loss_reordering_and_duplicated_replies,
-          late_replies_are_blamed_on_no_direction, worked_examples)
+          late_replies_are_blamed_on_no_direction, reordering_never_shows_as_reverse_loss_along_the_way,
+          worked_examples)
