@@ -27,6 +27,7 @@ void intake_add(struct intake *sum, const struct intake *part)
     sum->lost += part->lost;
     sum->reordered += part->reordered;
     sum->duplicates += part->duplicates;
+    sum->recovered += part->recovered;
     sum->socket_drops += part->socket_drops;
     sum->delay_min = least_known(sum->delay_min, part->delay_min);
     sum->delay_max = MAX(sum->delay_max, part->delay_max);

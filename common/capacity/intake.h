@@ -17,7 +17,8 @@ struct intake {
     int64_t duration;
     uint64_t datagrams, octets; /* of UDP payload, duplicates included */
     uint64_t lost, reordered, duplicates;
-    uint64_t socket_drops; /* known only at the receiving end */
+    uint64_t recovered;    /* late ones that an earlier stretch counted as lost */
+    uint64_t socket_drops; /* these two are known only at the receiving end */
 
     int64_t delay_min, delay_max; /* one way, above the least of the test */
     double delay_sum;

@@ -45,6 +45,7 @@ static void count_late(struct intake *intake, bool duplicate)
 {
     intake->duplicates += duplicate;
     intake->reordered += !duplicate;
+    intake->recovered += !duplicate && !intake->lost;
     intake->lost -= !duplicate && intake->lost;
 }
 

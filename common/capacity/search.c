@@ -17,8 +17,10 @@ void search_init(struct search *search, const struct activation_pdu *agreed,
     memset(search, 0, sizeof *search);
     search->agreed = *agreed;
     search->settings = *settings;
+    if (pdu_is_fixed_rate(agreed))
+        search->settings.table = rate_table_standard;
     search->row = agreed_row(search);
-    search->top = rate_row(&settings->table, RATE_HIGHEST);
+    search->top = rate_row(&search->settings.table, RATE_HIGHEST);
     if (agreed->algorithm == ALGORITHM_C)
         search->type_c.patience = TYPE_C_PATIENCE;
 }

@@ -56,10 +56,11 @@ enum transfer_outcome {
 struct transfer_progress {
     enum transfer_state state;
     enum transfer_outcome outcome;
-    bool heard;                                          /* the peer has sent load or status */
-    uint32_t finished;                                   /* sub-intervals */
-    int64_t rate;                                        /* that is being sent or ordered */
-    uint32_t largest;                                    /* packet sent or received, in IP octets */
+    bool heard;        /* the peer has sent load or status */
+    uint32_t finished; /* sub-intervals */
+    int64_t rate;      /* that is being sent or ordered */
+    uint32_t arrived;  /* the largest packet that is known to have, in IP octets */
+    uint32_t largest;  /* packet sent or received, in IP octets */
     uint64_t asked_octets, sent_octets, received_octets; /* at the IP layer */
     uint64_t statuses, statuses_lost, backoffs;          /* as the sender of the load sees them */
     uint64_t ignored;                                    /* messages that were malformed or not authentic */
@@ -84,6 +85,7 @@ struct transfer {
     struct load_source source;
     struct load_pdu header;
     int64_t backoff_at;
+    int64_t peak_rate;
 
     /* Where it is received. */
     struct load_sink sink;

@@ -41,7 +41,7 @@ bool transfer_take_load(struct transfer *transfer, struct bytes datagram, int64_
             progress->statuses_lost += load.statuses_missed < progress->statuses ? load.statuses_missed : 0;
         load_sink_take(&transfer->sink, &load, datagram.size, arrival + transfer->wire_offset);
         progress->received_octets += size;
-        progress->largest = MAX(progress->largest, size);
+        progress->arrived = progress->largest = MAX(progress->largest, size);
     }
     if (load.action)
         transfer_peer_stops(transfer, arrival);

@@ -14,6 +14,7 @@ static void set_rate(struct transfer *transfer, const struct sending_rate *sendi
     load_source_set_rate(&transfer->source, sending, now);
     progress->rate = rate_of(&transfer->setup.shape, sending);
     progress->largest = MAX(progress->largest, largest);
+    transfer->peak_rate = MAX(transfer->peak_rate, progress->rate);
 }
 
 void transfer_send_at(struct transfer *transfer, int64_t rate, int64_t now)
@@ -78,8 +79,10 @@ static void keep_subinterval(struct transfer *transfer, const struct status_pdu 
             (uint64_t)(intake_rate(&intake, transfer->setup.shape.overhead) / 8e9 * (double)intake.duration);
         const bool wrapped = pdu_is_early(transfer->setup.agreed.version) &&
                              progress->rate / 8000 * (length / NANOS_MS) > UINT32_MAX;
+        const bool too_fast =
+            intake_rate(&intake, transfer->setup.shape.overhead) > 1.5 * (double)transfer->peak_rate;
         /* A tenth more than was sent allows for duplicates that the peer took for new. */
-        if (wrapped ||
+        if (wrapped || too_fast ||
             progress->received_octets + claimed > progress->sent_octets + progress->sent_octets / 10)
             intake = (struct intake){.state = INTAKE_UNUSABLE};
         else
@@ -98,6 +101,11 @@ static void follow(struct transfer *transfer, const struct status_pdu *status, i
         transfer->backoff_at = arrival + setup->agreed.upper_delay_ms * NANOS_MS +
                                (2 + setup->timeouts.backoff_start) * transfer_trial(transfer);
     if (!setup->server) {
+        const uint32_t mean = status->trial.datagrams
+                                  ? MIN(status->trial.octets / status->trial.datagrams, RATE_MAX_PAYLOAD) +
+                                        setup->shape.overhead
+                                  : 0;
+        transfer->progress.arrived = MAX(transfer->progress.arrived, mean);
         obey(transfer, &status->rate, arrival);
         return;
     }

@@ -21,6 +21,12 @@ static void coerce(const struct capacity_policy *policy, struct activation_pdu *
     pdu->duration_s = (whole_ms + 999) / 1000;
     pdu->trial_ms = MIN(pdu->trial_ms, pdu->subinterval_ms);
     pdu->confirm_count = MIN(pdu->confirm_count, CONFIRM_SPAN_MS / pdu->trial_ms);
+    if (!policy->fixed_rates) { /* beyond the ranges of RFC 9097's Table 1, a search need never back off */
+        pdu->error_limit = MIN(pdu->error_limit, 100);
+        pdu->low_delay_ms = MIN(pdu->low_delay_ms, 30);
+        pdu->upper_delay_ms = MIN(pdu->upper_delay_ms, 90);
+        pdu->fast_step = MIN(pdu->fast_step, 30);
+    }
     pdu->modifiers &= ACTIVATION_START_ROW | ACTIVATION_RANDOM_PAYLOAD;
     if (pdu->algorithm != ALGORITHM_C && pdu->algorithm != ALGORITHM_FAST)
         pdu->algorithm = ALGORITHM_B;

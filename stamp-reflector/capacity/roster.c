@@ -3,6 +3,9 @@
 /* An address with more waiting seats than this gives up its own before another's. */
 enum { FAIR_WAITING = PDU_MAX_FLOWS };
 
+/* A flow that comes later than this is another test: else a test could go on for ever, a flow at a time. */
+#define JOINING_TIME (3 * NANOS_S)
+
 static bool same_test(const struct applicant *a, const struct applicant *b)
 {
     return address_same_ip(&a->client, &b->client) && !a->request.early && !b->request.early &&
@@ -31,8 +34,7 @@ static bool gives_way(const struct seat *seat, const struct applicant *applicant
 static bool leads(const struct roster *roster, const struct seat *seat)
 {
     for (const struct seat *other = roster->seats; other < seat; other++)
-        if (is_active(other) && other->upstream == seat->upstream &&
-            same_test(&other->applicant, &seat->applicant))
+        if (is_active(other) && same_test(&other->applicant, &seat->applicant))
             return false;
     return true;
 }
@@ -60,7 +62,7 @@ enum capacity_counter roster_judge(const struct roster *roster, const struct cap
     for (const struct seat *seat = roster->seats; seat < roster->seats + roster->used; seat++) {
         if (!is_active(seat) || gives_way(seat, applicant))
             continue;
-        if (is_sibling(&seat->applicant, applicant))
+        if (is_sibling(&seat->applicant, applicant) && now - seat->test_began < JOINING_TIME)
             joins = true;
         else if (address_same_ip(&seat->applicant.client, &applicant->client))
             return CAPACITY_REFUSED_CLIENT_BUSY;
@@ -137,12 +139,16 @@ void roster_run(struct roster *roster, struct seat *seat, bool upstream, int64_t
     bool joins = false;
     for (struct seat *other = roster->seats; other < roster->seats + roster->used; other++) {
         other->displaced |= is_active(other) && gives_way(other, &seat->applicant);
-        joins |= is_active(other) && is_sibling(&other->applicant, &seat->applicant);
+        if (is_active(other) && is_sibling(&other->applicant, &seat->applicant)) {
+            joins = true;
+            now = other->test_began;
+        }
     }
     if (!joins)
         roster->history[roster->remembered++ % ROSTER_HISTORY] =
             (struct past_test){seat->applicant.client, now};
     seat->state = SEAT_RUNNING;
+    seat->test_began = now;
     seat->upstream = upstream;
     seat->reserved = reserved;
     seat->unheard = true;

@@ -25,6 +25,7 @@ struct seat {
 
     /* While it runs. */
     bool upstream;
+    int64_t test_began;     /* when its test's first flow did */
     int64_t reserved;       /* bit/s; 0: it shares what the others leave */
     int64_t ceiling;        /* bit/s */
     bool stopping, unheard; /* the server keeps these up to date */

@@ -5,9 +5,6 @@
 #include "net/clock.h"
 #include "net/udp_path.h"
 
-/* udpst's load begins up to 50 ms after its response. */
-#define DOWNSTREAM_LEAD (2 * TRANSFER_LEAD)
-
 struct running {
     struct capacity_client *client;
     struct phase *phase;
@@ -16,6 +13,12 @@ struct running {
     uint32_t gathered; /* sub-intervals, those of the preamble too */
     bool over;
 };
+
+/* udpst's load begins up to 50 ms after its response, and reaches a given row only a round trip later. */
+static int64_t downstream_lead(const struct handshake *handshake)
+{
+    return 2 * TRANSFER_LEAD + (handshake->plan.rows[0] == ACTIVATION_SEARCH ? 0 : handshake->round_trip);
+}
 
 /* Splits a rate into rows that differ by one at most. */
 static void choose_rows(struct handshake_plan *plan, int64_t rate)
@@ -38,6 +41,12 @@ static void plan_phase(struct capacity_client *client, bool upstream, int64_t ra
     else if (start_rate)
         plan->request.modifiers |= ACTIVATION_START_ROW;
     choose_rows(plan, rate ? rate : start_rate);
+    const int64_t most = client->options->capacity_test.max_rate / RATE_MEGA;
+    for (unsigned i = 0; i < plan->flows; i++) {
+        const int64_t share = most / plan->flows + (i < most % plan->flows);
+        const int64_t fixed = MAX(rate_of_row(&rate_table_standard, plan->rows[i]) / RATE_MEGA, 1);
+        plan->mbps[i] = (uint32_t)(rate && most ? fixed : share);
+    }
 }
 
 static int64_t rate_of_rows(const struct handshake *handshake, bool agreed)
@@ -68,7 +77,7 @@ static void describe(struct phase *phase, const struct capacity_client *client,
                                               .test_port = handshake->flows[i].test_address.port};
     phase->began = clock_realtime();
     phase_plan(phase, capacity_options_duration(options), options->capacity_test.preamble);
-    phase->origin = phase->began + (phase->upstream ? TRANSFER_LEAD : DOWNSTREAM_LEAD) +
+    phase->origin = phase->began + (phase->upstream ? TRANSFER_LEAD : downstream_lead(handshake)) +
                     phase->preamble * phase_subinterval(phase);
 }
 
@@ -90,9 +99,9 @@ static struct flow_setup setup_for(const struct running *running, const struct h
                                  (uint32_t)options->target.size),
         .search = SEARCH_SETTINGS_STANDARD,
         .timeouts = test->timeouts,
-        .ceiling = test->max_rate ? test->max_rate / test->flows : RATE_HIGHEST,
+        .ceiling = test->max_rate ? handshake->plan.mbps[running->count] * RATE_MEGA : RATE_HIGHEST,
         .subintervals = phase->preamble + phase->planned,
-        .origin = now + DOWNSTREAM_LEAD,
+        .origin = now + downstream_lead(handshake),
         .rate_interval = phase->upstream ? test->sender_rate : 0};
     if (pdu_is_fixed_rate(&phase->asked))
         setup.transfer.ceiling = rate_of_row(&rate_table_standard, handshake->plan.rows[running->count]);

@@ -78,7 +78,8 @@ static bool run_phases(struct command *command, bool upstream, struct capacity_r
     if (command->delay)
         result->delay = loaded_delay_end(command->delay, first, &client->interrupted);
     if (able && test->verify && first->valid && first->best) {
-        const int64_t rate = (int64_t)(first->best->rate * (double)test->verify / UNITS_WHOLE);
+        const int64_t held = (int64_t)(first->best->rate * (double)test->verify / UNITS_WHOLE);
+        const int64_t rate = test->max_rate ? MIN(held, test->max_rate) : held;
         result->phases[result->phase_count++].verifies = true;
         able =
             capacity_client_run(client, upstream, MAX(rate, test->flows * RATE_LOWEST), &result->phases[1]);
@@ -134,10 +135,10 @@ static void plan_handshake(struct command *command)
         [PROTOCOL_AUTO] = 0, [PROTOCOL_8] = 8, [PROTOCOL_11] = 11, [PROTOCOL_20] = 20};
     const struct sender_options *options = command->client.options;
     const struct capacity_options *test = &options->capacity_test;
-    const int64_t mbps = test->max_rate / test->flows / RATE_MEGA;
+
     struct handshake_plan *plan = &command->client.plan;
     *plan = (struct handshake_plan){.flows = (unsigned)test->flows,
-                                    .mbps = mbps <= SETUP_MAX_MBPS ? (uint32_t)mbps : 0,
+
                                     .modifiers = (test->no_jumbo ? 0U : SETUP_JUMBO) |
                                                  (test->traditional_mtu ? SETUP_TRADITIONAL_MTU : 0U)};
     if (command->key.size) {

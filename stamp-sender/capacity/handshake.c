@@ -46,7 +46,7 @@ static void begin_round(struct handshake *handshake, int64_t now)
 void handshake_start(struct handshake *handshake, const struct handshake_plan *plan, uint64_t seed,
                      int64_t now)
 {
-    *handshake = (struct handshake){.plan = *plan, .random = {seed}};
+    *handshake = (struct handshake){.plan = *plan, .random = {seed}, .round_trip = NANOS_NEVER};
     begin_round(handshake, now);
 }
 
@@ -102,6 +102,7 @@ static struct bytes write_setup(struct handshake *handshake, size_t index, int64
     const struct handshake_plan *plan = &handshake->plan;
     struct handshake_flow *flow = &handshake->flows[index];
     const unsigned version = handshake_door(handshake)->version;
+    const uint32_t mbps = plan->mbps[index] <= SETUP_MAX_MBPS ? plan->mbps[index] : 0;
     const bool upstream = plan->request.direction == ACTIVATION_UP;
     const struct setup_pdu request = {.early = pdu_is_early(version),
                                       .version = version,
@@ -109,7 +110,7 @@ static struct bytes write_setup(struct handshake *handshake, size_t index, int64
                                       .flow_count = plan->flows,
                                       .test_id = handshake->test_id,
                                       .command = SETUP_REQUEST,
-                                      .bandwidth = plan->mbps | (plan->mbps && upstream ? SETUP_UPSTREAM : 0),
+                                      .bandwidth = mbps | (mbps && upstream ? SETUP_UPSTREAM : 0),
                                       .modifiers = plan->modifiers & (version == 8 ? SETUP_JUMBO : ~0U),
                                       .auth_mode = plan->auth_mode,
                                       .auth_time = plan->key ? (uint32_t)(unix_time / NANOS_S) : 0,
@@ -154,8 +155,10 @@ bool handshake_next(struct handshake *handshake, size_t flow, int64_t now, int64
     if (!is_waiting(handshake, own) || now < own->send_at)
         return false;
     const bool setup = own->stage == STAGE_SETUP;
-    if (!own->message_size) /* a repeat is the same octets, by which the server knows it */
+    if (!own->message_size) { /* a repeat is the same octets, by which the server knows it */
         own->message_size = (setup ? write_setup : write_activation)(handshake, flow, unix_time).size;
+        own->first_sent = now;
+    }
     own->send_at = now + REPEAT;
     *datagram = (struct datagram){.payload = {own->message, own->message_size},
                                   .remote = setup ? handshake_door(handshake)->address : own->test_address};
@@ -164,6 +167,7 @@ bool handshake_next(struct handshake *handshake, size_t flow, int64_t now, int64
 
 static void complete_stage(struct handshake *handshake, struct handshake_flow *flow, int64_t now)
 {
+    handshake->round_trip = MIN(handshake->round_trip, now - flow->first_sent);
     flow->stage++;
     flow->message_size = 0;
     flow->send_at = now;

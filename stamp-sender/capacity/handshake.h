@@ -23,7 +23,7 @@ struct handshake_plan {
     const struct key *key; /* or NULL */
     unsigned auth_mode, key_id;
     unsigned modifiers, flows;
-    uint32_t mbps; /* the most that a flow will take; 0: not stated */
+    uint32_t mbps[PDU_MAX_FLOWS]; /* the most that each flow will take; 0: not stated */
     struct activation_pdu request;
     uint32_t rows[PDU_MAX_FLOWS];
 };
@@ -35,7 +35,7 @@ struct handshake_flow {
     struct activation_pdu agreed;
     uint8_t message[PDU_MAX_SIZE];
     size_t message_size;
-    int64_t send_at;
+    int64_t first_sent, send_at;
 };
 
 struct handshake {
@@ -45,6 +45,7 @@ struct handshake {
     size_t door;
     unsigned round; /* each needs new sockets, of the door's family */
     struct handshake_flow flows[PDU_MAX_FLOWS];
+    int64_t round_trip; /* of the quickest exchange */
 
     struct random random;
     uint32_t test_id;

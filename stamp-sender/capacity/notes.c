@@ -49,6 +49,9 @@ static void note_changes(const struct notes *notes, const struct phase *phase)
         say(notes, "The server changed the rate from %s to %s.",
             phase->asked_rate ? units_rate(phase->asked_rate).text : "a search",
             phase->agreed_rate ? units_rate(phase->agreed_rate).text : "a search from the lowest");
+    const int64_t max_rate = notes->options->capacity_test.max_rate;
+    if (max_rate && phase->best && phase->best->rate > 1.15 * (double)max_rate)
+        say(notes, "The server did not keep to --max-rate.");
     if (!phase->upstream && notes->options->target.size)
         say(notes, "--size holds upstream only: downstream the server chooses.");
 }
@@ -73,6 +76,11 @@ static void note_limit(const struct notes *notes, const struct phase *phase)
             "%s the rate stopped rising with no sign of congestion, at the server's limit (max_rate), "
             "--max-rate or the top of the rate table%s. Raise that, or use more --flows.",
             bound, phase->upstream ? "" : ", or at what the server's host can send");
+    else if (phase->limit == LIMIT_SIZE)
+        say(notes,
+            "%s no packet of %u octets is known to have arrived, so the path's MTU may be smaller. Try -s "
+            "upstream, or the server's payload setting.",
+            bound, phase->missing_size);
     else if (phase_is_lower_bound(phase))
         say(notes, "%s the %s host limited it, not the path.", bound,
             phase->limit == LIMIT_SENDER ? "sending" : "receiving");

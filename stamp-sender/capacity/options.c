@@ -194,6 +194,9 @@ static bool check_protocol(const struct sender_options *options, struct error *e
     if (test->protocol == PROTOCOL_8 &&
         (test->flows > 1 || test->key_id || test->start_rate || test->traditional_mtu))
         return error_set(error, "protocol 8 has no --flows, --key-id, --start-rate or --traditional-mtu");
+    if (test->protocol == PROTOCOL_8 && test->max_rate && (test->down || !test->up))
+        return error_set(error,
+                         "protocol 8 cannot tell the server of --max-rate, which so holds only with --up");
     return true;
 }
 

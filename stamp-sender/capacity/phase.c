@@ -6,7 +6,8 @@
 #include <math.h>
 
 #define STANDING_QUEUE (2 * NANOS_MS)
-#define CONGESTION_LOSS 0.0015
+#define HEAVY_LOSS 0.02
+#define FAST_SEARCH_LOSS 0.0015 /* what it leaves at a policer */
 
 /* What --verify tolerates: loss unless --pm-loss says otherwise, and growth of the least delay. */
 #define VERIFY_LOSS 0.001
@@ -72,16 +73,33 @@ const struct subinterval *phase_best(const struct phase *phase, uint32_t from, u
     return best;
 }
 
-bool phase_has_queue(const struct subinterval *subinterval)
+/* A one-way figure, held to what the round trip bears out: drifting clocks raise only the first. */
+static int64_t borne_out(int64_t one_way, int64_t round_trip)
 {
-    return intake_mean_delay(&subinterval->intake) >= STANDING_QUEUE;
+    return round_trip == NANOS_UNKNOWN ? one_way : MIN(one_way, round_trip + NANOS_MS);
 }
 
-static bool is_congested(const struct subinterval *subinterval)
+bool phase_has_queue(const struct subinterval *subinterval)
 {
     const struct intake *intake = &subinterval->intake;
-    return phase_has_queue(subinterval) ||
-           (!intake->socket_drops && intake_share(intake, intake->lost) > CONGESTION_LOSS);
+    return borne_out(intake_mean_delay(intake), nanos_between(intake->least_rtt, intake->rtt_max)) >=
+           STANDING_QUEUE;
+}
+
+/* Loss that the search tolerates is no sign of congestion. One that it steers by fills many of its reports.
+ */
+static bool is_congested(const struct phase *phase, const struct subinterval *subinterval)
+{
+    const struct activation_pdu *agreed = &phase->agreed;
+    const struct intake *intake = &subinterval->intake;
+    const double share = intake_share(intake, intake->lost);
+    const uint64_t tolerated =
+        (uint64_t)agreed->error_limit * agreed->subinterval_ms / MAX(agreed->trial_ms, 1);
+    if (phase_has_queue(subinterval) || intake->socket_drops)
+        return phase_has_queue(subinterval);
+    if (share > HEAVY_LOSS || pdu_is_fixed_rate(agreed))
+        return share > HEAVY_LOSS;
+    return agreed->algorithm == ALGORITHM_FAST ? share > FAST_SEARCH_LOSS : intake->lost > tolerated / 4;
 }
 
 int64_t phase_path_loss(const struct phase *phase)
@@ -124,6 +142,7 @@ static void add_flows(struct phase *phase)
     for (size_t i = 0; i < phase->flow_count; i++) {
         const struct flow_progress *part = &phase->flows[i].progress;
         sum->transfer.largest = MAX(sum->transfer.largest, part->transfer.largest);
+        sum->transfer.arrived = MAX(sum->transfer.arrived, part->transfer.arrived);
         sum->transfer.asked_octets += part->transfer.asked_octets;
         sum->transfer.sent_octets += part->transfer.sent_octets;
         sum->transfer.statuses += part->transfer.statuses;
@@ -155,12 +174,13 @@ static void add_subintervals(struct phase *phase)
             phase->settled_min = fmin(phase->settled_min, at->rate);
             phase->settled_max = fmax(phase->settled_max, at->rate);
         }
-        settled |= is_congested(at);
+        settled |= is_congested(phase, at);
     }
     phase->mean_rate = phase->measured ? sum / phase->measured : (double)NAN;
+    phase->total.lost -= MIN(phase->total.lost, phase->total.recovered);
     const double lost = intake_share(&phase->total, phase->total.lost);
-    /* What has gone into a queue was sent too, but cannot be seen from here. */
-    if (fixed && lost < 1 && phase->total.delay_max < phase_subinterval(phase) * phase->measured / 50)
+    /* The sizes of lost packets are not known here, nor what has gone into a queue. */
+    if (fixed && lost < 0.01 && phase->total.delay_max < phase_subinterval(phase) * phase->measured / 50)
         phase->offered_rate = phase->mean_rate / (1 - lost);
 }
 
@@ -170,26 +190,47 @@ static bool was_climbing(const struct phase *phase)
     if (pdu_is_fixed_rate(&phase->agreed) || best != &phase->subintervals[phase->count - 1])
         return false;
     if (phase->count == 1)
-        return !phase->preamble || !is_congested(best);
+        return !phase->preamble || !is_congested(phase, best);
     for (const struct subinterval *at = phase->subintervals; at < best; at++)
         if (best->rate <= 1.01 * at->rate)
             return false;
-    return !is_congested(&best[-1]);
+    /* A rate that only ever rose has met nothing, unless a queue or heavy loss says so. */
+    const struct intake *before = &best[-1].intake;
+    if (phase_has_queue(&best[-1]) || intake_share(before, before->lost) > HEAVY_LOSS)
+        return false;
+    return !is_congested(phase, &best[-1]) || phase->count < 3 || best[-1].rate > 1.01 * best[-2].rate;
+}
+
+/* The packets that the load should have had, if none of them is known to have arrived; else 0. */
+static uint32_t missing_size(const struct phase *phase)
+{
+    const uint32_t usual =
+        phase->modifiers & SETUP_TRADITIONAL_MTU ? RATE_TRADITIONAL_SIZE : RATE_PACKET_SIZE;
+    const uint32_t size = phase->upstream ? phase->sum.transfer.largest : usual;
+    /* Up to one such packet a millisecond, a rate is made of smaller ones. */
+    const bool slow = !phase->best || phase->best->rate < 1e4 * size * phase->flow_count;
+    return slow && phase->sum.transfer.arrived && phase->sum.transfer.arrived + 125 <= size ? size : 0;
 }
 
 /* RFC 9097 section 6.5: a maximum without a sign of congestion is likely too low. */
-static enum phase_limit find_limit(const struct phase *phase)
+static enum phase_limit find_limit(const struct phase *phase, int64_t max_rate)
 {
     bool saturated = false;
     uint32_t overrun = 0;
     for (const struct subinterval *at = phase->subintervals; at < phase->subintervals + phase->count; at++) {
-        saturated |= at->rate >= 0.98 * phase->best->rate && is_congested(at);
+        saturated |= at->rate >= 0.98 * phase->best->rate && is_congested(phase, at);
         overrun += at->intake.socket_drops > 0;
     }
     if (phase->best->intake.socket_drops || (overrun && (!saturated || 2 * overrun >= phase->count)))
         return LIMIT_RECEIVER;
     if (phase_sender_fell_short(phase) && !(saturated && phase_has_queue(phase->best)))
         return LIMIT_SENDER;
+    const bool has_queue = phase_has_queue(phase->best);
+    if (!has_queue && phase->missing_size && intake_share(&phase->total, phase->total.lost) > HEAVY_LOSS)
+        return LIMIT_SIZE;
+    if (!has_queue && max_rate && phase->best->rate > 0.98 * (double)max_rate &&
+        phase->best->rate < 1.1 * (double)max_rate)
+        return LIMIT_RATE;
     if (was_climbing(phase))
         return LIMIT_DURATION;
     return saturated ? LIMIT_PATH : LIMIT_RATE;
@@ -206,9 +247,11 @@ static bool qualifies(const struct phase *phase, struct capacity_criteria criter
     for (uint32_t i = 0; i < phase->count; i++)
         if (!phase_meets(&phase->subintervals[i], &criteria))
             return false;
-    const int64_t growth = nanos_between(phase->subintervals[0].intake.delay_min,
-                                         phase->subintervals[phase->count - 1].intake.delay_min);
-    return growth != NANOS_UNKNOWN && growth <= VERIFY_GROWTH;
+    const struct intake *first = &phase->subintervals[0].intake;
+    const struct intake *last = &phase->subintervals[phase->count - 1].intake;
+    const int64_t growth = nanos_between(first->delay_min, last->delay_min);
+    return growth != NANOS_UNKNOWN &&
+           borne_out(growth, nanos_between(first->rtt_min, last->rtt_min)) <= VERIFY_GROWTH;
 }
 
 static void explain_silence(struct phase *phase, const struct flow_progress *flow,
@@ -262,14 +305,19 @@ static void explain_end(struct phase *phase, const struct capacity_options *opti
         explain_silence(phase, worst, options);
     if (outcome != OUTCOME_INTERRUPTED)
         suspect_mtu(phase);
+    if (outcome >= OUTCOME_PEER_SILENT && phase->missing_size)
+        text_append(phase->error.text, sizeof phase->error.text,
+                    "; no packet of %u octets is known to have arrived, so the path's MTU may be smaller",
+                    phase->missing_size);
 }
 
 void phase_conclude(struct phase *phase, const struct capacity_options *options)
 {
     add_flows(phase);
     add_subintervals(phase);
-    explain_end(phase, options);
     phase->best = phase_best(phase, 0, phase->count, &options->criteria);
-    phase->limit = phase->best ? find_limit(phase) : LIMIT_UNKNOWN;
+    phase->missing_size = missing_size(phase);
+    explain_end(phase, options);
+    phase->limit = phase->best ? find_limit(phase, options->max_rate) : LIMIT_UNKNOWN;
     phase->qualified = phase->verifies && qualifies(phase, options->criteria);
 }

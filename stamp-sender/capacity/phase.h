@@ -24,6 +24,7 @@ enum phase_limit {
     LIMIT_PATH,
     LIMIT_DURATION, /* the rate was still climbing */
     LIMIT_RATE,     /* a limit on the rate, or a fixed one */
+    LIMIT_SIZE,     /* full-size packets seem not to pass */
     LIMIT_SENDER,   /* the sending host */
     LIMIT_RECEIVER, /* the receiving host */
 };
@@ -50,6 +51,7 @@ struct phase {
     enum phase_limit limit;
     struct intake total; /* of the measured sub-intervals */
     uint32_t measured;
+    uint32_t missing_size; /* of packets of which none is known to have arrived, or 0 */
     double mean_rate;
     double settled_min, settled_max; /* of the sub-intervals after the climb; NAN if there are none */
     double offered_rate;             /* at a fixed rate, what the sender sent; else NAN */

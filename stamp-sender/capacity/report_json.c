@@ -141,7 +141,8 @@ static json_t *ports_json(const struct phase *phase)
 
 static json_t *phase_json(const struct capacity_result *result, const struct phase *phase)
 {
-    static const char *const limits[] = {NULL, "path", "duration", "rate", "sender-host", "receiver-host"};
+    static const char *const limits[] = {NULL,          "path",        "duration",     "rate",
+                                         "packet-size", "sender-host", "receiver-host"};
     const struct capacity_options *test = &result->options->capacity_test;
     json_t *object = json_pack("{ss si}", "phase", phase_name(phase), "flows", (int)phase->flow_count);
     if (phase->verifies)

@@ -216,16 +216,31 @@ static json_t *input(const struct capacity_result *result, const struct phase *p
     return object;
 }
 
+/* What the data model has no name for, as --format json gives it. */
+static json_t *extension(const struct capacity_result *result)
+{
+    static const char *const names[] = {"mask", "context", "note", "notes"};
+    const struct phase *phase = &result->phases[0];
+    json_t *record = capacity_report_json(result);
+    json_t *object = json_pack("{so}", "lower_bound",
+                               phase->best ? json_boolean(phase_is_lower_bound(phase)) : json_null());
+    for (size_t i = 0; i < COUNT_OF(names); i++)
+        json_object_set(object, names[i], json_object_get(record, names[i]));
+    json_decref(record);
+    return object;
+}
+
 json_t *capacity_report_tr181(const struct capacity_result *result)
 {
     const struct phase *phase = &result->phases[0];
     const char *error = capacity_result_error(result);
     const bool began = phase->flow_count > 0;
-    return json_pack(
-        "{si si s{ss so ss} so so si so ss}", "IPLayerMaxConnections", PDU_MAX_FLOWS,
-        "IPLayerMaxIncrementalResult", 36000, "IPLayerCapSupported", "SoftwareVersion", STAMP_VERSION,
-        "ControlProtocolVersion", began ? json_integer(phase->agreed.version) : json_null(), "Metrics",
-        "IPLR,Sampled_RTT,IPDV,IPRR,RIPR", "Input", began ? input(result, phase) : json_object(), "Output",
-        began ? output(result, phase) : json_pack("{ss}", "Status", "Error_Other"), "ErrorStatus",
-        error != NULL, "ErrorMessage", output_json_text(error ? error : ""), "ErrorMessage2", "");
+    return json_pack("{si si s{ss so ss} so so si so ss so}", "IPLayerMaxConnections", PDU_MAX_FLOWS,
+                     "IPLayerMaxIncrementalResult", 36000, "IPLayerCapSupported", "SoftwareVersion",
+                     STAMP_VERSION, "ControlProtocolVersion",
+                     began ? json_integer(phase->agreed.version) : json_null(), "Metrics",
+                     "IPLR,Sampled_RTT,IPDV,IPRR,RIPR", "Input", began ? input(result, phase) : json_object(),
+                     "Output", began ? output(result, phase) : json_pack("{ss}", "Status", "Error_Other"),
+                     "ErrorStatus", error != NULL, "ErrorMessage", output_json_text(error ? error : ""),
+                     "ErrorMessage2", "", "X_Stamp", extension(result));
 }

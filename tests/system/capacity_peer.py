@@ -1,7 +1,9 @@
 """The load/status protocol in Python: a judge of the wire, and a peer that can misbehave."""
 
+import collections
 import hashlib
 import hmac
+import select
 import struct
 import threading
 import time
@@ -120,3 +122,34 @@ class UpstreamServer(threading.Thread):
             if load[:3] == b"\xbe\xef\2":
                 return
             self.sizes.append(len(load))
+
+
+class DelayingRelay(threading.Thread):
+    """Stands in for a server's control port and one test port, and holds each datagram for `delay` seconds."""
+
+    def __init__(self, host, server, ports, delay):
+        super().__init__()
+        self.server, self.delay, self.running = server, delay, True
+        self.inner, self.outer = host.socket(), {port: host.socket() for port in ports}
+        for port, sock in self.outer.items():
+            sock.bind((host.ip4, port))
+        host.cleanups.append(self.stop)
+        self.start()
+
+    def stop(self):
+        self.running = False
+        self.join()
+
+    def run(self):
+        held, client = collections.deque(), None
+        while self.running:
+            for sock in select.select([self.inner, *self.outer.values()], [], [], 0.001)[0]:
+                data, source = sock.recvfrom(65535)
+                if sock is self.inner:
+                    way = self.outer[source[1]], client
+                else:
+                    client, way = source, (self.inner, (self.server, sock.getsockname()[1]))
+                held.append((time.monotonic() + self.delay, data, *way))
+            while held and held[0][0] <= time.monotonic():
+                _, data, sock, destination = held.popleft()
+                sock.sendto(data, destination)

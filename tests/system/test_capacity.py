@@ -6,7 +6,7 @@ import struct
 
 import pytest
 
-from capacity_peer import KEY, capacity, drain, maximum, shape
+from capacity_peer import KEY, DelayingRelay, capacity, drain, maximum, shape
 from programs import Reflector, sender, write
 
 SHORT = "-w", "1", "--subinterval", "200ms"
@@ -88,6 +88,7 @@ def test_every_format_gives_the_result(path):
 
     tree = json.loads(sender(client, "--format", "tr181", *words).stdout)
     at_max = tree["Output"]["AtMax"]
+    assert tree["X_Stamp"]["mask"] and tree["X_Stamp"]["context"] == "on a train"
     assert tree["ErrorStatus"] == 0 and tree["Input"]["SendingRateIndex"] == 12
     assert tree["Output"]["ModalResult"][0]["MaxIPLayerCapacity"] == pytest.approx(8, rel=0.05)
     assert at_max["MaxETHCapacityWithFCS"] > at_max["MaxETHCapacityNoFCS"] > at_max["MaxIPLayerCapacity"]
@@ -110,6 +111,7 @@ def test_criteria_and_min_capacity_set_the_exit_status(path):
                        "200ms")
     phase = results.down["phases"][0]
     assert results.returncode == 1 and results.down["valid"] and phase["max_mbps"] is None
+    assert phase["sent_mbps"] is None and "fell short" not in str(results.down["notes"])
     assert phase["modes"][1]["max_mbps"] is None and phase["path_lost"] == phase["lost"] > 0
     results = capacity(client, server.ip4, "--down", *SHORT, "--rate", "20", "--min-capacity", "6M")
     assert results.returncode == 1 and "below --min-capacity 6M" in results.stderr
@@ -137,12 +139,21 @@ def test_a_search_passes_a_gigabit_in_packets_that_fit(pair):
     assert 1010 < maximum(record) < 1400
 
 
+def test_a_fixed_rate_is_reached_before_the_results_begin_on_a_long_path(routed):
+    client, router, server = routed
+    Reflector(server, config='capacity = { enabled = true; test_ports = "30000"; };')
+    DelayingRelay(router, server.ip4, (24601, 30000), 0.2)
+    phase = capacity(client, router.ip4, "--down", "-w", "1", "--rate", "5").down["phases"][0]
+    assert phase["max_mbps"] > 4.2 and 0.4e9 <= phase["rtt_min_ns"] < 0.5e9
+
+
 def test_it_works_from_behind_a_nat_and_a_stateful_firewall(path):
     client, router, server = path
     router.nft("table ip nat { chain c { type nat hook postrouting priority 100; oif right masquerade; }; }")
     server.rule("input", "ct state established accept; udp dport 24601 accept; meta l4proto udp drop")
     router.rule("input", "meta l4proto udp drop")
-    results = capacity(client, server.ip4, *SHORT, "--rate", "2")
+    results = capacity(client, server.ip4, *SHORT, "--rate", "6", "--max-rate", "6", "--flows", "4")
+    assert results.down["parameters"]["rate_mbps"] == results.up["parameters"]["rate_mbps"] == 6
     assert maximum(results.down) > 1 and maximum(results.up) > 1
 
 
@@ -167,6 +178,7 @@ def test_loaded_delay_finds_a_queue_of_known_length(path, where, direction):
     ("--feedback 5500us", "whole number of milli"),
     ("--low-delay 1s", "--upper-delay"), ("--subinterval 100ms --feedback 60ms", "half a sub-interval"),
     ("--loaded-delay -c 3", "does not go with"), ("--loaded-delay -i 1s", "at most 200ms"),
+    ("--protocol 8 --max-rate 5", "only with --up"),
     ("-k /nonexistent", "/nonexistent"), ("-I nothing0", "nothing0")])
 def test_bad_options_get_one_line_and_status_2(namespace, words, message):
     done = sender(namespace(), "--capacity", *words.split(), "127.0.0.1")

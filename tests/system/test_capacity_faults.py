@@ -100,7 +100,8 @@ def test_a_sender_that_cannot_keep_the_rate_is_blamed(pair, direction):
     record = capacity(client, server.ip4, direction, *SHORT, "--rate", "900").records[0]
     phase = record["phases"][0]
     assert phase["lower_bound"] and phase["limited_by"] in ("sender-host", "receiver-host")
-    assert phase["sent_mbps"] < 0.95 * phase["asked_mbps"] and "fell short" in str(record["notes"])
+    if direction == "--up" or not phase["socket_drops"]:
+        assert phase["sent_mbps"] < 0.95 * phase["asked_mbps"] and "fell short" in str(record["notes"])
 
 
 @pytest.mark.parametrize("step", [-3600, 3600])
@@ -115,6 +116,16 @@ def test_a_step_of_the_clock_changes_no_figure(pair, step):
     parts = record["phases"][0]["subintervals"]
     assert maximum(record) == pytest.approx(10, rel=0.12) and len(parts) == 10
     assert max(part["pdv_max_ns"] or 0 for part in parts) < 0.3e9
+
+
+@pytest.mark.parametrize("words", ["--down --search fast", "--up"])
+def test_a_path_that_swallows_full_packets_has_its_mtu_named(routed, words):
+    client, router, server = routed
+    Reflector(server, "--capacity")
+    router.rule("forward", "meta length > 1200 drop")
+    record = capacity(client, server.ip4, *words.split(), "-w", "2").records[0]
+    assert "MTU may be smaller" in f"{record['error']} {record['notes']}"
+    assert not record["valid"] or record["phases"][0]["lower_bound"]
 
 
 def test_user_space_timestamps_are_owned_up_to(pair):

@@ -176,6 +176,7 @@ START_TEST(sequence_errors_are_counted_also_across_the_wrap)
     }
     const struct intake intake = count_sequence(0, far, COUNT_OF(far));
     ck_assert(intake.reordered == 2 && intake.duplicates == 0);
+    ck_assert_uint_eq(count_sequence(0, (const uint32_t[]){2, 1}, 2).recovered, 1);
 }
 
 START_TEST(a_late_source_makes_up_for_little_and_knows_its_shortfall)

@@ -128,6 +128,37 @@ START_TEST(the_hourly_limit_counts_tests_and_runs_out)
     ck_assert_int_eq(apply(1, request_of(2)), CAPACITY_SETUPS);
 }
 
+START_TEST(a_flow_cannot_join_a_test_late)
+{
+    const struct activation_pdu wanted = start_afresh();
+    struct setup_pdu request = request_of(1);
+    request.flow_count = 2;
+    struct seat *first = run(1, request, wanted);
+    instant.now += 2 * NANOS_S;
+    request.flow_index = 1;
+    run(1, request, wanted);
+    roster_remove(first);
+    instant.now += 2 * NANOS_S;
+    request.flow_index = 0;
+    ck_assert_int_eq(apply(1, request), CAPACITY_REFUSED_CLIENT_BUSY);
+}
+
+START_TEST(neither_thresholds_nor_the_table_undo_the_rules_for_fixed_rates)
+{
+    struct activation_pdu wanted = start_afresh();
+    admission.policy.search.table.steps[0] = 10 * RATE_MEGA;
+    wanted.direction = ACTIVATION_UP;
+    wanted.row = 19;
+    run(1, request_of(1), wanted);
+    ck_assert_int_eq(rate_of(&setup.shape, &setup.agreed.rate), 19 * RATE_MEGA);
+    admission.policy.fixed_rates = false;
+    wanted.row = ACTIVATION_SEARCH;
+    wanted.error_limit = wanted.low_delay_ms = wanted.upper_delay_ms = 9999;
+    run(2, request_of(1), wanted);
+    ck_assert(setup.agreed.error_limit == 100 && setup.agreed.low_delay_ms == 30 &&
+              setup.agreed.upper_delay_ms == 90);
+}
+
 START_TEST(a_signed_setup_serves_once_and_multicast_never)
 {
     const struct activation_pdu wanted = start_afresh();
@@ -155,7 +186,9 @@ START_TEST(a_flood_from_one_address_pushes_out_only_its_own)
     ck_assert(real->applicant.client.ip[0] == 1 && admission.roster.used == ROSTER_WAITING);
 }
 
-UNIT_MAIN("capacity server", parameters_are_coerced, a_stopping_or_unheard_test_gives_way_to_its_clients_next,
+UNIT_MAIN("capacity server", a_flow_cannot_join_a_test_late,
+          neither_thresholds_nor_the_table_undo_the_rules_for_fixed_rates, parameters_are_coerced,
+          a_stopping_or_unheard_test_gives_way_to_its_clients_next,
           the_limits_are_checked_again_at_activation, the_flows_of_one_direction_never_exceed_max_rate,
           the_hourly_limit_counts_tests_and_runs_out, a_signed_setup_serves_once_and_multicast_never,
           a_flood_from_one_address_pushes_out_only_its_own)

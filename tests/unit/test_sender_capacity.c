@@ -180,11 +180,24 @@ START_TEST(a_maximum_without_congestion_is_a_lower_bound)
     ck_assert_str_eq(notes, "");
 }
 
+START_TEST(neither_random_loss_nor_drifting_clocks_pass_for_congestion)
+{
+    ck_assert_int_eq(conclude((struct figures[]){{11, 0, 4}, {31, 0, 12}, {51, 0, 20}, {0}}, 0)->limit,
+                     LIMIT_DURATION);
+    ck_assert_int_eq(conclude((struct figures[]){{100, 0, 40}, {300, 0, 120}, {500, 0, 200}, {0}}, 0)->limit,
+                     LIMIT_DURATION);
+    ck_assert_int_eq(conclude((struct figures[]){{20, 0, 8}, {20, 0, 8}, {0}}, 0)->limit, LIMIT_RATE);
+    struct subinterval drifted = *conclude((struct figures[]){{20, 8}, {0}}, 0)->best;
+    ck_assert(phase_has_queue(&drifted));
+    drifted.intake.rtt_max = 200 * NANOS_US;
+    ck_assert(!phase_has_queue(&drifted));
+}
+
 START_TEST(loss_and_spread_are_explained)
 {
-    conclude((struct figures[]){{60, 0, 30}, {82, 0, 41}, {70, 0, 35}, {0}}, 0);
+    conclude((struct figures[]){{360, 0, 180}, {482, 0, 241}, {400, 0, 200}, {0}}, 0);
     ck_assert_contains(notes, "raise --seq-errors");
-    ck_assert_contains(notes, "from 70.00 to 82.00");
+    ck_assert_contains(notes, "from 400.00 to 482.00");
 }
 
 START_TEST(the_maximum_is_taken_only_where_the_criteria_hold)
@@ -217,9 +230,9 @@ START_TEST(a_break_near_a_gigabit_names_the_mtu)
     ck_assert_contains(phase.error.text, "MTU is 1500");
 }
 
-UNIT_MAIN("capacity client", it_finds_the_version_and_the_packet_sizes,
-          silence_leads_to_version_8_but_not_with_a_key, every_refusal_ends_it_in_words,
-          a_silent_activation_starts_again_once_and_a_senseless_one_fails,
+UNIT_MAIN("capacity client", neither_random_loss_nor_drifting_clocks_pass_for_congestion,
+          it_finds_the_version_and_the_packet_sizes, silence_leads_to_version_8_but_not_with_a_key,
+          every_refusal_ends_it_in_words, a_silent_activation_starts_again_once_and_a_senseless_one_fails,
           a_maximum_without_congestion_is_a_lower_bound, loss_and_spread_are_explained,
           the_maximum_is_taken_only_where_the_criteria_hold, loss_a_growing_queue_or_a_shortfall_disqualify,
           a_break_near_a_gigabit_names_the_mtu)
