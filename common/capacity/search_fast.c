@@ -8,9 +8,9 @@
     12.0                     /* covers a sender that is scheduled late, and is well below the low threshold \
                               */
 #define LOSS_ALLOWANCE 0.003 /* a share that says nothing of congestion */
-#define CLIMB_GAIN 1.5       /* overshoots by half a trial's worth at most */
+#define CLIMB_GAIN 1.55      /* reaches 5 Gbit/s in 0.9 s, and overshoots by about half a trial's worth */
 #define COARSE_BELOW 5e6     /* where a trial at the next row moves the queue by more than its target */
-#define DOUBLING_BELOW 16e6  /* where any buffer holds a trial's worth */
+#define DOUBLING_BELOW 24e6  /* where any buffer holds a trial's worth */
 
 /* A status message in the terms of this search. */
 struct trial {

@@ -36,12 +36,26 @@ static bool is_covered(const struct config_listeners *listeners, size_t index)
     return false;
 }
 
+/* A wildcard on one interface and an address on any overlap, though neither covers the other. */
+static bool overlap(const struct config_listeners *listeners)
+{
+    bool wildcard = false;
+    bool unbound = false;
+    for (size_t i = 0; i < listeners->count; i++) {
+        const struct config_listener *listener = &listeners->entries[i];
+        wildcard |= *listener->interface && address_is_wildcard(&listener->address);
+        unbound |= !*listener->interface && !address_is_wildcard(&listener->address);
+    }
+    return wildcard && unbound;
+}
+
 static bool open_control(struct capacity_server *server, const struct config_listener *listener,
-                         uint16_t number, struct error *error)
+                         uint16_t number, bool share, struct error *error)
 {
     struct control_port *control = &server->controls[server->control_count];
     struct udp_options options = {.local = listener->address,
                                   .interface = listener->interface,
+                                  .share_port = share,
                                   .free_bind = listener->from_file,
                                   .ttl = (int)server->admission.policy.max_hops};
     options.local.port = number;
@@ -61,7 +75,8 @@ static bool open_controls(struct capacity_server *server, const struct config *c
     server->controls = memory_new(config->listeners.count * ports->count, sizeof *server->controls);
     for (size_t i = 0; i < config->listeners.count; i++)
         for (size_t k = 0; k < ports->count && !is_covered(&config->listeners, i); k++)
-            if (!open_control(server, &config->listeners.entries[i], (uint16_t)ports->values[k], error))
+            if (!open_control(server, &config->listeners.entries[i], (uint16_t)ports->values[k],
+                              overlap(&config->listeners), error))
                 return false;
     return true;
 }

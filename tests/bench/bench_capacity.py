@@ -33,8 +33,9 @@ def shaped(directory: pathlib.Path, direction: str, mbps: int, *arguments: objec
         else:  # two cores route this only as bundles, so the shaper counts frames of 1264 octets
             router.sh(f"tc qdisc add dev {device} root tbf rate {mbps * 1264 * 800} burst 1mb latency 50ms")
         programs.Reflector(server, "--capacity")
-        return capacity_peer.capacity(client, server.ip4, f"--{direction}",
-                                      *arguments).records[0]["phases"][0]
+        return capacity_peer.capacity(client, server.ip4, f"--{direction}", *arguments).records[0]["phases"][
+            0
+        ]
     finally:
         for host in client, router, server:
             host.close()
@@ -43,19 +44,29 @@ def shaped(directory: pathlib.Path, direction: str, mbps: int, *arguments: objec
 def exactness(directory: pathlib.Path) -> None:
     for mbps in 10, 100, 940:
         found = [shaped(directory, direction, mbps)["max_mbps"] for direction in DIRECTIONS]
-        row(f"shaper at {mbps} Mbit/s", f"{found[0]:.2f} down, {found[1]:.2f} up", "within 0.2 %",
-            all(abs(figure / mbps - 1) <= 0.002 for figure in found))
+        row(
+            f"shaper at {mbps} Mbit/s",
+            f"{found[0]:.2f} down, {found[1]:.2f} up",
+            "within 0.2 %",
+            all(abs(figure / mbps - 1) <= 0.002 for figure in found),
+        )
 
 
 def fast_search(directory: pathlib.Path) -> None:
     for mbps in 1, 10, 100, 940, 5000:
-        phases = [shaped(directory, direction, mbps, "-w", "3", "--search", "fast")
-                  for direction in DIRECTIONS]
-        error = max((part["mbps"] / mbps - 1 for phase in phases for part in phase["subintervals"][1:]),
-                    key=abs)
+        phases = [
+            shaped(directory, direction, mbps, "-w", "3", "--search", "fast") for direction in DIRECTIONS
+        ]
+        error = max(
+            (part["mbps"] / mbps - 1 for phase in phases for part in phase["subintervals"][1:]), key=abs
+        )
         lost = max(phase["lost"] / (phase["lost"] + phase["received"]) for phase in phases)
-        row(f"fast search at {mbps} Mbit/s", f"worst error {error:+.2%}, {lost:.2%} lost", "1 % each",
-            abs(error) <= 0.01 and lost < 0.01)
+        row(
+            f"fast search at {mbps} Mbit/s",
+            f"worst error {error:+.2%}, {lost:.2%} lost",
+            "1 % each",
+            abs(error) <= 0.01 and lost < 0.01,
+        )
 
 
 def children_seconds() -> float:
@@ -83,14 +94,18 @@ def theirs(rig: Rig, direction: str, seconds: int, fixed: bool) -> tuple[float, 
 
 def compare(rig: Rig, name: str, fixed: bool, target: str, met: Callable[[float, float], bool]) -> None:
     for direction in DIRECTIONS:
-        own, other = (statistics.median(program(rig, direction, 5, fixed)[fixed] for _ in range(3))
-                      if program else 0
-                      for program in (ours, theirs if UDPST else None))
+        own, other = (
+            statistics.median(program(rig, direction, 5, fixed)[fixed] for _ in range(3)) if program else 0
+            for program in (ours, theirs if UDPST else None)
+        )
         figures = f"{own:.2f} s/s" if fixed else f"{own:.0f} Mbit/s"
         if other:
-            row(f"{name}, {direction}", f"{figures}, udpst {other:.{2 * fixed}f}: {own / other:.2f} times",
+            row(
+                f"{name}, {direction}",
+                f"{figures}, udpst {other:.{2 * fixed}f}: {own / other:.2f} times",
                 target,
-                met(own, other))
+                met(own, other),
+            )
         else:
             row(f"{name}, {direction}", f"{figures} (set UDPST to compare)")
 

@@ -32,13 +32,16 @@ def maximum(record):
 
 def shape(host, device, mbps, queue="50ms", burst=None):
     """A bottleneck whose rate counts IP octets."""
-    host.sh(f"tc qdisc replace dev {device} root stab overhead -14 tbf rate {mbps}mbit "
-            f"burst {burst or max(2000, mbps * 125)} latency {queue}")
+    host.sh(
+        f"tc qdisc replace dev {device} root stab overhead -14 tbf rate {mbps}mbit "
+        f"burst {burst or max(2000, mbps * 125)} latency {queue}"
+    )
 
 
 def derive(when, block, key=KEY):
-    return hmac.digest(key, struct.pack("!I", block) + b"UDPSTP\0%d" % when + struct.pack("!I", 512),
-                       hashlib.sha256)
+    return hmac.digest(
+        key, struct.pack("!I", block) + b"UDPSTP\0%d" % when + struct.pack("!I", 512), hashlib.sha256
+    )
 
 
 def digest_of(pdu, key):
@@ -54,8 +57,9 @@ def setup_pdu(version=20, index=0, count=1, ident=7, mbps=0, mode=0, skew=0, key
     if version < 10:
         pdu = EARLY_SETUP.pack(0xACE1, version, 1, 0, 0, 0, 1, mode, when, bytes(32))
         return pdu[:16] + hmac.digest(key, pdu, hashlib.sha256) if mode else pdu
-    pdu = SETUP.pack(0xACE1, version, index, count, ident, 1, 0, mbps, 0, 1, mode, when, bytes(32), key_id, 0,
-                     0)
+    pdu = SETUP.pack(
+        0xACE1, version, index, count, ident, 1, 0, mbps, 0, 1, mode, when, bytes(32), key_id, 0, 0
+    )
     return sign(pdu, derive(when, 1, key) if version >= 20 else key) if mode else pdu
 
 
@@ -68,8 +72,9 @@ def port_in(response):
 
 
 def activation(direction=2, row=0xFFFF, seconds=5):
-    return ACTIVATION.pack(0xACE2, 20, direction, 0, 30, 90, 50, seconds, 0, 0, row, 0, 10, 3, 10, 1, 0, 0, 0,
-                           bytes(28), 1000).ljust(104, b"\0")
+    return ACTIVATION.pack(
+        0xACE2, 20, direction, 0, 30, 90, 50, seconds, 0, 0, row, 0, 10, 3, 10, 1, 0, 0, 0, bytes(28), 1000
+    ).ljust(104, b"\0")
 
 
 def status(number, rate=bytes(28), subinterval=0, datagrams=0, octets=0, micros=0):
@@ -125,7 +130,7 @@ class UpstreamServer(threading.Thread):
 
 
 class DelayingRelay(threading.Thread):
-    """Stands in for a server's control port and one test port, and holds each datagram for `delay` seconds."""
+    """Stands in for a server's control port and one test port, and delays each datagram."""
 
     def __init__(self, host, server, ports, delay):
         super().__init__()

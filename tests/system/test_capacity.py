@@ -31,9 +31,22 @@ def test_search_finds_each_direction_and_verify_qualifies_it(path):
         assert record["phases"][0]["limited_by"] == "path" and not record["phases"][0]["lower_bound"]
     assert results.down["parameters"]["max_hops"] is None and results.up["parameters"]["max_hops"] == 255
 
-    search, verify = capacity(client, server.ip6, "--down", "-w", "1", "--subinterval", "500ms", "--preamble",
-                              "500ms",
-                              "--search", "fast", "--flows", "3", "--verify=75").down["phases"]
+    search, verify = capacity(
+        client,
+        server.ip6,
+        "--down",
+        "-w",
+        "1",
+        "--subinterval",
+        "500ms",
+        "--preamble",
+        "500ms",
+        "--search",
+        "fast",
+        "--flows",
+        "3",
+        "--verify=75",
+    ).down["phases"]
     assert search["max_mbps"] == pytest.approx(20, rel=0.05) and len(search["subintervals"]) == 2
     assert len({ports["client"] for ports in search["ports"]}) == search["flows"] == 3
     assert verify["phase"] == "verify" and verify["rate_mbps"] in (14, 15) and verify["lost"] == 0
@@ -44,8 +57,9 @@ def test_older_versions_with_a_key(pair, version, family):
     client, server = pair
     key = write(client, KEY)
     Reflector(server, "--capacity", "-k", key)
-    results = capacity(client, getattr(server, family), "-w", "1", "--rate", "5", "--protocol", version, "-k",
-                       key)
+    results = capacity(
+        client, getattr(server, family), "-w", "1", "--rate", "5", "--protocol", version, "-k", key
+    )
     for record in results.down, results.up:
         assert record["protocol"] == version and record["phases"][0]["phase"] == "fixed"
         assert maximum(record) == pytest.approx(5, rel=0.15)
@@ -55,9 +69,25 @@ def test_marking_hops_size_and_content_reach_the_wire(pair):
     client, server = pair
     Reflector(server, "--capacity")
     wire = server.socket(17, 2, 0xDD86)  # AF_PACKET, IPv6
-    results = capacity(client, server.ip6, "--up", *SHORT, "--rate", "1", "--flows", "2", "--dscp", "AF41",
-                       "-t", "9",
-                       "-s", "1000", "--padding", "random", "--sender-rate=250ms")
+    results = capacity(
+        client,
+        server.ip6,
+        "--up",
+        *SHORT,
+        "--rate",
+        "1",
+        "--flows",
+        "2",
+        "--dscp",
+        "AF41",
+        "-t",
+        "9",
+        "-s",
+        "1000",
+        "--padding",
+        "random",
+        "--sender-rate=250ms",
+    )
     load = [packet for packet in drain(wire) if packet[48:51] == b"\xbe\xef\0"]
     assert {(struct.unpack("!I", p[:4])[0] >> 22 & 63, p[7], len(p)) for p in load} == {(34, 9, 1048)}
     assert len({p[-32:] for p in load}) == len(load) > 20
@@ -71,9 +101,22 @@ def test_marking_hops_size_and_content_reach_the_wire(pair):
 def test_every_format_gives_the_result(path):
     client, router, server = path
     shape(router, "right", 8)
-    words = ("--capacity", "--up", *SHORT, "--rate", "12", "--bimodal", "400ms", "--sender-rate=500ms",
-             "--mask",
-             "--note", "=wet\x1b[2J string", "--context", "on a train", server.ip4)
+    words = (
+        "--capacity",
+        "--up",
+        *SHORT,
+        "--rate",
+        "12",
+        "--bimodal",
+        "400ms",
+        "--sender-rate=500ms",
+        "--mask",
+        "--note",
+        "=wet\x1b[2J string",
+        "--context",
+        "on a train",
+        server.ip4,
+    )
     text = sender(client, *words).stdout
     assert max(map(len, text.splitlines())) < 80 and "\x1b" not in text
     for part in "|###", "Fixed", "mode 2", "Sender bit rate", "MaxHops 255", "Tmax 3s", "a train", "masked":
@@ -97,8 +140,24 @@ def test_every_format_gives_the_result(path):
 def test_the_text_report_of_a_verified_search_under_probes(path):
     client, router, server = path
     shape(router, "left", 8)
-    text = sender(client, "--capacity", "--down", *SHORT, "--search", "fast", "--verify=60", "--loaded-delay",
-                  "--preamble", "400ms", "--pm-delay", "2s", "--pm-loss", "50", "-q", server.ip4).stdout
+    text = sender(
+        client,
+        "--capacity",
+        "--down",
+        *SHORT,
+        "--search",
+        "fast",
+        "--verify=60",
+        "--loaded-delay",
+        "--preamble",
+        "400ms",
+        "--pm-delay",
+        "2s",
+        "--pm-loss",
+        "50",
+        "-q",
+        server.ip4,
+    ).stdout
     assert max(map(len, text.splitlines())) < 80 and "#" not in text
     for part in "Verify", "Loaded", "Queue       down", "preamble 400ms", "loss up to 50%", "qualified":
         assert part.replace(" ", "") in "".join(text.split())
@@ -107,8 +166,9 @@ def test_the_text_report_of_a_verified_search_under_probes(path):
 def test_criteria_and_min_capacity_set_the_exit_status(path):
     client, router, server = path
     shape(router, "left", 5, "10ms")
-    results = capacity(client, server.ip4, "--down", *SHORT, "--rate", "20", "--pm-loss", "1%", "--bimodal",
-                       "200ms")
+    results = capacity(
+        client, server.ip4, "--down", *SHORT, "--rate", "20", "--pm-loss", "1%", "--bimodal", "200ms"
+    )
     phase = results.down["phases"][0]
     assert results.returncode == 1 and results.down["valid"] and phase["max_mbps"] is None
     assert phase["sent_mbps"] is None and "fell short" not in str(results.down["notes"])
@@ -119,10 +179,13 @@ def test_criteria_and_min_capacity_set_the_exit_status(path):
 
 def test_a_smaller_mtu_gets_smaller_packets(path):
     client, router, server = path
-    router.sh("ip route replace 198.18.1.0/24 dev left mtu lock 1000;"
-              "ip route replace 198.18.2.0/24 dev right mtu lock 1000")
-    up, down = (capacity(client, server.ip4, way, *SHORT, "--rate", "30").records[0]
-                for way in ("--up", "--down"))
+    router.sh(
+        "ip route replace 198.18.1.0/24 dev left mtu lock 1000;"
+        "ip route replace 198.18.2.0/24 dev right mtu lock 1000"
+    )
+    up, down = (
+        capacity(client, server.ip4, way, *SHORT, "--rate", "30").records[0] for way in ("--up", "--down")
+    )
     for record in up, down:
         assert maximum(record) == pytest.approx(30, rel=0.1)
         assert record["parameters"]["largest_packet"] == 1000
@@ -133,8 +196,22 @@ def test_a_smaller_mtu_gets_smaller_packets(path):
 def test_a_search_passes_a_gigabit_in_packets_that_fit(pair):
     client, server = pair
     Reflector(server, "--capacity")
-    record = capacity(client, server.ip4, "--down", *SHORT, "--start-rate", "995", "--max-rate", "1.3G",
-                      "--seq-errors", "65535", "--low-delay", "900ms", "--upper-delay", "900ms").down
+    record = capacity(
+        client,
+        server.ip4,
+        "--down",
+        *SHORT,
+        "--start-rate",
+        "995",
+        "--max-rate",
+        "1.3G",
+        "--seq-errors",
+        "65535",
+        "--low-delay",
+        "900ms",
+        "--upper-delay",
+        "900ms",
+    ).down
     assert record["parameters"]["largest_packet"] == 1250 and record["phases"][0]["lower_bound"]
     assert 1010 < maximum(record) < 1400
 
@@ -162,24 +239,48 @@ def test_loaded_delay_finds_a_queue_of_known_length(path, where, direction):
     client, router, server = path
     host, device = {"router": (router, "left"), "client": (client, "eth0"), "server": (server, "eth0")}[where]
     shape(host, device, 10, "40ms")
-    delay = capacity(client, server.ip4, f"--{direction}", "-w", "1", "--rate", "15", "--loaded-delay",
-                     "-i", "10ms", "-W", "200ms").records[0]["loaded_delay"]
+    delay = capacity(
+        client,
+        server.ip4,
+        f"--{direction}",
+        "-w",
+        "1",
+        "--rate",
+        "15",
+        "--loaded-delay",
+        "-i",
+        "10ms",
+        "-W",
+        "200ms",
+    ).records[0]["loaded_delay"]
     assert delay["queue"] == direction and delay["idle"]["rtt_ns"]["p50"] < 5e6
     assert delay[f"{direction}_growth_ns"] == pytest.approx(41e6, rel=0.2)
 
 
-@pytest.mark.parametrize("words, message", [
-    ("-w 500ms", "from 1s to 1h"), ("-w 2500ms", "whole number of sub-intervals"),
-    ("--bimodal 10s", "shorter"),
-    ("--rate 5 --verify", "for a search"), ("--rate 1 --flows 4", "outside the rate table"),
-    ("--rate 9 --max-rate 5", "--max-rate"), ("-s 20", "from 32 to 8972"), ("--down -s 100", "is for --up"),
-    ("--key-id 1", "needs a key"), ("--protocol 8 --flows 2", "protocol 8 has no"),
-    ("--protocol 11 --subinterval 500ms", "needs protocol 20"),
-    ("--feedback 5500us", "whole number of milli"),
-    ("--low-delay 1s", "--upper-delay"), ("--subinterval 100ms --feedback 60ms", "half a sub-interval"),
-    ("--loaded-delay -c 3", "does not go with"), ("--loaded-delay -i 1s", "at most 200ms"),
-    ("--protocol 8 --max-rate 5", "only with --up"),
-    ("-k /nonexistent", "/nonexistent"), ("-I nothing0", "nothing0")])
+@pytest.mark.parametrize(
+    "words, message",
+    [
+        ("-w 500ms", "from 1s to 1h"),
+        ("-w 2500ms", "whole number of sub-intervals"),
+        ("--bimodal 10s", "shorter"),
+        ("--rate 5 --verify", "for a search"),
+        ("--rate 1 --flows 4", "outside the rate table"),
+        ("--rate 9 --max-rate 5", "--max-rate"),
+        ("-s 20", "from 32 to 8972"),
+        ("--down -s 100", "is for --up"),
+        ("--key-id 1", "needs a key"),
+        ("--protocol 8 --flows 2", "protocol 8 has no"),
+        ("--protocol 11 --subinterval 500ms", "needs protocol 20"),
+        ("--feedback 5500us", "whole number of milli"),
+        ("--low-delay 1s", "--upper-delay"),
+        ("--subinterval 100ms --feedback 60ms", "half a sub-interval"),
+        ("--loaded-delay -c 3", "does not go with"),
+        ("--loaded-delay -i 1s", "at most 200ms"),
+        ("--protocol 8 --max-rate 5", "only with --up"),
+        ("-k /nonexistent", "/nonexistent"),
+        ("-I nothing0", "nothing0"),
+    ],
+)
 def test_bad_options_get_one_line_and_status_2(namespace, words, message):
     done = sender(namespace(), "--capacity", *words.split(), "127.0.0.1")
     assert (done.returncode, done.stdout) == (2, "")

@@ -19,21 +19,23 @@ def sent(host):
 def begin(client, server, *arguments, **options):
     """Starts a test, and waits until it has measured something."""
     before = sent(client) + sent(server)
-    process = start(client, "--capacity", "--subinterval", "100ms", "--rate", "10", *arguments, server.ip4,
-                    **options)
+    process = start(
+        client, "--capacity", "--subinterval", "100ms", "--rate", "10", *arguments, server.ip4, **options
+    )
     wait_until(lambda: sent(client) + sent(server) > before + 400, "load")
     return process
 
 
 def assert_broken_off(process, reason):
     results = finish(process)
-    record, = results.records
+    (record,) = results.records
     assert results.returncode == 1 and not record["valid"] and reason in record["error"]
     assert record["error"] in results.stderr and 5 < record["phases"][0]["max_mbps"] < 12
 
 
-@pytest.mark.parametrize("direction, silent",
-                         [("--down", "no load came for 1s"), ("--up", "no status message came")])
+@pytest.mark.parametrize(
+    "direction, silent", [("--down", "no load came for 1s"), ("--up", "no status message came")]
+)
 def test_a_cut_path_stops_both_ends(routed, direction, silent):
     client, router, server = routed
     reflector = Reflector(server, "--capacity")
@@ -62,10 +64,12 @@ def test_each_control_message_may_be_lost(routed):
     Reflector(server, "--capacity")
     for device in "left", "right":
         for kind in "0xace1", "0xace2":
-            router.rule("forward",
-                        f"iif {device} meta l4proto udp @th,64,16 {kind} numgen inc mod 9 0 counter drop")
-    record = capacity(client, server.ip4, "--up", *SHORT, "--rate", "4", "--flows", "2", "-p", "24601",
-                      "--protocol", "20").up
+            router.rule(
+                "forward", f"iif {device} meta l4proto udp @th,64,16 {kind} numgen inc mod 9 0 counter drop"
+            )
+    record = capacity(
+        client, server.ip4, "--up", *SHORT, "--rate", "4", "--flows", "2", "-p", "24601", "--protocol", "20"
+    ).up
     assert maximum(record) == pytest.approx(4, rel=0.1)
     assert router.sh("nft list ruleset").count("packets 1 ") == 4
 
@@ -109,8 +113,9 @@ def test_a_step_of_the_clock_changes_no_figure(pair, step):
     client, server = pair
     Reflector(server, "--capacity")
     trigger = client.directory / "step"
-    process = begin(client, server, "--down", "-w", "1",
-                    env=preload("faults", STEP=step * 10**9, STEP_FILE=trigger))
+    process = begin(
+        client, server, "--down", "-w", "1", env=preload("faults", STEP=step * 10**9, STEP_FILE=trigger)
+    )
     trigger.touch()
     record = finish(process).records[0]
     parts = record["phases"][0]["subintervals"]
@@ -148,8 +153,10 @@ def test_a_full_disk_and_no_descriptors_are_local_errors(pair):
     client, server = pair
     Reflector(server, "--capacity")
     words = f"{SENDER} --capacity --rate 4 {server.ip4}"
-    for script, message in ((f"{words} >/dev/full", "no space"),
-                            (f"ulimit -n 16; {words} --flows 4", "open files")):
+    for script, message in (
+        (f"{words} >/dev/full", "no space"),
+        (f"ulimit -n 16; {words} --flows 4", "open files"),
+    ):
         done = client.run("sh", "-c", script, check=False, timeout=8)
         assert done.returncode == 2 and message in done.stderr
 
@@ -167,9 +174,13 @@ def test_a_server_cannot_make_the_client_exceed_its_limits(pair):
 
 def test_impossible_subintervals_never_become_a_capacity(pair):
     client, server = pair
-    claims = [dict(datagrams=100, octets=10**5, micros=0), dict(datagrams=10, octets=10**12, micros=200000),
-              dict(datagrams=10**6, octets=10**9, micros=200000), None,
-              dict(datagrams=200, octets=19400, micros=200000)]
+    claims = [
+        dict(datagrams=100, octets=10**5, micros=0),
+        dict(datagrams=10, octets=10**12, micros=200000),
+        dict(datagrams=10**6, octets=10**9, micros=200000),
+        None,
+        dict(datagrams=200, octets=19400, micros=200000),
+    ]
 
     def report(seconds):
         number = min(int(seconds / 0.25), 5)
@@ -179,5 +190,6 @@ def test_impossible_subintervals_never_become_a_capacity(pair):
     record = capacity(client, server.ip4, "--up", *SHORT, "-p", hostile.port).up
     hostile.join()
     assert [(part["state"], part["mbps"]) for part in record["phases"][0]["subintervals"]] == [
-        ("unusable", None)] * 3 + [("missing", None), ("measured", 1)]
+        ("unusable", None)
+    ] * 3 + [("missing", None), ("measured", 1)]
     assert maximum(record) == 1 and "3 of the sub-intervals cannot be used" in str(record["notes"])

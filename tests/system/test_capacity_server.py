@@ -8,7 +8,7 @@ import pytest
 
 import capacity_peer as peer
 from capacity_peer import KEY, capacity, drain, maximum, port_in, setup_code, setup_pdu
-from hosts import wait_until
+from hosts import Host, wait_until
 from programs import REFLECTOR, ROOT, Reflector, finish, measure, start, write
 
 SHORT = "--down", "-w", "1", "--subinterval", "200ms"
@@ -49,27 +49,49 @@ def test_it_is_off_by_default_and_the_client_says_so(pair):
     assert not results.down["valid"] and results.down["protocol"] is None and results.down["phases"] == []
 
 
+@pytest.mark.parametrize("more", ["", ", { }"])
+def test_listeners_may_overlap(pair, more):
+    client, server = pair
+    listen = f'{{ interface = "eth0"; }}, {{ address = "127.0.0.1"; }}{more}'
+    Reflector(server, "--capacity", config=f"listen = ( {listen} );")
+    assert setup_code(ask(client, server, setup_pdu())) == setup_code(ask(server, Host, setup_pdu())) == 1
+
+
 def test_response_codes_and_their_order(pair):
     client, server = pair
     reflector = serve(server, 'max_rate = "100M"; max_flows = 4;', key_id=0)
     wrong = b"another key"
     for code, fields in [
-            (1, dict(mode=1)), (1, dict(mode=2)), (1, dict(version=11, mode=1, skew=100)),
-            (1, dict(version=9, mode=1)),
-            (2, dict(version=19)), (2, dict(version=7)), (2, dict(version=21, mode=1, count=0)),
-            (12, dict(count=5, mbps=200)), (12, dict(index=1)), (10, dict(mbps=101)), (5, {}),
-            (5, dict(version=8)),
-            (6, dict(mode=3)), (6, dict(version=11, mode=2, key=wrong)),
-            (7, dict(version=8, mode=1, key=wrong, skew=200)),
-            (8, dict(version=8, mode=1, skew=200)), (8, dict(mode=1, skew=-8, count=0))]:
+        (1, dict(mode=1)),
+        (1, dict(mode=2)),
+        (1, dict(version=11, mode=1, skew=100)),
+        (1, dict(version=9, mode=1)),
+        (2, dict(version=19)),
+        (2, dict(version=7)),
+        (2, dict(version=21, mode=1, count=0)),
+        (12, dict(count=5, mbps=200)),
+        (12, dict(index=1)),
+        (10, dict(mbps=101)),
+        (5, {}),
+        (5, dict(version=8)),
+        (6, dict(mode=3)),
+        (6, dict(version=11, mode=2, key=wrong)),
+        (7, dict(version=8, mode=1, key=wrong, skew=200)),
+        (8, dict(version=8, mode=1, skew=200)),
+        (8, dict(mode=1, skew=-8, count=0)),
+    ]:
         request = setup_pdu(**fields)
         response = ask(client, server, request)
         assert (setup_code(response), len(response)) == (code, len(request)), fields
         if fields.get("mode") and fields.get("version", 20) >= 20:
             assert response[20:52] == peer.digest_of(response, peer.derive(peer.SETUP.unpack(request)[11], 2))
     plain = setup_pdu()
-    for silent in (setup_pdu(mode=1, key=wrong), setup_pdu(mode=1, key_id=3), plain + b"\0",
-                   plain[:8] + b"\2" + plain[9:]):
+    for silent in (
+        setup_pdu(mode=1, key=wrong),
+        setup_pdu(mode=1, key_id=3),
+        plain + b"\0",
+        plain[:8] + b"\2" + plain[9:],
+    ):
         assert ask(client, server, silent, patience=0.15) is None
     wait_until(lambda: "key ID 3" in reflector.log, "the log to name the key ID")
 
@@ -83,8 +105,9 @@ def test_both_ends_name_the_key_id_that_was_used(pair):
     assert "key ID 0" in reflector.log
     assert "--sign-status" in capacity(client, server.ip4, "-k", key, "--key-id", "1").stderr
     assert "requires a key" in capacity(client, server.ip4).stderr
-    assert maximum(capacity(client, server.ip4, *SHORT, "--rate", "2", "-k", key, "--key-id", "1",
-                            "--sign-status").down)
+    assert maximum(
+        capacity(client, server.ip4, *SHORT, "--rate", "2", "-k", key, "--key-id", "1", "--sign-status").down
+    )
 
 
 def test_a_replayed_setup_starts_nothing_but_a_repeated_one_is_answered(pair):
@@ -143,12 +166,14 @@ def test_limits_on_tests_rate_and_duration(pair):
     reflector = serve(server, 'max_tests = 2; max_rate = "20M"; max_duration = "2s"; tests_per_hour = 1;')
     client.sh("ip addr add 198.18.1.8/24 dev eth0; ip addr add 198.18.1.9/24 dev eth0")
     first = start(client, "--capacity", "--down", "--flows", "2", "--subinterval", "200ms", server.ip4)
-    wait_until(lambda: [flow["mbps"] for flow in running(reflector)] == [10, 10],
-               "the search to reach the limit")
+    wait_until(
+        lambda: [flow["mbps"] for flow in running(reflector)] == [10, 10], "the search to reach the limit"
+    )
     assert setup_code(ask(client, server, setup_pdu())) == 13
     second = start(client, "--capacity", "--down", "-I", "198.18.1.8", server.ip4)
-    wait_until(lambda: [flow["limit_mbps"] // 1 for flow in running(reflector)] == [5, 5, 9],
-               "the rate to be shared")
+    wait_until(
+        lambda: [flow["limit_mbps"] // 1 for flow in running(reflector)] == [5, 5, 9], "the rate to be shared"
+    )
     assert "code 13" in capacity(client, server.ip4, "-I", "198.18.1.9").stderr
     assert measure(client, "-c", "3", "-i", "10ms", server.ip4).summary["received"] == 3
 
@@ -163,8 +188,9 @@ def test_the_public_example_refuses_fixed_rates_and_markings(pair):
     client, server = pair
     Reflector(server, "--config", ROOT / "conf" / "public-server.conf")
     assert "no fixed rate" in capacity(client, server.ip4, "--rate", "5").stderr
-    record = capacity(client, server.ip4, *SHORT, "--start-rate", "50", "--max-rate", "50", "--dscp",
-                      "EF").down
+    record = capacity(
+        client, server.ip4, *SHORT, "--start-rate", "50", "--max-rate", "50", "--dscp", "EF"
+    ).down
     assert record["parameters"]["dscp"] == 0 and set(record["coerced"]) == {"row", "traffic_class"}
     assert maximum(record) < 55 and "lower bound" in str(record["notes"])
 
@@ -182,14 +208,23 @@ def test_reload_spares_a_running_test_and_sigterm_ends_it_in_order(pair):
     assert results.returncode == 1 and "the server stopped it early" in results.records[0]["error"]
 
 
-@pytest.mark.parametrize("settings, message", [
-    ("key = 4;", "no key 4"), ("key = [ ];", "empty"), ('test_ports = "3000-2000";', "backwards"),
-    ('test_ports = "3000-";', "range of ports"), ("signed_status = true;", "needs a key"),
-    ("versions = [ ];", "empty"),
-    ("ports = [ 862 ];", "both STAMP"), ('allow = [ "10.0.0.1/8" ];', "10.0.0.1/8"),
-    ('first_rate = "1M";', "low_step"),
-    (f"ports = {list(range(1, 18))};", "at most 16")])
+@pytest.mark.parametrize(
+    "settings, message",
+    [
+        ("key = 4;", "no key 4"),
+        ("key = [ ];", "empty"),
+        ('test_ports = "3000-2000";', "backwards"),
+        ('test_ports = "3000-";', "range of ports"),
+        ("signed_status = true;", "needs a key"),
+        ("versions = [ ];", "empty"),
+        ("ports = [ 862 ];", "both STAMP"),
+        ('allow = [ "10.0.0.1/8" ];', "10.0.0.1/8"),
+        ('first_rate = "1M";', "low_step"),
+        (f"ports = {list(range(1, 18))};", "at most 16"),
+    ],
+)
 def test_bad_settings_are_refused(local, settings, message):
-    done = local.run(REFLECTOR, "--check", "-c",
-                     write(local, f"capacity = {{ enabled = true; {settings} }};"), check=False)
+    done = local.run(
+        REFLECTOR, "--check", "-c", write(local, f"capacity = {{ enabled = true; {settings} }};"), check=False
+    )
     assert done.returncode == 2 and message in done.stderr

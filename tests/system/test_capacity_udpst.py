@@ -20,7 +20,7 @@ def as_client(udpst, version, client, server, address, direction, keyed, flows):
     hosts.wait_until(lambda: server.listens(port), "udpst")
     spoken = 8 if version == 9 else version
     key = ("-k", write(client, KEY)) + (("--protocol", spoken) if version < 20 else ()) if keyed else ()
-    record, = capacity(client, address, f"--{direction}", "-w", "5", "--flows", flows, *key).records
+    (record,) = capacity(client, address, f"--{direction}", "-w", "5", "--flows", flows, *key).records
     assert record["valid"] and record["protocol"] == spoken, record["error"]
     assert len(record["phases"][0]["subintervals"]) == 5
     return maximum(record)
@@ -29,8 +29,9 @@ def as_client(udpst, version, client, server, address, direction, keyed, flows):
 def as_server(udpst, version, client, server, address, direction, keyed, flows):
     reflector = Reflector(server, "--capacity", *(("-k", write(server, KEY)) if keyed else ()))
     words = (("-a", KEY.decode()) if keyed else ()) + (("-C", flows) if flows > 1 else ())
-    tree = json.loads(client.run(udpst, f"-{direction[0]}", "-t", "5", "-f", "json", *words, address,
-                                 check=False).stdout)
+    tree = json.loads(
+        client.run(udpst, f"-{direction[0]}", "-t", "5", "-f", "json", *words, address, check=False).stdout
+    )
     assert tree["ErrorStatus"] == 0, tree["ErrorMessage"]
     assert len(tree["Output"]["IncrementalResult"]) == 5
     hosts.wait_until(lambda: reflector.log.count("ran for its whole duration") == flows, "an orderly end")
@@ -53,8 +54,9 @@ def test_udpst(namespace, version, role):
             for host in client, server:  # the shaper would count a bundle's headers once
                 host.run("ethtool", "-K", "eth0", "tx-udp-segmentation", "off")
             address = server.ip6 if keyed else server.ip4
-            runs[direction, keyed, count] = threads.submit(role, udpst, version, client, server, address,
-                                                           direction, keyed, count)
+            runs[direction, keyed, count] = threads.submit(
+                role, udpst, version, client, server, address, direction, keyed, count
+            )
     figures = {case: run.result() for case, run in runs.items()}
     print(version, role.__name__, figures)
     assert figures == {case: pytest.approx(MBPS, rel=0.03) for case in runs}
