@@ -219,8 +219,9 @@ def test_a_search_passes_a_gigabit_in_packets_that_fit(pair):
 def test_a_fixed_rate_is_reached_before_the_results_begin_on_a_long_path(routed):
     client, router, server = routed
     Reflector(server, config='capacity = { enabled = true; test_ports = "30000"; };')
-    DelayingRelay(router, server.ip4, (24601, 30000), 0.2)
+    relay = DelayingRelay(router, server.ip4, (24601, 30000), 0.2)
     phase = capacity(client, router.ip4, "--down", "-w", "1", "--rate", "5").down["phases"][0]
+    relay.stop()
     assert phase["max_mbps"] > 4.2 and 0.4e9 <= phase["rtt_min_ns"] < 0.5e9
 
 
