@@ -16,6 +16,7 @@ enum {
     WIDTHS_A_DISTANCE = 52, /* the middle of a bucket is then off by under 1 % */
     LEAST_DISTANCE = 16 * WIDTHS_A_DISTANCE,
     SPARE_PAGES = 8,
+    USUAL_PAGES = 36,
 };
 
 struct distribution_page {
@@ -58,6 +59,12 @@ static void thin_out(struct distribution *distribution)
             distribution->pages[i].counts[bucket] -= distribution->pages[i].counts[bucket] / 2;
 }
 
+static void reserve(struct distribution *distribution, uint32_t pages)
+{
+    distribution->pages = memory_resize(distribution->pages, pages, sizeof *distribution->pages);
+    distribution->page_capacity = pages;
+}
+
 static void count_in(struct distribution *distribution, int64_t value, uint32_t count)
 {
     size_t index = 0;
@@ -70,11 +77,8 @@ static void count_in(struct distribution *distribution, int64_t value, uint32_t 
     }
     if (index == distribution->page_count || distribution->pages[index].low > value) {
         const struct distribution_page page = page_for(distribution, value, index);
-        if (distribution->page_count == distribution->page_capacity) {
-            distribution->page_capacity += SPARE_PAGES;
-            distribution->pages =
-                memory_resize(distribution->pages, distribution->page_capacity, sizeof page);
-        }
+        if (distribution->page_count == distribution->page_capacity)
+            reserve(distribution, distribution->page_capacity + SPARE_PAGES);
         memmove(&distribution->pages[index + 1], &distribution->pages[index],
                 (distribution->page_count++ - index) * sizeof page);
         distribution->pages[index] = page;
@@ -88,8 +92,8 @@ static void merge_pages(struct distribution *distribution)
 {
     struct distribution_page *old = distribution->pages;
     const size_t count = distribution->page_count;
-    distribution->pages = NULL;
-    distribution->page_count = distribution->page_capacity = 0;
+    distribution->pages = memory_new(distribution->page_capacity, sizeof *old);
+    distribution->page_count = 0;
     for (const struct distribution_page *page = old; page < old + count; page++)
         for (int64_t bucket = 0; bucket < PAGE_BUCKETS; bucket++)
             if (page->counts[bucket])
@@ -97,34 +101,43 @@ static void merge_pages(struct distribution *distribution)
     free(old);
 }
 
+static int64_t *exact_values(const struct distribution *distribution)
+{
+    return distribution->page_count ? NULL : (int64_t *)(void *)distribution->pages;
+}
+
 static void keep_exact(struct distribution *distribution, int64_t value)
 {
     size_t index = (size_t)distribution->tally.count - 1;
-    if (!distribution->exact)
-        distribution->exact = memory_new(DISTRIBUTION_EXACT, sizeof value);
-    for (; index > 0 && distribution->exact[index - 1] > value; index--)
-        distribution->exact[index] = distribution->exact[index - 1];
-    distribution->exact[index] = value;
+    if (!distribution->pages)
+        reserve(distribution, DISTRIBUTION_EXACT * sizeof value / sizeof *distribution->pages + 1);
+    int64_t *exact = exact_values(distribution);
+    for (; index > 0 && exact[index - 1] > value; index--)
+        exact[index] = exact[index - 1];
+    exact[index] = value;
 }
 
 void distribution_add(struct distribution *distribution, int64_t value)
 {
     if (value == NANOS_UNKNOWN)
         return;
-    const bool is_new_min = value < distribution->tally.min;
+    distribution->min_fell |= value < distribution->tally.min;
     tally_add(&distribution->tally, value);
     const uint64_t count = distribution->tally.count;
     if (count <= DISTRIBUTION_EXACT) {
         keep_exact(distribution, value);
         return;
     }
-    if (distribution->exact) {
+    if (!distribution->page_count) {
+        int64_t exact[DISTRIBUTION_EXACT];
+        memcpy(exact, distribution->pages, sizeof exact);
         for (size_t i = 0; i < DISTRIBUTION_EXACT; i++)
-            count_in(distribution, distribution->exact[i], 1);
-        free(distribution->exact);
-        distribution->exact = NULL;
-    } else if (is_new_min && distribution->page_count + SPARE_PAGES / 2 > distribution->page_capacity) {
+            count_in(distribution, exact[i], 1);
+    } else if (distribution->min_fell && distribution->page_count == distribution->page_capacity) {
         merge_pages(distribution);
+        distribution->min_fell = false;
+        if (distribution->page_count + SPARE_PAGES / 2 > distribution->page_capacity)
+            reserve(distribution, distribution->page_capacity + SPARE_PAGES);
     }
     if (count >> distribution->thinning > INT32_MAX)
         thin_out(distribution);
@@ -132,9 +145,13 @@ void distribution_add(struct distribution *distribution, int64_t value)
         count_in(distribution, value, 1);
 }
 
+void distribution_reserve(struct distribution *distribution)
+{
+    reserve(distribution, USUAL_PAGES);
+}
+
 void distribution_clear(struct distribution *distribution)
 {
-    free(distribution->exact);
     free(distribution->pages);
     *distribution = (struct distribution){0};
 }
@@ -143,10 +160,10 @@ void distribution_clear(struct distribution *distribution)
 static uint64_t walk(const struct distribution *distribution, uint64_t most, int64_t limit, int64_t *value)
 {
     const struct tally *tally = &distribution->tally;
+    const int64_t *exact = exact_values(distribution);
     uint64_t rank = 0;
-    for (; distribution->exact && rank < MIN(most, tally->count) && distribution->exact[rank] <= limit;
-         rank++)
-        *value = distribution->exact[rank];
+    for (; exact && rank < MIN(most, tally->count) && exact[rank] <= limit; rank++)
+        *value = exact[rank];
     for (size_t i = 0; i < distribution->page_count; i++) {
         const struct distribution_page *page = &distribution->pages[i];
         for (int64_t bucket = 0; bucket < PAGE_BUCKETS; bucket++) {

@@ -9,6 +9,7 @@
 
 #include "stamp-sender/tally.h"
 
+#include <stdbool.h>
 #include <stddef.h>
 
 enum { DISTRIBUTION_EXACT = 128 };
@@ -16,14 +17,18 @@ enum { DISTRIBUTION_EXACT = 128 };
 /* Starts as zeros. Values lie within +-2^62. */
 struct distribution {
     struct tally tally;
-    int64_t *exact; /* in order */
-    struct distribution_page *pages;
+    struct distribution_page *pages; /* until there is one, their memory holds the exact values, in order */
     uint32_t page_count, page_capacity;
     uint32_t thinning; /* only one value in 2^this is counted, so that no counter can overflow */
+    bool min_fell;     /* since the pages were last merged */
 };
 
 /* Passes over NANOS_UNKNOWN. */
 void distribution_add(struct distribution *distribution, int64_t value);
+
+/* For an empty one that will last: takes now the memory that most paths need, so that it does not creep up.
+ */
+void distribution_reserve(struct distribution *distribution);
 
 /* Frees its memory and starts again. */
 void distribution_clear(struct distribution *distribution);

@@ -26,15 +26,16 @@ enum { LONE_HISTORY = 1024 };
 /* Below this interval, sleeping is too coarse to keep the schedule. */
 #define SPIN_BELOW (100 * NANOS_US)
 
-/* A spinning sender then reads its replies in batches; the kernel has stamped them, so waiting costs nothing.
- */
+/* How often a spinning sender, and a monitor of many targets, read their replies. */
 #define READ_INTERVAL (250 * NANOS_US)
+#define TICK (4 * NANOS_MS)
 
 struct run {
     const struct plan *plan;
     const struct report *report;
     bool monitor; /* several targets, or a file: no line for each reply */
     bool live;    /* the table is on the screen */
+    bool ticks;
     int64_t report_interval;
     struct target_shared shared;
     struct fleet fleet;
@@ -130,6 +131,29 @@ static int64_t first_probe_at(const struct member *member, int64_t now)
     return now + LEAD_TIME + interval / (int64_t)run->fleet.count * (member - run->fleet.members);
 }
 
+/* Waiting costs nothing once the kernel stamps the packets, and then a busy loop can read them in batches. */
+static void set_pace(const struct member *member)
+{
+    const struct run *run = member->run;
+    const bool can_wait = target_has_kernel_times(member->target);
+    if (member->target->options->interval < SPIN_BELOW)
+        loop_set_spin(run->shared.loop, SPIN_BELOW, can_wait ? READ_INTERVAL : 0);
+    if (run->ticks && can_wait)
+        loop_set_tick(run->shared.loop, TICK);
+}
+
+/* Whether the targets have a few probes due in every tick, and none minds being that late. */
+static bool suits_ticks(const struct plan *plan)
+{
+    double probes_a_tick = 0;
+    for (size_t i = 0; i < plan->count; i++) {
+        if (plan->targets[i].options.interval < 10 * TICK)
+            return false;
+        probes_a_tick += (double)TICK / (double)plan->targets[i].options.interval;
+    }
+    return probes_a_tick >= 7.99;
+}
+
 static void resolve(void *context, int64_t now)
 {
     struct member *member = context;
@@ -163,6 +187,7 @@ static void resolved(void *context, const struct host_addresses *found, const st
         announce(member->run, target, text_words("now at %s", address_text(&found->addresses[0]).text).text);
         target_move(target, &found->addresses[0]);
     }
+    set_pace(member);
     if (!target->finished)
         loop_set_timer(member->run->shared.loop, &member->resolve_timer, now + pause);
 }
@@ -199,9 +224,7 @@ static bool start_member(struct member *member, int64_t now, struct error *error
     member->report_phase = first_probe_at(member, now);
     if (run->shared.intervals)
         loop_set_timer(run->shared.loop, &member->report_timer, member->report_phase + run->report_interval);
-    if (options->interval < SPIN_BELOW)
-        loop_set_spin(run->shared.loop, SPIN_BELOW,
-                      target_has_kernel_times(member->target) ? READ_INTERVAL : 0);
+    set_pace(member);
     return true;
 }
 
@@ -308,6 +331,7 @@ enum exit_status run_probes(const struct plan *plan, const struct timestamping *
                       .fleet.members = memory_new(plan->count, sizeof(struct member)),
                       .flush_timer = {flush, &run},
                       .redraw_timer = {redraw, &run}};
+    run.ticks = suits_ticks(plan);
     run.live = run.monitor && options->format == FORMAT_TEXT && !options->quiet &&
                !options->report_interval && table_is_possible();
     run.shared = (struct target_shared){loop_create(&error),

@@ -20,13 +20,15 @@ void session_init(struct session *session, const struct session_setup *setup)
     if (options->count)
         under_way = MIN(under_way, options->count);
     /* With room for a Poisson schedule's bursts and for retransmitted Access Reports. */
-    const size_t size = MAX(setup->history, (size_t)(under_way + under_way / 4 + 32));
+    const size_t size =
+        MAX(setup->history, (size_t)(under_way + under_way / 4 + (options->poisson ? 32 : 6)));
     *session =
         (struct session){.setup = *setup, .access = access_report_make(options), .random = {setup->seed}};
     session->window = window_create(size, options->timeout, 0, (struct window_observer){take_event, session});
     /* From a port that the kernel picked, the session is new to the reflector. */
     for (size_t period = 0; period < PERIODS; period++)
         statistics_init(&session->statistics[period], options->reflector, !options->source_port);
+    statistics_reserve(&session->statistics[PERIOD_RUN]);
 }
 
 void session_free(struct session *session)

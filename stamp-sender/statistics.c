@@ -19,6 +19,14 @@ void statistics_init(struct statistics *statistics, enum reflector_kind kind, bo
         .split = loss_split_start(kind, fresh), .first_t1 = NANOS_UNKNOWN, .last_t1 = NANOS_UNKNOWN};
 }
 
+void statistics_reserve(struct statistics *statistics)
+{
+    distribution_reserve(&statistics->rtt);
+    distribution_reserve(&statistics->residence);
+    distribution_reserve(&statistics->one_way[FORWARD]);
+    distribution_reserve(&statistics->one_way[REVERSE]);
+}
+
 void statistics_free(struct statistics *statistics)
 {
     distribution_clear(&statistics->rtt);

@@ -66,6 +66,7 @@ struct summary {
 };
 
 void statistics_init(struct statistics *statistics, enum reflector_kind kind, bool fresh);
+void statistics_reserve(struct statistics *statistics); /* see distribution_reserve() */
 void statistics_free(struct statistics *statistics);
 
 /* Begins the next interval. `now` is Unix time. */

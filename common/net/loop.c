@@ -25,6 +25,8 @@ struct loop {
     struct loop_watch alarm, wake, signals;
     int64_t alarm_deadline;
     int64_t spin, poll_interval, polled_at;
+    int64_t tick, ticked_at;
+    bool more_events; /* than the last round could take */
     struct timer_heap timers;
     struct callback idle, woken;
     void (*caught)(void *context, int number);
@@ -119,6 +121,11 @@ void loop_set_spin(struct loop *loop, int64_t horizon, int64_t poll_interval)
     loop->spin = horizon;
 }
 
+void loop_set_tick(struct loop *loop, int64_t tick)
+{
+    loop->tick = tick;
+}
+
 void loop_on_idle(struct loop *loop, void (*idle)(void *context), void *context)
 {
     loop->idle = (struct callback){idle, context};
@@ -137,6 +144,23 @@ bool loop_on_signal(struct loop *loop, bool hangup, void (*caught)(void *context
     return watch_own(loop, &loop->signals, signals_catch(hangup), signal_came, error);
 }
 
+static struct timespec timespec_of(int64_t time)
+{
+    return (struct timespec){(time_t)(time / NANOS_S), (long)(time % NANOS_S)};
+}
+
+/* Returns 0, as the timeout for epoll_wait(). */
+static int await_tick(struct loop *loop)
+{
+    const struct loop_timer *first = timer_heap_first(&loop->timers);
+    if (!loop->more_events && !(first && first->deadline <= loop->ticked_at)) {
+        loop->ticked_at = MAX(loop->ticked_at + loop->tick, clock_monotonic());
+        const struct timespec until = timespec_of(loop->ticked_at);
+        clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &until, NULL);
+    }
+    return 0;
+}
+
 /* Returns the timeout for epoll_wait(), whose own is too coarse for anything but "now" and "never". */
 static int set_alarm(struct loop *loop)
 {
@@ -147,7 +171,7 @@ static int set_alarm(struct loop *loop)
     if (deadline != loop->alarm_deadline) {
         struct itimerspec setting = {0};
         if (first)
-            setting.it_value = (struct timespec){(time_t)(deadline / NANOS_S), (long)(deadline % NANOS_S)};
+            setting.it_value = timespec_of(deadline);
         timerfd_settime(loop->alarm.fd, TFD_TIMER_ABSTIME, &setting, NULL);
         loop->alarm_deadline = deadline;
     }
@@ -156,7 +180,7 @@ static int set_alarm(struct loop *loop)
 
 static void serve_descriptors(struct loop *loop)
 {
-    const int timeout = set_alarm(loop);
+    const int timeout = loop->tick ? await_tick(loop) : set_alarm(loop);
     if (timeout == 0 && loop->poll_interval) {
         const int64_t now = clock_monotonic();
         if (now - loop->polled_at < loop->poll_interval)
@@ -164,6 +188,7 @@ static void serve_descriptors(struct loop *loop)
         loop->polled_at = now;
     }
     loop->event_count = epoll_wait(loop->epoll_fd, loop->events, ROUND_EVENTS, timeout);
+    loop->more_events = loop->event_count == ROUND_EVENTS;
     for (int i = 0; i < loop->event_count; i++) {
         const struct loop_watch *watch = loop->events[i].data.ptr;
         const uint32_t events = loop->events[i].events;

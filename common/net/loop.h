@@ -44,6 +44,12 @@ void loop_set_timer(struct loop *loop, struct loop_timer *timer, int64_t deadlin
  */
 void loop_set_spin(struct loop *loop, int64_t horizon, int64_t poll_interval);
 
+/*
+ * Wakes only once a `tick`, and then serves all that has come due. For many timers and sockets that can wait
+ * this long, since going to sleep costs more than serving one. An idle loop then wakes too.
+ */
+void loop_set_tick(struct loop *loop, int64_t tick);
+
 /* Calls `idle` in each round, before waiting. */
 void loop_on_idle(struct loop *loop, void (*idle)(void *context), void *context);
 
