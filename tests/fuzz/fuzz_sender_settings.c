@@ -36,7 +36,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     char *text = (char *)fuzz_take(&input, size, 1).data;
     struct plan *plan = memory_new(1, sizeof *plan);
     struct error error;
-    plan->options.target = target_options_defaults;
+    sender_options_parse(&plan->options, 1, (char *[]){(char[]){"fuzz"}, NULL}, &error); /* the defaults */
     if (choice < 128)
         as_value(text, choice, &plan->options);
     else if (choice < 192)
