@@ -9,8 +9,9 @@
                               */
 #define LOSS_ALLOWANCE 0.003 /* a share that says nothing of congestion */
 #define CLIMB_GAIN 1.55      /* reaches 5 Gbit/s in 0.9 s, and overshoots by about half a trial's worth */
-#define COARSE_BELOW 5e6     /* where a trial at the next row moves the queue by more than its target */
-#define DOUBLING_BELOW 24e6  /* where any buffer holds a trial's worth */
+#define STALL_ROUNDS 6
+#define COARSE_BELOW 5e6    /* where a trial at the next row moves the queue by more than its target */
+#define DOUBLING_BELOW 24e6 /* where any buffer holds a trial's worth */
 
 /* A status message in the terms of this search. */
 struct trial {
@@ -65,6 +66,10 @@ static bool overflows(struct search_fast *fast, const struct trial *trial)
 static double hold(struct search_fast *fast, const struct trial *trial, bool overflow)
 {
     const double change = trial->received - fast->capacity;
+    if (!overflow && change < -0.05 * fast->capacity && fast->former_ms <= 0) {
+        fast->former = fast->capacity;
+        fast->former_ms = STALL_ROUNDS * trial->round_ms;
+    }
     fast->capacity += !fast->holding || fabs(change) > 0.05 * fast->capacity ? change : change / 3;
     /* After a climb the queue is still growing, so it ended the trial at twice its mean. */
     const double queue_ms =
@@ -85,8 +90,11 @@ static double hold(struct search_fast *fast, const struct trial *trial, bool ove
 static double probe(struct search_fast *fast, const struct trial *trial)
 {
     const bool has_queue = fast->buffer_ms == 0 || fast->buffer_ms > 3;
+    if (fast->former_ms > 0) /* the queue went as quickly as it came */
+        fast->capacity = fmax(fast->capacity, fast->former);
+    fast->former_ms = 0;
     fast->quiet_ms += trial->length_ms;
-    const double extra = (has_queue ? 0.01 : 0.0005) * exp2(fmin(fast->quiet_ms / trial->round_ms, 16));
+    const double extra = (has_queue ? 0.025 : 0.0005) * exp2(fmin(fast->quiet_ms / trial->round_ms, 16));
     fast->holding = extra < 0.25;
     return fast->capacity * (1 + fmin(extra, 0.25));
 }
@@ -94,11 +102,13 @@ static double probe(struct search_fast *fast, const struct trial *trial)
 static double wanted_rate(struct search_fast *fast, const struct trial *trial, double present)
 {
     const bool overflow = overflows(fast, trial);
+    fast->former_ms -= trial->length_ms;
     if (overflow || (fast->holding ? trial->standing_ms >= 1 : trial->queue_ms >= 2))
         return hold(fast, trial, overflow) / (1 - fast->random_loss);
     if (fast->holding)
         return probe(fast, trial) / (1 - fast->random_loss);
     fast->owed = 0;
+    fast->capacity = trial->received;
     return fmax(present, trial->offered * (trial->offered < DOUBLING_BELOW ? 2 : CLIMB_GAIN));
 }
 

@@ -10,13 +10,14 @@
 
 /* Starts as zeros. */
 struct search_fast {
-    bool holding;       /* the bottleneck has been found */
-    double capacity;    /* bit/s */
-    double buffer_ms;   /* the queue at which packets were lost, plus 1; 0: none were */
-    double random_loss; /* the share that is lost at any rate */
-    double excess_loss; /* datagrams beyond that share, lately */
-    double quiet_ms;    /* since the bottleneck was last seen busy */
-    double owed;        /* bit/s that rounding to a row left over */
+    bool holding;             /* the bottleneck has been found */
+    double capacity;          /* bit/s */
+    double former, former_ms; /* the capacity before it fell, and for how long a stall may yet explain that */
+    double buffer_ms;         /* the queue at which packets were lost, plus 1; 0: none were */
+    double random_loss;       /* the share that is lost at any rate */
+    double excess_loss;       /* datagrams beyond that share, lately */
+    double quiet_ms;          /* since the bottleneck was last seen busy */
+    double owed;              /* bit/s that rounding to a row left over */
     unsigned first_impaired_row;
 };
 

@@ -93,8 +93,16 @@ void transfer_peer_stops(struct transfer *transfer, int64_t arrival)
         transfer->progress.state = TRANSFER_ENDED;
 }
 
+static int64_t silence_deadline(const struct transfer *transfer)
+{
+    const struct transfer_timeouts *timeouts = &transfer->setup.timeouts;
+    return transfer->heard_at + (transfer_sends_load(&transfer->setup) ? timeouts->feedback : timeouts->load);
+}
+
 void transfer_receive(struct transfer *transfer, struct bytes datagram, int64_t arrival)
 {
+    if (transfer->progress.state == TRANSFER_RUNNING && arrival >= silence_deadline(transfer))
+        transfer_end(transfer, OUTCOME_PEER_SILENT);
     if (transfer->progress.state == TRANSFER_ENDED)
         return;
     const bool valid = transfer_sends_load(&transfer->setup)
@@ -107,12 +115,6 @@ void transfer_receive(struct transfer *transfer, struct bytes datagram, int64_t 
                bytes_get16(datagram, 0) != PDU_ACTIVATION) {
         transfer->progress.ignored++;
     }
-}
-
-static int64_t silence_deadline(const struct transfer *transfer)
-{
-    const struct transfer_timeouts *timeouts = &transfer->setup.timeouts;
-    return transfer->heard_at + (transfer_sends_load(&transfer->setup) ? timeouts->feedback : timeouts->load);
 }
 
 /* A stop is repeated until the peer's comes. A confirmation awaits no answer, and is repeated at once. */

@@ -33,9 +33,9 @@ def shaped(directory: pathlib.Path, direction: str, mbps: int, *arguments: objec
         else:  # two cores route this only as bundles, so the shaper counts frames of 1264 octets
             router.sh(f"tc qdisc add dev {device} root tbf rate {mbps * 1264 * 800} burst 1mb latency 50ms")
         programs.Reflector(server, "--capacity")
-        return capacity_peer.capacity(client, server.ip4, f"--{direction}", *arguments).records[0]["phases"][
-            0
-        ]
+        record = capacity_peer.capacity(client, server.ip4, f"--{direction}", *arguments).records[0]
+        assert record["valid"], record["error"]
+        return record["phases"][0]
     finally:
         for host in client, router, server:
             host.close()

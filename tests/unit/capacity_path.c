@@ -100,8 +100,7 @@ static void carry_status(struct simulation *simulation, struct bytes datagram, i
     const struct path *path = simulation->path;
     const int64_t time = now - START;
     simulation->run->last_status = time;
-    if (happens(simulation, path->status_loss) || (path->status_cut && time >= path->status_cut &&
-                                                   (!path->status_mended || time < path->status_mended)))
+    if (happens(simulation, path->status_loss) || (path->status_cut && time >= path->status_cut))
         simulation->run->statuses_dropped++;
     else
         line_add(&simulation->status, datagram, now + path->round_trip / 2);
@@ -111,6 +110,8 @@ static void tick(struct simulation *simulation, int64_t now)
 {
     static uint8_t room[RATE_JUMBO_SIZE];
     struct transfer *sender = simulation->sender;
+    if (simulation->path->stall_at && now == START + simulation->path->stall_at)
+        simulation->busy_until = fmax(simulation->busy_until, (double)now) + 40e6;
     line_deliver(&simulation->load, simulation->receiver, now);
     const struct bytes status = transfer_advance(simulation->receiver, now, now, BYTES_OF(room));
     if (status.size)

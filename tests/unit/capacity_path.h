@@ -13,8 +13,8 @@ struct path {
     double loss, reordering, duplication, status_loss;
     uint32_t mtu;                 /* larger packets vanish */
     int64_t load_cut, status_cut; /* from this time on nothing passes; 0: never */
-    int64_t status_mended;
-    int64_t clock_offset; /* of the receiver of the load */
+    int64_t stall_at;             /* the bottleneck stands still for 40 ms; 0: never */
+    int64_t clock_offset;         /* of the receiver of the load */
     uint64_t seed;
 };
 

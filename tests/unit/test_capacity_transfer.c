@@ -81,6 +81,16 @@ START_TEST(the_fast_search_is_right_on_long_and_policed_paths)
     }
 }
 
+START_TEST(a_stall_costs_the_fast_search_little_more_than_its_length)
+{
+    for (int64_t at = 1100 * MS; at < 1150 * MS; at += 5 * MS) {
+        const struct path path = {.rate = 100 * RATE_MEGA, .buffer = 100 * MS, .stall_at = at};
+        struct transfer_setup setup = path_setup(ACTIVATION_UP, 2);
+        setup.agreed.algorithm = ALGORITHM_FAST;
+        ck_assert_double_gt(path_rate(path_run(&path, &setup), 1), 90e6);
+    }
+}
+
 START_TEST(a_swinging_bottleneck_with_lost_statuses_is_seen_through)
 {
     const struct path path = {.rate = 10 * RATE_MEGA,
@@ -143,6 +153,18 @@ START_TEST(the_search_is_held_to_its_ceiling_and_escapes_a_jumbo_black_hole)
     }
 }
 
+START_TEST(a_timeout_holds_even_if_no_timer_ran)
+{
+    static struct transfer transfer;
+    const struct transfer_setup setup = path_setup(ACTIVATION_UP, 5);
+    uint8_t load[RATE_MIN_PAYLOAD];
+    pdu_encode_loads(&(struct load_pdu){.size = sizeof load}, 20, BYTES_OF(load));
+    transfer_init(&transfer, &setup, 0, NANOS_DAY);
+    transfer_receive(&transfer, BYTES_OF(load), NANOS_S);
+    ck_assert_int_eq(transfer.progress.outcome, OUTCOME_PEER_SILENT);
+    transfer_free(&transfer);
+}
+
 START_TEST(in_mode_2_only_signed_statuses_count)
 {
     const struct path path = {.rate = 10 * RATE_MEGA, .buffer = 50 * MS};
@@ -190,7 +212,9 @@ START_TEST(a_late_source_makes_up_for_little_and_knows_its_shortfall)
     ck_assert_int_eq(load_source_deadline(&source), NANOS_S);
 }
 
-UNIT_MAIN("capacity transfer", each_version_finds_the_capacity_of_an_untidy_path,
+UNIT_MAIN("capacity transfer", a_timeout_holds_even_if_no_timer_ran,
+          a_stall_costs_the_fast_search_little_more_than_its_length,
+          each_version_finds_the_capacity_of_an_untidy_path,
           the_fast_search_is_right_from_the_second_subinterval,
           the_fast_search_is_right_on_long_and_policed_paths,
           a_swinging_bottleneck_with_lost_statuses_is_seen_through,
