@@ -29,8 +29,8 @@ static void print_counters(const json_t *daemon)
         const json_int_t value = number_at(json_object_get(daemon, "counters"), status_counter_name(i).text);
         if (counter->reason && strcmp(counter->metric, status_counter(i - 1)->metric) != 0)
             printf("  %s:\n", counter->metric);
-        const struct words label = counter->reason ? text_words("    %-20s %10lld", counter->reason, value)
-                                                   : text_words("  %-22s %10lld", counter->metric, value);
+        const struct words label = counter->reason ? text_words("    %-21s %9lld", counter->reason, value)
+                                                   : text_words("  %-23s %9lld", counter->metric, value);
         text_fold(stdout, label.text, 37, counter->help);
     }
 }
