@@ -295,7 +295,8 @@ def test_missing_interface_holds_up_only_its_own_target(local):
         write(
             local,
             f"""
-        targets = ( {{ host = "{target}"; }}, {{ name = "vpn"; host = "{target}"; interface = "nonesuch"; }} );""",
+        targets = ( {{ host = "{target}"; }},
+                    {{ name = "vpn"; host = "{target}"; interface = "nonesuch"; }} );""",
         ),
     )
     assert (
