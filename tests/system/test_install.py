@@ -65,4 +65,5 @@ def test_systemd_accepts_the_units(local):
     for unit in (ROOT / "conf/systemd").iterdir():
         copy = local.directory / unit.name
         copy.write_text(unit.read_text().replace("/usr/sbin", str(BUILD)).replace("/usr/bin", str(BUILD)))
+        copy.chmod(0o644)
         assert unit.name not in local.run("systemd-analyze", "verify", "--man=no", copy).stderr
