@@ -1,7 +1,7 @@
 #include "net/warm_up.h"
 
 #include "base/memory.h"
-#include "net/udp.h"
+#include "net/udp_path.h"
 
 enum { FAMILIES = 2, BATCH = 8 };
 
@@ -21,10 +21,16 @@ struct warm_up *warm_up_create(const struct timestamping *timestamping)
     struct warm_up *warm_up = memory_new(1, sizeof *warm_up);
     struct error error;
     warm_up->inbox = udp_inbox_create(BATCH, 1);
-    /* Bound to the device, so that with loopback down no route can take the packet elsewhere. */
-    for (size_t i = 0; i < FAMILIES; i++)
-        warm_up->sockets[i] =
+    /* Bound to the device, so that no route can take the packet elsewhere; connected, so that nobody else's
+     * gets in. */
+    for (size_t i = 0; i < FAMILIES; i++) {
+        struct udp *udp =
             udp_open(&(struct udp_options){loopbacks[i], "lo", timestamping, .buffer_size = 4096}, &error);
+        if (udp && udp_path_connect(udp, udp_local(udp), &error))
+            warm_up->sockets[i] = udp;
+        else
+            udp_close(udp);
+    }
     return warm_up;
 }
 

@@ -280,3 +280,9 @@ def test_listeners_may_overlap(pair):
         == 0
     )
     assert "already in use" in server.run(REFLECTOR, "--threads", 2, check=False).stderr
+
+
+def test_it_listens_only_where_it_was_told_to(namespace):
+    host = namespace()
+    Reflector(host, "-l", "127.0.0.1")
+    assert [line.split()[4] for line in host.sh("ss -Hlntu").splitlines()] == ["127.0.0.1:862"]
