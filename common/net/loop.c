@@ -28,7 +28,7 @@ struct loop {
     int64_t tick, ticked_at;
     bool more_events; /* than the last round could take */
     struct timer_heap timers;
-    struct callback idle, woken;
+    struct callback woken;
     void (*caught)(void *context, int number);
     void *caught_context;
     atomic_bool stopping;
@@ -126,11 +126,6 @@ void loop_set_tick(struct loop *loop, int64_t tick)
     loop->tick = tick;
 }
 
-void loop_on_idle(struct loop *loop, void (*idle)(void *context), void *context)
-{
-    loop->idle = (struct callback){idle, context};
-}
-
 void loop_on_wake(struct loop *loop, void (*woken)(void *context), void *context)
 {
     loop->woken = (struct callback){woken, context};
@@ -218,11 +213,7 @@ static void serve_timers(struct loop *loop)
 
 void loop_run(struct loop *loop)
 {
-    for (;;) {
-        if (loop->idle.call)
-            loop->idle.call(loop->idle.context);
-        if (atomic_load(&loop->stopping))
-            break;
+    while (!atomic_load(&loop->stopping)) {
         serve_descriptors(loop);
         serve_timers(loop);
     }

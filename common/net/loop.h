@@ -50,9 +50,6 @@ void loop_set_spin(struct loop *loop, int64_t horizon, int64_t poll_interval);
  */
 void loop_set_tick(struct loop *loop, int64_t tick);
 
-/* Calls `idle` in each round, before waiting. */
-void loop_on_idle(struct loop *loop, void (*idle)(void *context), void *context);
-
 /* Calls `woken` in the loop's thread after loop_wake(); several wakes may make one call. */
 void loop_on_wake(struct loop *loop, void (*woken)(void *context), void *context);
 
