@@ -4,6 +4,7 @@ import collections
 import hashlib
 import hmac
 import select
+import socket
 import struct
 import threading
 import time
@@ -15,6 +16,11 @@ SETUP = struct.Struct("!HHBBHBBHHBBI32sBBH")
 EARLY_SETUP = struct.Struct("!HHBBHHBBI32s")
 ACTIVATION = struct.Struct("!HHBBHHHHBBHBBHHBBBB28sH")
 RATE = struct.Struct("!7I")
+ETH_P_ALL, ETH_P_IP, IP_HEADER, UDP_HEADER = 3, 0x800, 20, 8
+
+# Where version 20 has a status message's count of finished sub-intervals and its time, and where load
+# echoes the time of the latest status message.
+FINISHED, SENT_AT, ECHO = slice(36, 40), slice(152, 160), slice(12, 20)
 
 
 def capacity(host, server, *arguments, **options):
@@ -93,6 +99,32 @@ def drain(sock, quiet=0.3):
     except TimeoutError:
         pass
     return received
+
+
+def tap(host):
+    """A socket that gets the host's packets in both directions, from the IP header on."""
+    return host.socket(socket.AF_PACKET, socket.SOCK_DGRAM, socket.htons(ETH_P_ALL))
+
+
+def await_subintervals(wire, flows, count):
+    """
+    Reads a client's tap until each of its IPv4 flows has shown that it holds that many sub-intervals.
+    Downstream its own status messages say so. Upstream the server's do, and its load shows that it has read
+    one by echoing that message's time.
+    """
+    reports, ready, deadline = set(), set(), time.monotonic() + 20
+    while len(ready) < flows:
+        assert time.monotonic() < deadline, f"gave up waiting for {count} sub-intervals"
+        packet, (_, protocol, kind, _, _) = wire.recvfrom(256)
+        port, pdu = packet[IP_HEADER : IP_HEADER + 2], packet[IP_HEADER + UDP_HEADER :]
+        if protocol != ETH_P_IP or packet[9] != socket.IPPROTO_UDP:
+            continue
+        is_report = pdu.startswith(b"\xfe\xed") and int.from_bytes(pdu[FINISHED], "big") >= count
+        if kind != socket.PACKET_OUTGOING:
+            if is_report:
+                reports.add(pdu[SENT_AT])
+        elif is_report or (pdu.startswith(b"\xbe\xef") and pdu[ECHO] in reports):
+            ready.add(port)
 
 
 class UpstreamServer(threading.Thread):

@@ -56,6 +56,10 @@ class Reflector:
     def log(self):
         return self.process.stderr
 
+    def await_log(self, words):
+        """A line is logged after the packet that it tells of has left, and by another thread."""
+        wait_until(lambda: words in self.log, f"'{words}' in the log")
+
     def status(self):
         return json.loads(
             self.host.run(REFLECTOR, "--status", "--control", self.control, "--format", "json").stdout

@@ -5,24 +5,19 @@ import time
 
 import pytest
 
-from capacity_peer import UpstreamServer, capacity, maximum
+from capacity_peer import UpstreamServer, await_subintervals, capacity, maximum, tap
 from hosts import wait_until
 from programs import SENDER, Reflector, finish, preload, start
 
 SHORT = "-w", "1", "--subinterval", "200ms"
 
 
-def sent(host):
-    return int(host.sh("cat /sys/class/net/eth0/statistics/tx_packets"))
-
-
-def begin(client, server, *arguments, **options):
-    """Starts a test, and waits until it has measured something."""
-    before = sent(client) + sent(server)
-    process = start(
-        client, "--capacity", "--subinterval", "100ms", "--rate", "10", *arguments, server.ip4, **options
-    )
-    wait_until(lambda: sent(client) + sent(server) > before + 400, "load")
+def begin(client, server, *arguments, flows=1, **options):
+    """Starts a test, and waits until the client has three sub-intervals of each flow."""
+    words = "--capacity", "--subinterval", "100ms", "--rate", "10", "--flows", flows, *arguments, server.ip4
+    with tap(client) as wire:
+        process = start(client, *words, **options)
+        await_subintervals(wire, flows, 3)
     return process
 
 
@@ -49,7 +44,7 @@ def test_a_cut_path_stops_both_ends(routed, direction, silent):
 def test_killing_or_interrupting_either_end(pair):
     client, server = pair
     reflector = Reflector(server, "--capacity")
-    process = begin(client, server, "--down", "--flows", "2")
+    process = begin(client, server, "--down", flows=2)
     process.signal(signal.SIGINT)
     assert_broken_off(process, "interrupted")
     begin(client, server, "--down").signal(signal.SIGKILL)

@@ -93,7 +93,7 @@ def test_response_codes_and_their_order(pair):
         plain[:8] + b"\2" + plain[9:],
     ):
         assert ask(client, server, silent, patience=0.15) is None
-    wait_until(lambda: "key ID 3" in reflector.log, "the log to name the key ID")
+    reflector.await_log("key ID 3")
 
 
 def test_both_ends_name_the_key_id_that_was_used(pair):
@@ -102,7 +102,7 @@ def test_both_ends_name_the_key_id_that_was_used(pair):
     key = write(client, KEY)
     results = capacity(client, server.ip4, "-k", key)
     assert results.returncode == 1 and "code 7" in results.stderr and "key ID 0" in results.stderr
-    assert "key ID 0" in reflector.log
+    reflector.await_log("key ID 0")
     assert "--sign-status" in capacity(client, server.ip4, "-k", key, "--key-id", "1").stderr
     assert "requires a key" in capacity(client, server.ip4).stderr
     assert maximum(
@@ -181,7 +181,7 @@ def test_limits_on_tests_rate_and_duration(pair):
     assert maximum(record) < 22 and record["coerced"] == {"duration_s": {"asked": 10, "agreed": 2}}
     assert finish(second).returncode == 0 and "code 13" in capacity(client, server.ip4).stderr
     for reason in "already running a test", "max_tests are running", "used its tests_per_hour":
-        assert reason in reflector.log
+        reflector.await_log(reason)
 
 
 def test_the_public_example_refuses_fixed_rates_and_markings(pair):

@@ -206,7 +206,7 @@ def test_idle_clients_hold_up_nobody(local):
 def test_idle_reflector_never_wakes(local):
     reflector = on_loopback(local, "--threads", 2)
     measure(local, "-c", 2, "-i", "5ms", reflector.target)
-    time.sleep(0.3)
+    wait_until(lambda: task_states(reflector, "State") == {"S"}, "every thread to sleep")
     before = task_states(reflector, "voluntary_ctxt_switches")
     time.sleep(1.5)
     assert task_states(reflector, "voluntary_ctxt_switches") == before

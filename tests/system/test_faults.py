@@ -135,23 +135,21 @@ def test_stopped_reflector_adds_residence_and_not_delay(local):
 
 
 def test_own_socket_overflow_is_not_the_networks(local):
-    held, gate = [], []
+    held = []
 
     def reply(packet, n):
+        """Holds 199 replies back, and then sends them all while the sender stands still."""
         held.append(answer(packet, n + 1000))
-        if n != 199:
-            return [held.pop()] if n > 199 or n == 0 else []
-        gate[0].pause()
-        return held
+        if n == 0 or n > 199:
+            yield held.pop()
+        elif n == 199:
+            process.pause()
+            yield from held
+            process.resume()
 
-    script = scripted(local, reply)
-    gate.append(
-        start(local, "-c", 210, "-i", "2ms", "-W", 2, script.target, env=preload("faults", SMALL_BUFFER=8000))
-    )
-    wait_until(lambda: len(script.packets) >= 200, "the probes")
-    time.sleep(0.3)
-    gate[0].resume()
-    run = finish(gate[0])
+    target = scripted(local, reply).target
+    process = start(local, "-c", 210, "-i", "2ms", "-W", 2, target, env=preload("faults", SMALL_BUFFER=8000))
+    run = finish(process)
     assert (
         run.summary["lost"]["total"] == run.summary["local"]["lost"] == run.summary["lost"]["unknown"] > 100
     )
@@ -186,11 +184,8 @@ def test_failed_sends_do_not_confuse_timestamps(local, cause, old_kernel):
         env=preload("faults", FAIL_EVERY=5, FAIL_WITH=cause, OLD_KERNEL=old_kernel),
     )
     assert (run.summary["local"]["unsent"], reflector.counter("discarded_send_failed")) == (8, 5)
-    assert (
-        run.summary["lost"]["forward"] == 0
-        and run.summary["received"] == 31
-        and "cannot reply" in reflector.log
-    )
+    assert run.summary["lost"]["forward"] == 0 and run.summary["received"] == 31
+    reflector.await_log("cannot reply")
     assert (
         run.summary["timestamps"]["t1_counts"]["kernel"] == 31
         and run.summary["timestamps"]["follow_up"] >= 24
@@ -231,7 +226,7 @@ def test_missing_timestamps_fall_back_and_say_so(local, fault, flags, t4):
     )
     assert run.summary["rtt_ns"]["min"] > 0 and ("no transmit timestamp" in run.notes) == bool(fault)
     if fault:
-        wait_until(lambda: "timestamps" in reflector.log, "the log")
+        reflector.await_log("timestamps")
         assert reflector.log.count("timestamps") == 1
 
 
@@ -252,7 +247,7 @@ def test_reflector_without_descriptors_goes_on(local):
     limits = resource.prlimit(reflector.process.pid, resource.RLIMIT_NOFILE)
     resource.prlimit(reflector.process.pid, resource.RLIMIT_NOFILE, (3, limits[1]))
     local.socket(socket.AF_UNIX, socket.SOCK_STREAM).connect(str(reflector.control))
-    wait_until(lambda: "too many open files" in reflector.log, "the log")
+    reflector.await_log("too many open files")
     assert measure(local, "-c", 2, "-i", "5ms", reflector.target).summary["received"] == 2
     resource.prlimit(reflector.process.pid, resource.RLIMIT_NOFILE, limits)
     assert reflector.counter("replies") == 2 and reflector.log.count("too many open files") < 15

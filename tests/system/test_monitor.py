@@ -52,6 +52,7 @@ def test_dead_and_unresolvable_targets_delay_nobody(local):
         env=preload("faults", HOSTS=write(local, "known.test 127.0.0.1\n")),
     )
     wait_until(lambda: reflector.counter("replies") > 50, "replies")
+    wait_until(lambda: "cannot resolve" in process.stderr, "the failed lookup")
     process.stop()
     run = finish(process)
     slow, unknown, silent, known = run.of("summary")

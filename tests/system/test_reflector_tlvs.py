@@ -212,7 +212,7 @@ def test_access_report(ask):
     assert exchange(tlv(ACCESS, b"\x30\1\0\0")) == tlv(ACCESS, b"\x30\1\0\0")
     for code in 1, 1, 2:
         assert exchange(tlv(ACCESS, bytes([0x2F, code, 9, 9]))) == tlv(ACCESS, bytes([0x20, code, 0, 0]), 0)
-    wait_until(lambda: "non-3gpp access unavailable" in ask.reflector.log, "the log")
+    ask.reflector.await_log("non-3gpp access unavailable")
     assert ask.reflector.log.count("reports") == 2
     for i in range(400):
         exchange(tlv(ACCESS, bytes([0x10, 1 + i % 2, 0, 0])))

@@ -135,7 +135,7 @@ def test_full_table_disturbs_no_session(local):
     numbers = [dissect(probe.ask(request(50 + i, ssid))).seq for i, ssid in enumerate([1, 2, 3, 1, 4, 2, 3])]
     assert numbers == [0, 0, 52, 1, 54, 1, 56]
     assert reflector.counter("table_full") == 3
-    wait_until(lambda: "session table is full" in reflector.log, "the log")
+    reflector.await_log("session table is full")
 
 
 def test_idle_sessions_expire(local):
