@@ -10,7 +10,7 @@ struct delays sample_raw_delays(const struct sample *sample)
         return delays;
     delays.elapsed = elapsed;
     const int64_t residence = nanos_between(sample->t2, sample->t3);
-    if (residence < 0 || residence > elapsed)
+    if (residence < 0 || residence >= elapsed) /* no path takes no time, or less */
         return delays;
     delays.residence = residence;
     delays.rtt = elapsed - residence;

@@ -291,7 +291,19 @@ START_TEST(worked_examples)
 }
 END_TEST
 
+/* A reflector under a backlog estimates T3, and can be late by as much as the path takes. */
+START_TEST(a_round_trip_of_no_time_is_not_a_measurement)
+{
+    struct sample sample = {.t1 = 1000, .t2 = 1400, .t3 = 6399, .t4 = 6000};
+    ck_assert_int_eq(sample_delays(&sample).rtt, 1);
+    for (sample.t3 = 6400; sample.t3 <= 6401; sample.t3++) {
+        ck_assert_int_eq(sample_delays(&sample).rtt, NANOS_UNKNOWN);
+        ck_assert_int_eq(sample_delays(&sample).elapsed, 5000);
+    }
+}
+END_TEST
+
 UNIT_MAIN("sender statistics", counts_equal_the_model_under_any_faults,
           directions_are_exact_under_loss_reordering_and_duplicated_replies,
           late_replies_are_blamed_on_no_direction, reordering_never_shows_as_reverse_loss_along_the_way,
-          worked_examples)
+          worked_examples, a_round_trip_of_no_time_is_not_a_measurement)
