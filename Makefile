@@ -14,8 +14,8 @@ PKG_CONFIG ?= $(if $(shell command -v $(CROSS_COMPILE)pkg-config),$(CROSS_COMPIL
 # Routers have little flash, so by default only the way of a packet is optimized for speed.
 CFLAGS ?= $(OPTIMIZE) -g -fno-asynchronous-unwind-tables
 OPTIMIZE := -Os
-FAST := common/net/udp% common/net/address.o common/stamp/% common/base/siphash.o common/capacity/load% \
-	common/capacity/pdu.o common/capacity/transfer% common/capacity/flow.o stamp-reflector/responder.o \
+FAST := common/udp/% common/net/address.o common/stamp/% common/crypto/siphash.o common/capacity/pdu.o \
+	common/capacity/transfer/% common/capacity/flow/% stamp-reflector/responder.o \
 	stamp-reflector/reflect.o stamp-reflector/session.o stamp-reflector/worker.o stamp-reflector/policy.o
 $(FAST:%=$(BUILD)/obj/%): private OPTIMIZE := -O2
 
@@ -51,7 +51,7 @@ ALL_LDFLAGS = $(if $(PACKED),-z pack-relative-relocs) -pie -Wl,-z,relro,-z,now,-
 LINK = $(CC) $(ALL_CFLAGS) $(ALL_LDFLAGS) -o $@ $(filter %.o %.a,$^) $(PACKAGE_LIBS) -lm $(LDLIBS)
 
 PROGRAMS := stamp-reflector stamp-sender
-sources = $(sort $(wildcard $1/*.c $1/*/*.c))
+sources = $(sort $(wildcard $1/*.c $1/*/*.c $1/*/*/*.c))
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(call sources,$1))
 SOURCES := $(foreach part,common $(PROGRAMS),$(call sources,$(part)))
 Q := $(if $(V),,@)

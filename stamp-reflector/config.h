@@ -2,12 +2,12 @@
 #ifndef REFLECTOR_CONFIG_H
 #define REFLECTOR_CONFIG_H
 
-#include "base/key.h"
-#include "base/options.h"
-#include "base/settings.h"
-#include "net/timestamping.h"
+#include "crypto/key.h"
+#include "settings/options.h"
+#include "settings/settings.h"
 #include "stamp-reflector/capacity/policy.h"
 #include "stamp-reflector/policy.h"
+#include "udp/timestamping.h"
 
 #include <net/if.h>
 

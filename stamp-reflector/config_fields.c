@@ -1,10 +1,10 @@
 #include "stamp-reflector/config_fields.h"
 
 #include "base/nanos.h"
+#include "loop/http.h"
 #include "net/host.h"
-#include "net/http.h"
 #include "stamp-reflector/config.h"
-#include "stamp/tlv_values.h"
+#include "stamp/tlv/values.h"
 
 enum { MAX_SESSIONS = 1 << 22, MAX_SOURCE_RATE = 1000000 };
 

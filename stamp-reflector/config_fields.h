@@ -2,7 +2,7 @@
 #ifndef REFLECTOR_CONFIG_FIELDS_H
 #define REFLECTOR_CONFIG_FIELDS_H
 
-#include "base/options.h"
+#include "settings/options.h"
 
 extern const struct options_program config_program;
 extern const struct field config_settings[];

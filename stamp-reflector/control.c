@@ -1,8 +1,8 @@
 #include "stamp-reflector/control.h"
 
 #include "base/memory.h"
-#include "net/acceptor.h"
-#include "net/clock.h"
+#include "clock/clock.h"
+#include "loop/acceptor.h"
 #include "net/local_socket.h"
 
 #include <errno.h>

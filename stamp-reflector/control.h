@@ -3,7 +3,7 @@
 #define REFLECTOR_CONTROL_H
 
 #include "base/page.h"
-#include "net/loop.h"
+#include "loop/loop.h"
 
 #define CONTROL_DEFAULT_DIRECTORY "/run/stamp-reflector"
 #define CONTROL_DEFAULT_PATH CONTROL_DEFAULT_DIRECTORY "/control"

@@ -1,9 +1,9 @@
 #include "stamp-reflector/daemon.h"
 
 #include "base/log.h"
-#include "base/random.h"
-#include "net/clock.h"
-#include "net/http.h"
+#include "clock/clock.h"
+#include "crypto/random.h"
+#include "loop/http.h"
 #include "net/link.h"
 #include "net/local_socket.h"
 #include "stamp-reflector/control.h"

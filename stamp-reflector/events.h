@@ -2,7 +2,7 @@
 #ifndef REFLECTOR_EVENTS_H
 #define REFLECTOR_EVENTS_H
 
-#include "stamp/tlv_values.h"
+#include "stamp/tlv/values.h"
 
 enum { EVENTS_QUEUED = 16 };
 

@@ -2,7 +2,7 @@
 #ifndef REFLECTOR_KEYRING_H
 #define REFLECTOR_KEYRING_H
 
-#include "base/hmac.h"
+#include "crypto/hmac.h"
 #include "stamp-reflector/config.h"
 
 struct keyring {

@@ -2,9 +2,9 @@
 #ifndef REFLECTOR_LISTENER_H
 #define REFLECTOR_LISTENER_H
 
-#include "net/udp.h"
 #include "stamp-reflector/config.h"
 #include "stamp-reflector/session.h"
+#include "udp/udp.h"
 
 enum { LISTENER_TIMED_REPLIES = 1024 };
 

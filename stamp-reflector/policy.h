@@ -2,9 +2,9 @@
 #ifndef REFLECTOR_POLICY_H
 #define REFLECTOR_POLICY_H
 
-#include "base/field.h"
 #include "net/datagram.h"
 #include "net/dscp.h"
+#include "settings/field.h"
 
 #include <net/if.h>
 

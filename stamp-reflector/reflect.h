@@ -8,7 +8,7 @@
 #include "stamp-reflector/session.h"
 #include "stamp-reflector/source_limit.h"
 #include "stamp/packet.h"
-#include "stamp/tlv_list.h"
+#include "stamp/tlv/list.h"
 #include "stamp/wire_time.h"
 
 /* What one worker reflects with. */

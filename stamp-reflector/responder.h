@@ -3,11 +3,11 @@
 #define REFLECTOR_RESPONDER_H
 
 #include "net/link_source.h"
-#include "net/warm_up.h"
 #include "stamp-reflector/events.h"
 #include "stamp-reflector/listener.h"
 #include "stamp-reflector/pace.h"
 #include "stamp-reflector/reflect.h"
+#include "udp/warm_up.h"
 
 /* Its owner sets the first group of members, and zeroes the rest. */
 struct responder {

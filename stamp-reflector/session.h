@@ -2,8 +2,8 @@
 #ifndef REFLECTOR_SESSION_H
 #define REFLECTOR_SESSION_H
 
-#include "base/siphash.h"
-#include "stamp/tlv_values.h"
+#include "crypto/siphash.h"
+#include "stamp/tlv/values.h"
 
 #include <stdatomic.h>
 

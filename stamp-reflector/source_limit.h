@@ -2,7 +2,7 @@
 #ifndef REFLECTOR_SOURCE_LIMIT_H
 #define REFLECTOR_SOURCE_LIMIT_H
 
-#include "base/siphash.h"
+#include "crypto/siphash.h"
 #include "net/address.h"
 
 struct source_limit;

@@ -1,7 +1,7 @@
 #include "stamp-reflector/status.h"
 
 #include "base/output.h"
-#include "net/clock.h"
+#include "clock/clock.h"
 
 #include <inttypes.h>
 

@@ -2,7 +2,7 @@
 
 #include "base/log.h"
 #include "base/memory.h"
-#include "base/random.h"
+#include "crypto/random.h"
 #include "stamp-reflector/responder.h"
 
 #include <unistd.h>

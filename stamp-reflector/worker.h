@@ -2,7 +2,7 @@
 #ifndef REFLECTOR_WORKER_H
 #define REFLECTOR_WORKER_H
 
-#include "net/loop.h"
+#include "loop/loop.h"
 #include "stamp-reflector/config.h"
 #include "stamp-reflector/counters.h"
 #include "stamp-reflector/session.h"

@@ -3,7 +3,7 @@
 #define SENDER_ACCESS_REPORT_H
 
 #include "stamp-sender/target_options.h"
-#include "stamp/tlv_list.h"
+#include "stamp/tlv/list.h"
 
 enum access_outcome {
     ACCESS_NONE,

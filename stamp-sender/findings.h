@@ -3,7 +3,7 @@
 #define SENDER_FINDINGS_H
 
 #include "stamp-sender/target_options.h"
-#include "stamp/tlv_list.h"
+#include "stamp/tlv/list.h"
 
 /* A marking that did not arrive as it was sent. */
 struct marking_change {

@@ -1,6 +1,6 @@
 #include "stamp-sender/options.h"
 
-#include "net/http.h"
+#include "loop/http.h"
 #include "stamp-sender/target_fields.h"
 
 static const char *const format_names[] = {"text", "json", "csv", "tr181", NULL};

@@ -2,7 +2,7 @@
 #ifndef SENDER_OPTIONS_H
 #define SENDER_OPTIONS_H
 
-#include "base/options.h"
+#include "settings/options.h"
 #include "stamp-sender/capacity/options.h"
 #include "stamp-sender/target_options.h"
 

@@ -1,9 +1,9 @@
 #include "stamp-sender/plan.h"
 
-#include "base/key.h"
 #include "base/log.h"
 #include "base/memory.h"
-#include "base/random.h"
+#include "crypto/key.h"
+#include "crypto/random.h"
 #include "stamp-sender/target_fields.h"
 #include "stamp/packet.h"
 

@@ -2,7 +2,7 @@
 #ifndef SENDER_PLAN_H
 #define SENDER_PLAN_H
 
-#include "base/hmac.h"
+#include "crypto/hmac.h"
 #include "stamp-sender/options.h"
 
 enum { PLAN_MAX_TARGETS = 20000 };

@@ -2,8 +2,8 @@
 #ifndef SENDER_RESOLVER_H
 #define SENDER_RESOLVER_H
 
+#include "loop/loop.h"
 #include "net/host.h"
-#include "net/loop.h"
 
 struct resolver;
 

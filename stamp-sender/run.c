@@ -3,7 +3,7 @@
 #include "base/log.h"
 #include "base/memory.h"
 #include "base/output.h"
-#include "net/http.h"
+#include "loop/http.h"
 #include "stamp-sender/report/metrics.h"
 #include "stamp-sender/report/report.h"
 #include "stamp-sender/report/table.h"

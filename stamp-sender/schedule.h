@@ -2,7 +2,7 @@
 #ifndef SENDER_SCHEDULE_H
 #define SENDER_SCHEDULE_H
 
-#include "base/random.h"
+#include "crypto/random.h"
 
 struct schedule {
     int64_t interval; /* for a Poisson schedule, the mean */

@@ -3,8 +3,8 @@
 #ifndef SENDER_SESSION_H
 #define SENDER_SESSION_H
 
-#include "base/random.h"
-#include "net/clock.h"
+#include "clock/clock.h"
+#include "crypto/random.h"
 #include "stamp-sender/access_report.h"
 #include "stamp-sender/findings.h"
 #include "stamp-sender/statistics.h"

@@ -1,6 +1,6 @@
 #include "stamp-sender/statistics.h"
 
-#include "stamp/tlv_values.h"
+#include "stamp/tlv/values.h"
 #include "stamp/wire_time.h"
 
 #include <stdlib.h>

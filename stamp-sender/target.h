@@ -2,10 +2,10 @@
 #ifndef SENDER_TARGET_H
 #define SENDER_TARGET_H
 
-#include "net/loop.h"
-#include "net/warm_up.h"
+#include "loop/loop.h"
 #include "stamp-sender/schedule.h"
 #include "stamp-sender/session.h"
+#include "udp/warm_up.h"
 
 struct target;
 

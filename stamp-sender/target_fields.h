@@ -2,7 +2,7 @@
 #ifndef SENDER_TARGET_FIELDS_H
 #define SENDER_TARGET_FIELDS_H
 
-#include "base/field.h"
+#include "settings/field.h"
 
 enum { TARGET_FIELDS_MAX = 48 };
 

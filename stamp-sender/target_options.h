@@ -2,10 +2,10 @@
 #ifndef SENDER_TARGET_OPTIONS_H
 #define SENDER_TARGET_OPTIONS_H
 
-#include "base/settings.h"
 #include "net/host.h"
-#include "net/udp.h"
-#include "stamp/tlv_list.h"
+#include "settings/settings.h"
+#include "stamp/tlv/list.h"
+#include "udp/udp.h"
 
 enum { TARGET_NAME_SIZE = 288, TARGET_RAW_TLVS_SIZE = 256, TARGET_INTERFACE_SIZE = 64 };
 

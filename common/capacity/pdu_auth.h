@@ -2,9 +2,9 @@
 #ifndef CAPACITY_PDU_AUTH_H
 #define CAPACITY_PDU_AUTH_H
 
-#include "base/hmac.h"
-#include "base/key.h"
 #include "capacity/pdu.h"
+#include "crypto/hmac.h"
+#include "crypto/key.h"
 
 enum pdu_auth_mode { PDU_AUTH_NONE, PDU_AUTH_CONTROL, PDU_AUTH_STATUS_TOO };
 enum pdu_verdict { PDU_AUTHENTIC, PDU_BAD_DIGEST, PDU_BAD_TIME };

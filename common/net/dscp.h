@@ -2,7 +2,7 @@
 #ifndef NET_DSCP_H
 #define NET_DSCP_H
 
-#include "base/field.h"
+#include "settings/field.h"
 
 enum { DSCP_COUNT = 64, DSCP_CS6 = 48, DSCP_CS7 = 56 };
 

@@ -2,7 +2,7 @@
 #ifndef STAMP_PACKET_H
 #define STAMP_PACKET_H
 
-#include "base/hmac.h"
+#include "crypto/hmac.h"
 
 enum {
     PACKET_PORT = 862,

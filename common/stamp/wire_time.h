@@ -3,7 +3,7 @@
 #ifndef STAMP_WIRE_TIME_H
 #define STAMP_WIRE_TIME_H
 
-#include "net/clock.h"
+#include "clock/clock.h"
 
 struct wire_format {
     bool ptp;           /* truncated PTPv2, on TAI; otherwise NTP, on UTC */

@@ -2,9 +2,9 @@
 #ifndef REFLECTOR_CAPACITY_POLICY_H
 #define REFLECTOR_CAPACITY_POLICY_H
 
-#include "base/field.h"
-#include "capacity/transfer.h"
+#include "capacity/transfer/transfer.h"
 #include "net/address.h"
+#include "settings/field.h"
 
 enum { CAPACITY_MAX_NUMBERS = 16, CAPACITY_MAX_PREFIXES = 256, CAPACITY_MAX_TESTS = 256 };
 

@@ -2,7 +2,7 @@
 #ifndef REFLECTOR_CAPACITY_ROSTER_H
 #define REFLECTOR_CAPACITY_ROSTER_H
 
-#include "base/random.h"
+#include "crypto/random.h"
 #include "stamp-reflector/capacity/counters.h"
 #include "stamp-reflector/capacity/policy.h"
 

@@ -2,8 +2,8 @@
 #ifndef REFLECTOR_CAPACITY_SERVER_H
 #define REFLECTOR_CAPACITY_SERVER_H
 
-#include "net/timestamping.h"
 #include "stamp-reflector/capacity/counters.h"
+#include "udp/timestamping.h"
 
 #include <jansson.h>
 

@@ -3,7 +3,7 @@
 
 #include "base/log.h"
 #include "base/memory.h"
-#include "net/clock.h"
+#include "clock/clock.h"
 
 static enum capacity_counter ending_of(enum transfer_outcome outcome)
 {

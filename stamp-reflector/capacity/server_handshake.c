@@ -2,8 +2,8 @@
 #include "stamp-reflector/capacity/server_private.h"
 
 #include "base/log.h"
-#include "net/clock.h"
-#include "net/udp_path.h"
+#include "clock/clock.h"
+#include "udp/path.h"
 
 #include <errno.h>
 

@@ -2,7 +2,7 @@
 #ifndef REFLECTOR_CAPACITY_SERVER_PRIVATE_H
 #define REFLECTOR_CAPACITY_SERVER_PRIVATE_H
 
-#include "capacity/flow.h"
+#include "capacity/flow/flow.h"
 #include "stamp-reflector/capacity/admission.h"
 #include "stamp-reflector/capacity/server.h"
 

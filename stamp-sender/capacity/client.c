@@ -2,8 +2,8 @@
 #include "stamp-sender/capacity/client.h"
 
 #include "base/memory.h"
-#include "net/clock.h"
-#include "net/udp_path.h"
+#include "clock/clock.h"
+#include "udp/path.h"
 
 struct running {
     struct capacity_client *client;

@@ -1,8 +1,8 @@
 /* The handshake's sockets and timer. */
 #include "stamp-sender/capacity/client.h"
 
-#include "net/clock.h"
-#include "net/udp_path.h"
+#include "clock/clock.h"
+#include "udp/path.h"
 
 #include <errno.h>
 

@@ -5,10 +5,10 @@
 #ifndef SENDER_CAPACITY_HANDSHAKE_H
 #define SENDER_CAPACITY_HANDSHAKE_H
 
-#include "base/random.h"
 #include "capacity/pdu_auth.h"
+#include "crypto/random.h"
 #include "net/host.h"
-#include "net/udp.h"
+#include "udp/udp.h"
 
 /* Where a server may be, and what it may speak. */
 struct door {

@@ -2,8 +2,8 @@
 #ifndef SENDER_CAPACITY_OPTIONS_H
 #define SENDER_CAPACITY_OPTIONS_H
 
-#include "base/field.h"
-#include "capacity/transfer.h"
+#include "capacity/transfer/transfer.h"
+#include "settings/field.h"
 
 enum search_choice { SEARCH_RFC9097, SEARCH_TYPE_C, SEARCH_FAST };
 enum protocol_choice { PROTOCOL_AUTO, PROTOCOL_8, PROTOCOL_11, PROTOCOL_20 };

@@ -2,7 +2,7 @@
 #ifndef SENDER_CAPACITY_PHASE_H
 #define SENDER_CAPACITY_PHASE_H
 
-#include "capacity/flow.h"
+#include "capacity/flow/flow.h"
 #include "stamp-sender/options.h"
 
 struct subinterval {

@@ -4,7 +4,7 @@
 #define TESTS_FUZZ_CAPACITY_SCRIPT_H
 
 #include "base/macros.h"
-#include "capacity/transfer.h"
+#include "capacity/transfer/transfer.h"
 
 #include "tests/fuzz/fuzz_input.h"
 

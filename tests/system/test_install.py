@@ -52,9 +52,9 @@ def test_archive_builds_without_optional_libraries_installs_and_runs(local):
         in local.run(sender, "--metrics", "127.0.0.1:9863", "127.0.0.1", check=False).stderr
     )
 
-    (source / "common/stamp/tlv.h").touch()
+    (source / "common/stamp/tlv/format.h").touch()
     rebuilt = make(local, source, *settings)
-    assert "tlv_cos.c" in rebuilt and "units.c" not in rebuilt
+    assert "tlv/cos.c" in rebuilt and "units.c" not in rebuilt
     make(local, source, "uninstall", *settings)
     assert [path for path in stage.rglob("*") if path.is_file()] == []
 

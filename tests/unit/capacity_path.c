@@ -2,8 +2,8 @@
 
 #include "base/macros.h"
 #include "base/memory.h"
-#include "base/random.h"
 #include "capacity/parameters.h"
+#include "crypto/random.h"
 
 #include <math.h>
 

@@ -2,7 +2,7 @@
 #ifndef TESTS_CAPACITY_PATH_H
 #define TESTS_CAPACITY_PATH_H
 
-#include "capacity/transfer.h"
+#include "capacity/transfer/transfer.h"
 
 struct path {
     int64_t rate;

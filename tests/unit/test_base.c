@@ -2,11 +2,11 @@
 #include "tests/unit/unit.h"
 
 #include "base/nanos.h"
-#include "base/options.h"
 #include "base/output.h"
-#include "base/random.h"
-#include "base/siphash.h"
 #include "base/units.h"
+#include "crypto/random.h"
+#include "crypto/siphash.h"
+#include "settings/options.h"
 
 #include <endian.h>
 #include <openssl/evp.h>

@@ -1,9 +1,9 @@
 /* The codecs and authentication, against messages captured from udpst 7.3.0, 8.2.0 and 9.0.0. */
 #include "tests/unit/unit.h"
 
-#include "base/random.h"
 #include "capacity/intake.h"
 #include "capacity/pdu_auth.h"
+#include "crypto/random.h"
 
 static const struct key key = {13, "example-key-1"};
 static uint8_t room[PDU_MAX_SIZE];

@@ -2,7 +2,7 @@
 #include "tests/unit/capacity_path.h"
 #include "tests/unit/unit.h"
 
-#include "base/random.h"
+#include "crypto/random.h"
 
 START_TEST(the_table_is_that_of_rfc_9097)
 {

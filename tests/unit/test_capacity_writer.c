@@ -2,9 +2,9 @@
 #include "tests/unit/capacity_path.h"
 #include "tests/unit/unit.h"
 
-#include "capacity/load_writer.h"
-#include "net/clock.h"
-#include "net/udp_path.h"
+#include "capacity/flow/load_writer.h"
+#include "clock/clock.h"
+#include "udp/path.h"
 
 #include <poll.h>
 

@@ -1,12 +1,12 @@
 /* Addresses, timers, the model of a NIC's clock, and a datagram through a real socket. */
 #include "tests/unit/unit.h"
 
-#include "base/random.h"
-#include "net/clock.h"
+#include "clock/clock.h"
+#include "clock/nic_clock.h"
+#include "crypto/random.h"
+#include "loop/timer_heap.h"
 #include "net/host.h"
-#include "net/nic_clock.h"
-#include "net/timer_heap.h"
-#include "net/udp.h"
+#include "udp/udp.h"
 
 #include <poll.h>
 #include <stdlib.h>

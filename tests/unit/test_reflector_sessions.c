@@ -2,7 +2,7 @@
 #include "tests/unit/peer_packets.h"
 #include "tests/unit/unit.h"
 
-#include "base/random.h"
+#include "crypto/random.h"
 #include "stamp-reflector/pace.h"
 #include "stamp-reflector/reflect.h"
 

@@ -1,7 +1,7 @@
 /* The window and the statistics against a naive model, on simulated paths. */
 #include "tests/unit/unit.h"
 
-#include "base/random.h"
+#include "crypto/random.h"
 #include "stamp-sender/statistics.h"
 
 #include <stdlib.h>

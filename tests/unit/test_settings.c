@@ -1,9 +1,9 @@
 /* Reading settings and keys from text, with what the fuzzers found. */
 #include "tests/unit/unit.h"
 
-#include "base/key.h"
-#include "base/settings.h"
 #include "base/textfile.h"
+#include "crypto/key.h"
+#include "settings/settings.h"
 
 static struct error error;
 

@@ -3,9 +3,9 @@
 #include "tests/unit/peer_packets.h"
 #include "tests/unit/unit.h"
 
-#include "base/random.h"
+#include "crypto/random.h"
 #include "stamp/packet.h"
-#include "stamp/tlv_list.h"
+#include "stamp/tlv/list.h"
 #include "stamp/wire_time.h"
 
 #define NEW_YEAR INT64_C(1767225600250000000) /* 2026-01-01T00:00:00.25Z */

@@ -1,0 +1,24 @@
+/* HMAC-SHA-256 under one key. An instance belongs to one thread at a time. */
+#ifndef CRYPTO_HMAC_H
+#define CRYPTO_HMAC_H
+
+#include "base/bytes.h"
+
+enum { HMAC_SIZE = 32 };
+
+struct hmac;
+
+/* Exits with a message if libcrypto has no HMAC-SHA-256. */
+struct hmac *hmac_create(const uint8_t *key, size_t size);
+
+/* Wipes the key. Takes NULL. */
+void hmac_destroy(struct hmac *hmac);
+
+/* Fills `digest`, which has up to HMAC_SIZE octets, with the start of the HMAC over `first` and then
+ * `second`. */
+void hmac_sign(struct hmac *hmac, struct bytes first, struct bytes second, struct bytes digest);
+
+/* Compares in constant time. An empty digest never holds. */
+bool hmac_verify(struct hmac *hmac, struct bytes first, struct bytes second, struct bytes digest);
+
+#endif

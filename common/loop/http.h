@@ -1,0 +1,20 @@
+/* Serves one page at /metrics, from a loop that it never holds up for longer than one part of the page takes.
+ */
+#ifndef LOOP_HTTP_H
+#define LOOP_HTTP_H
+
+#include "base/page.h"
+#include "loop/loop.h"
+#include "net/address.h"
+#include "settings/field.h"
+
+struct http;
+
+/* A struct address from ADDR:PORT; ":PORT" is every IPv4 and IPv6 address. */
+extern const struct field_type http_address_field;
+
+struct http *http_create(struct loop *loop, const struct address *address, struct page page,
+                         struct error *error);
+void http_destroy(struct http *http);
+
+#endif

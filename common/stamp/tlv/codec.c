@@ -1,0 +1,35 @@
+#include "stamp/tlv/codec.h"
+
+#include "stamp/packet.h"
+
+enum { FIRST_PRIVATE = 252, LAST_PRIVATE = 254, ENTERPRISE_NUMBER_SIZE = 4 };
+
+/* These two concern the whole packet, so tlv_list.c fills them in. */
+static const struct tlv_codec padding_codec = {"padding", 0, UINT16_MAX};
+static const struct tlv_codec hmac_codec = {"hmac", PACKET_HMAC_SIZE, PACKET_HMAC_SIZE, PACKET_HMAC_SIZE};
+
+static const struct tlv_codec *const codecs[TLV_TYPES] = {
+    [TLV_PADDING] = &padding_codec,
+    [TLV_LOCATION] = &tlv_location_codec,
+    [TLV_TIMESTAMP_INFO] = &tlv_timestamp_info_codec,
+    [TLV_COS] = &tlv_cos_codec,
+    [TLV_DIRECT] = &tlv_direct_codec,
+    [TLV_ACCESS_REPORT] = &tlv_access_report_codec,
+    [TLV_FOLLOW_UP] = &tlv_follow_up_codec,
+    [TLV_HMAC] = &hmac_codec,
+};
+
+const struct tlv_codec *tlv_codec_of(unsigned type)
+{
+    return type < TLV_TYPES ? codecs[type] : NULL;
+}
+
+bool tlv_is_well_formed(const struct tlv *tlv)
+{
+    const struct tlv_codec *codec = tlv_codec_of(tlv->type);
+    if (tlv->cut_off)
+        return false;
+    if (codec)
+        return tlv->value.size >= codec->min_length && tlv->value.size <= codec->max_length;
+    return tlv->type < FIRST_PRIVATE || tlv->type > LAST_PRIVATE || tlv->value.size >= ENTERPRISE_NUMBER_SIZE;
+}

@@ -1,0 +1,53 @@
+/* Shared by the udp*.c files, and by nothing else. */
+#ifndef UDP_PRIVATE_H
+#define UDP_PRIVATE_H
+
+#include "udp/udp.h"
+
+/*
+ * Linux 6.13 takes a timestamp's id with the packet. Older kernels number the packets themselves, and a
+ * failed send may or may not use up a number; then the count is restarted once no timestamp is under way.
+ */
+struct departure_ids {
+    enum { IDS_UNTRIED, IDS_OURS, IDS_COUNTED } scheme;
+    bool in_step;
+    uint32_t first, next; /* our ids for the kernel's number 0, and for its next */
+    uint32_t awaited;
+    int64_t asked_at;
+};
+
+/* As of the last call of udp_drops(). */
+struct drop_account {
+    uint32_t dropped, corrupted, overflowed;
+};
+
+struct udp {
+    int fd;
+    struct address local;
+    const struct timestamping *timestamping;
+    uint32_t timestamp_flags; /* of SO_TIMESTAMPING; 0 if the kernel stamps nothing */
+    uint32_t departure_flags; /* what udp_send_timed() asks for */
+    bool report_errors;
+    struct departure_ids ids;
+    struct drop_account *drops;
+};
+
+/* Room for every control message that one datagram can have. */
+union udp_control {
+    size_t alignment;
+    char space[320];
+};
+
+static inline bool udp_set_option(const struct udp *udp, int level, int name, int value)
+{
+    return setsockopt(udp->fd, level, name, &value, sizeof value) == 0;
+}
+
+/* The same for an option that each IP version has under its own name. */
+static inline bool udp_set_ip_option(const struct udp *udp, int name4, int name6, int value)
+{
+    return udp->local.family == AF_INET ? udp_set_option(udp, IPPROTO_IP, name4, value)
+                                        : udp_set_option(udp, IPPROTO_IPV6, name6, value);
+}
+
+#endif

@@ -1,0 +1,33 @@
+/* Where this process gets its packet timestamps from. One instance serves all sockets and threads. */
+#ifndef UDP_TIMESTAMPING_H
+#define UDP_TIMESTAMPING_H
+
+#include "net/datagram.h"
+
+enum timestamping_mode {
+    TIMESTAMPING_AUTO,     /* the best that can be had without changing a NIC's settings */
+    TIMESTAMPING_HARDWARE, /* widens the NICs' settings, and fails if none can stamp */
+    TIMESTAMPING_KERNEL,
+    TIMESTAMPING_USER,
+};
+
+/* In the order of the enum, for a field_choice. */
+extern const char *const timestamping_mode_names[];
+
+struct timestamping;
+
+/* `interfaces` are those that `hardware` must set up; with none, it sets up every NIC that is able. */
+struct timestamping *timestamping_create(enum timestamping_mode mode, const char *const *interfaces,
+                                         size_t count, struct error *error);
+void timestamping_destroy(struct timestamping *timestamping);
+
+bool timestamping_uses_kernel(const struct timestamping *timestamping);
+bool timestamping_uses_hardware(const struct timestamping *timestamping);
+
+/* The origin that timestamps on this interface should have. Any worse one is a fallback. */
+enum timestamp_origin timestamping_best(const struct timestamping *timestamping, int interface);
+
+/* The system time at which the clock of `interface` read `nic_time`, or NANOS_UNKNOWN. */
+int64_t timestamping_convert(const struct timestamping *timestamping, int interface, int64_t nic_time);
+
+#endif
