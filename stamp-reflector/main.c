@@ -1,10 +1,10 @@
 #include "base/exit_status.h"
 #include "base/log.h"
 #include "base/output.h"
-#include "stamp-reflector/config_fields.h"
-#include "stamp-reflector/daemon.h"
-#include "stamp-reflector/privileges.h"
-#include "stamp-reflector/status_command.h"
+#include "stamp-reflector/config/fields.h"
+#include "stamp-reflector/daemon/daemon.h"
+#include "stamp-reflector/daemon/privileges.h"
+#include "stamp-reflector/status/command.h"
 
 #include <signal.h>
 

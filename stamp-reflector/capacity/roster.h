@@ -4,7 +4,7 @@
 
 #include "crypto/random.h"
 #include "stamp-reflector/capacity/counters.h"
-#include "stamp-reflector/capacity/policy.h"
+#include "stamp-reflector/config/capacity_policy.h"
 
 enum {
     ROSTER_WAITING = 256, /* setups that await their activation */

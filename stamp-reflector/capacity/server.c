@@ -3,7 +3,7 @@
 
 #include "base/log.h"
 #include "base/memory.h"
-#include "stamp-reflector/config.h"
+#include "stamp-reflector/config/config.h"
 
 #include <errno.h>
 

@@ -2,8 +2,8 @@
 #include "tests/fuzz/fuzz_input.h"
 
 #include "base/textfile.h"
-#include "stamp-reflector/config.h"
-#include "stamp-reflector/config_fields.h"
+#include "stamp-reflector/config/config.h"
+#include "stamp-reflector/config/fields.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {

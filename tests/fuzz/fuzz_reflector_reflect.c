@@ -1,7 +1,7 @@
 /* A series of requests through `reflect`, in both modes. The input says which get valid HMACs. */
 #include "tests/fuzz/fuzz_input.h"
 
-#include "stamp-reflector/reflect.h"
+#include "stamp-reflector/reflect/reflect.h"
 
 static void sign(struct bytes packet, bool auth, uint8_t choices, struct hmac *key)
 {

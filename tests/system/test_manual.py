@@ -47,10 +47,7 @@ def test_help_and_page_agree_on_the_options(local, program, page):
 
 
 def test_every_setting_is_in_the_page():
-    tables = [
-        (ROOT / "stamp-reflector" / name).read_text()
-        for name in ("config_fields.c", "policy.c", "policy.h", "capacity/policy.c")
-    ]
+    tables = [path.read_text() for path in (ROOT / "stamp-reflector/config").iterdir()]
     names = {
         name.replace("-", "_")
         for table in tables

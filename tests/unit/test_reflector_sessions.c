@@ -3,8 +3,8 @@
 #include "tests/unit/unit.h"
 
 #include "crypto/random.h"
-#include "stamp-reflector/pace.h"
-#include "stamp-reflector/reflect.h"
+#include "stamp-reflector/reflect/pace.h"
+#include "stamp-reflector/reflect/reflect.h"
 
 #define IDLE (16 * NANOS_S)
 

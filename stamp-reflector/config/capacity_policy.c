@@ -1,0 +1,191 @@
+#include "stamp-reflector/config/capacity_policy.h"
+
+#include "base/units.h"
+#include "net/dscp.h"
+#include "stamp-reflector/config/config.h"
+
+#define AT(member) offsetof(struct capacity_policy, member)
+
+static const unsigned version_numbers[] = {8, 9, 11, 20};
+static const char *const version_names[] = {"8", "9", "11", "20", NULL};
+
+const struct capacity_policy capacity_policy_defaults = {
+    .ports = {.count = 2, .values = {PDU_PORT, PDU_OLD_PORT}},
+    .versions = ~0U,
+    .max_tests = 4,
+    .max_flows = PDU_MAX_FLOWS,
+    .max_rate = RATE_HIGHEST,
+    .max_duration = NANOS_MINUTE,
+    .fixed_rates = true,
+    .allow_dscp = ~(UINT64_C(1) << DSCP_CS6 | UINT64_C(1) << DSCP_CS7),
+    .max_hops = 255,
+    .jumbo = true,
+    .burst_interval = RATE_TICK_US * NANOS_US,
+    .max_burst = RATE_MAX_BURST,
+    .search = SEARCH_SETTINGS_STANDARD,
+    .timeouts = TRANSFER_TIMEOUTS_STANDARD,
+};
+
+static bool add_number(struct capacity_numbers *numbers, int64_t number, struct error *error)
+{
+    for (size_t i = 0; i < numbers->count; i++)
+        if (numbers->values[i] == number)
+            return true;
+    if (numbers->count == CAPACITY_MAX_NUMBERS)
+        return error_set(error, "too many (at most %d)", CAPACITY_MAX_NUMBERS);
+    numbers->values[numbers->count++] = number;
+    return true;
+}
+
+static bool parse_number(const struct field *field, const char *text, void *value, struct error *error)
+{
+    int64_t number;
+    return field_number.parse(field, text, &number, error) && add_number(value, number, error);
+}
+
+static void clear_numbers(void *value)
+{
+    *(struct capacity_numbers *)value = (struct capacity_numbers){.given = true};
+}
+
+static bool parse_prefix(const struct field *field, const char *text, void *value, struct error *error)
+{
+    struct capacity_prefixes *prefixes = value;
+    if (prefixes->count == CAPACITY_MAX_PREFIXES)
+        return error_set(error, "too many prefixes (at most %d)", CAPACITY_MAX_PREFIXES);
+    prefixes->given = true;
+    return prefix_parse(text, &prefixes->values[prefixes->count++], error);
+}
+
+static void clear_prefixes(void *value)
+{
+    struct capacity_prefixes *prefixes = value;
+    prefixes->given = true;
+    prefixes->count = 0;
+}
+
+static bool parse_port_range(const struct field *field, const char *text, void *value, struct error *error)
+{
+    struct capacity_port_range *range = value;
+    const size_t length = strcspn(text, "-");
+    if (length == 0 || (text[length] && !text[length + 1]))
+        return error_set(error, "'%.40s' is not a range of ports such as 30000-30099", text);
+    if (!field_number.parse(field, text_words("%.*s", (int)length, text).text, &range->first, error) ||
+        !field_number.parse(field, text[length] ? text + length + 1 : text, &range->last, error))
+        return false;
+    return range->first <= range->last || error_set(error, "the range %.40s runs backwards", text);
+}
+
+static const struct field_type numbers_type = {FIELD_LIST, parse_number, clear_numbers};
+static const struct field_type prefixes_type = {FIELD_LIST, parse_prefix, clear_prefixes};
+static const struct field_type port_range_type = {FIELD_QUANTITY, parse_port_range};
+
+const struct field capacity_policy_options[] = {
+    {"capacity", 0, NULL, "serve capacity tests", &field_flag, AT(enabled)},
+    {"capacity-port", 0, "N", "a control port for them; repeats (24601 and 25000)", &numbers_type, AT(ports),
+     1, UINT16_MAX},
+    {0},
+};
+
+#define SETTING(name, type, member, ...)                      \
+    {                                                         \
+        name, 0, NULL, NULL, &(type), AT(member), __VA_ARGS__ \
+    }
+
+const struct field capacity_policy_settings[] = {
+    SETTING("enabled", field_flag, enabled, 0),
+    SETTING("ports", numbers_type, ports, 1, UINT16_MAX),
+    SETTING("test-ports", port_range_type, test_ports, 1024, UINT16_MAX),
+    SETTING("allow", prefixes_type, allow, 0),
+    SETTING("key", numbers_type, keys, 0, UINT8_MAX),
+    SETTING("signed-status", field_flag, signed_status, 0),
+    SETTING("explain", field_flag, explain, 0),
+    SETTING("versions", field_set, versions, .choices = version_names),
+    SETTING("max-tests", field_number, max_tests, 1, CAPACITY_MAX_TESTS),
+    SETTING("max-flows", field_number, max_flows, 1, PDU_MAX_FLOWS),
+    SETTING("max-rate", field_rate, max_rate, RATE_LOWEST, 10 * RATE_HIGHEST),
+    SETTING("max-duration", field_duration, max_duration, NANOS_S, NANOS_HOUR),
+    SETTING("tests-per-hour", field_number, tests_per_hour, 0, 3600),
+    SETTING("fixed-rates", field_flag, fixed_rates, 0),
+    SETTING("allow-dscp", dscp_set_field, allow_dscp, 0),
+    SETTING("max-hops", field_number, max_hops, 1, 255),
+    SETTING("jumbo", field_flag, jumbo, 0),
+    SETTING("payload", field_number, payload, RATE_MIN_PAYLOAD, RATE_MAX_PAYLOAD),
+    SETTING("burst-interval", field_duration, burst_interval, RATE_TICK_US *NANOS_US, NANOS_MS),
+    SETTING("max-burst", field_number, max_burst, 1, RATE_MAX_BURST),
+    SETTING("first-rate", field_rate, search.table.first, RATE_MEGA / 20, RATE_MEGA),
+    SETTING("low-step", field_rate, search.table.steps[0], RATE_MEGA / 10, 100 * RATE_MEGA),
+    SETTING("middle-step", field_rate, search.table.steps[1], RATE_MEGA, RATE_GIGA),
+    SETTING("high-step", field_rate, search.table.steps[2], 10 * RATE_MEGA, 10 * RATE_GIGA),
+    SETTING("fast-below", field_rate, search.fast_below, RATE_MEGA, RATE_HIGHEST),
+    SETTING("fast-drop", field_number, search.fast_drop, 1, 30),
+    SETTING("load-timeout", field_duration, timeouts.load, 250 * NANOS_MS, 30 * NANOS_S),
+    SETTING("feedback-timeout", field_duration, timeouts.feedback, 500 * NANOS_MS, 30 * NANOS_S),
+    SETTING("backoff-start", field_number, timeouts.backoff_start, 0, 100),
+    {0},
+};
+
+bool capacity_policy_allows(const struct capacity_policy *policy, const struct address *client)
+{
+    for (size_t i = 0; i < policy->allow.count; i++)
+        if (prefix_contains(&policy->allow.values[i], client))
+            return true;
+    return !policy->allow.given;
+}
+
+bool capacity_policy_speaks(const struct capacity_policy *policy, unsigned version)
+{
+    for (size_t i = 0; i < COUNT_OF(version_numbers); i++)
+        if (version_numbers[i] == version)
+            return policy->versions >> i & 1;
+    return false;
+}
+
+unsigned capacity_policy_newest_version(const struct capacity_policy *policy)
+{
+    unsigned newest = 0;
+    for (size_t i = 0; i < COUNT_OF(version_numbers); i++)
+        if (policy->versions >> i & 1)
+            newest = version_numbers[i];
+    return newest;
+}
+
+static bool finish_keys(struct config *config, struct error *error)
+{
+    struct capacity_policy *policy = &config->capacity;
+    if (*config->key_file && !add_number(&policy->keys, 0, error))
+        return error_prefix(error, "capacity.key with --key-file: ");
+    if (policy->keys.given && !policy->keys.count)
+        return error_set(error, "capacity.key is empty (leave it out to serve tests without a key)");
+    for (size_t i = 0; i < policy->keys.count; i++)
+        if (!config_find_key(config, policy->keys.values[i]))
+            return error_set(error, "capacity.key: there is no key %d in keys", (int)policy->keys.values[i]);
+    if (policy->signed_status && (!policy->keys.count || !capacity_policy_speaks(policy, 20)))
+        return error_set(error, "capacity.signed_status needs a key, and version 20");
+    return true;
+}
+
+static bool check_ports(const struct config *config, struct error *error)
+{
+    const struct capacity_numbers *ports = &config->capacity.ports;
+    for (size_t i = 0; i < ports->count; i++)
+        for (size_t k = 0; k < config->listeners.count; k++)
+            if (config->listeners.entries[k].port == ports->values[i])
+                return error_set(error, "port %d cannot serve both STAMP and capacity tests",
+                                 (int)ports->values[i]);
+    return ports->count || error_set(error, "capacity.ports is empty");
+}
+
+bool capacity_policy_finish(struct config *config, struct error *error)
+{
+    const struct capacity_policy *policy = &config->capacity;
+    if (!policy->enabled && options_has(&config->given, "capacity-port"))
+        return error_set(error, "--capacity-port needs --capacity");
+    if (!capacity_policy_newest_version(policy))
+        return error_set(error, "capacity.versions is empty");
+    if (policy->search.table.first >= policy->search.table.steps[0] ||
+        policy->search.table.first > policy->max_rate)
+        return error_set(error, "capacity.first_rate (%s) must be below low_step, and not above max_rate",
+                         units_rate(policy->search.table.first).text);
+    return finish_keys(config, error) && (!policy->enabled || check_ports(config, error));
+}

@@ -1,0 +1,102 @@
+/* The reflector's settings: defaults, then the file, then the flags. Never changed once it is loaded. */
+#ifndef REFLECTOR_CONFIG_H
+#define REFLECTOR_CONFIG_H
+
+#include "crypto/key.h"
+#include "settings/options.h"
+#include "settings/settings.h"
+#include "stamp-reflector/config/capacity_policy.h"
+#include "stamp-reflector/config/policy.h"
+#include "udp/timestamping.h"
+
+#include <net/if.h>
+
+enum {
+    CONFIG_MAX_LISTENERS = 64,
+    CONFIG_MAX_KEYS = 256,
+    CONFIG_MAX_THREADS = 64,
+    CONFIG_SOCKET_PATH_SIZE = 108,
+};
+
+enum status_format { STATUS_TEXT, STATUS_JSON };
+
+/* Once loaded, each has a family, a port and its interface. */
+struct config_listener {
+    struct address address;
+    int64_t port;
+    char interface[IF_NAMESIZE];
+    bool optional;  /* one of the two wildcards that stand for "anywhere": a host may lack its family */
+    bool from_file; /* its address may appear later */
+    unsigned line;
+};
+
+struct config_listeners {
+    bool listed; /* the user gave a list, even if it is empty */
+    size_t count;
+    struct config_listener entries[2 * CONFIG_MAX_LISTENERS];
+};
+
+struct config_key {
+    int64_t id; /* 0 to 255 */
+    char file[SETTINGS_PATH_SIZE];
+    struct key key;
+    unsigned line; /* in the file */
+};
+
+struct config_keys {
+    size_t count;
+    struct config_key *entries; /* room for CONFIG_MAX_KEYS and that of --key-file */
+};
+
+struct config_limits {
+    int64_t sessions, idle;
+    int64_t source_rate; /* requests a second from one source; 0: no limit */
+};
+
+struct config {
+    char path[SETTINGS_PATH_SIZE];
+    bool file_is_empty;
+    struct config_listeners listeners;
+    int64_t port;
+    char interface[IF_NAMESIZE];
+    int64_t threads;
+    enum timestamping_mode timestamps;
+
+    struct policies policies;
+    struct config_keys keys;
+    char key_file[SETTINGS_PATH_SIZE]; /* of --key-file, which is key 0 */
+    struct config_limits limits;
+    unsigned sync_source; /* 0: by the kernel's clock state; else an enum stamp_sync_source */
+    bool short_requests;  /* answer those under 44 octets, although the reply is longer */
+
+    struct capacity_policy capacity;
+
+    char control[CONFIG_SOCKET_PATH_SIZE]; /* empty: the default */
+    struct address metrics;
+    char user[64];
+    bool syslog, no_filter;
+
+    bool stateless, auth, ptp, no_short_requests; /* flags, which hold for every session */
+    bool check, status;
+    enum status_format format;
+    struct options_given given;
+};
+
+/* Reads the flags, the file that they name, and the keys. With --help or --version it reads the flags alone.
+ */
+struct config *config_load(int argc, char **argv, struct error *error);
+
+/* The steps of config_load(), for text in memory. */
+struct config *config_create(void);
+bool config_finish(struct config *config, struct error *error);
+
+/* For a configuration that has been replaced. config_free() does it too. */
+void config_wipe_keys(const struct config *config);
+
+/* Not config_destroy(), which is a function of libconfig. */
+void config_free(struct config *config);
+
+/* NULL if there is no key of that number. */
+const struct key *config_find_key(const struct config *config, int64_t id);
+
+#endif

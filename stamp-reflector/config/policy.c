@@ -1,0 +1,101 @@
+#include "stamp-reflector/config/policy.h"
+
+#include "base/memory.h"
+#include "stamp/packet.h"
+
+const char *const policy_disclosure_names[] = {"ports", "mac", "source-ip", "destination-ip", NULL};
+
+const struct policy policy_defaults = {
+    .sender_port = POLICY_ANY,
+    .local_port = POLICY_ANY,
+    .ssid = POLICY_ANY,
+    .stateful = true,
+    /* A stranger's packets must not ride in the classes that routing protocols depend on. */
+    .allow_dscp = ~(UINT64_C(1) << DSCP_CS6 | UINT64_C(1) << DSCP_CS7),
+    .disclose = ~0U,
+};
+
+static bool parse_prefix(const struct field *field, const char *text, void *value, struct error *error)
+{
+    return prefix_parse(text, value, error);
+}
+
+static bool parse_key_id(const struct field *field, const char *text, void *value, struct error *error)
+{
+    static const struct field range = {.max = UINT8_MAX};
+    struct policy_keys *keys = value;
+    int64_t id;
+    if (!field_number.parse(&range, text, &id, error))
+        return false;
+    if (keys->count == POLICY_MAX_KEYS)
+        return error_set(error, "a session has at most %d keys", POLICY_MAX_KEYS);
+    keys->ids[keys->count++] = (uint8_t)id;
+    return true;
+}
+
+static void clear_keys(void *value)
+{
+    *(struct policy_keys *)value = (struct policy_keys){0};
+}
+
+static void start_list(void *value)
+{
+    struct policies *policies = value;
+    policies->provisioned = true;
+    policies->entries = memory_new(POLICY_MAX_ENTRIES, sizeof *policies->entries);
+}
+
+static void *append_entry(void *value, unsigned line)
+{
+    struct policies *policies = value;
+    struct policy *entry = &policies->entries[policies->count++];
+    *entry = policies->general;
+    entry->line = line;
+    return entry;
+}
+
+static const struct field_type prefix_field = {.shape = FIELD_TEXT, .parse = parse_prefix};
+const struct field_type policy_keys_field = {.shape = FIELD_LIST, .parse = parse_key_id, .clear = clear_keys};
+const struct field_type policies_field = {.shape = FIELD_GROUPS, .clear = start_list, .append = append_entry};
+
+#define AT(member) .offset = offsetof(struct policy, member)
+
+const struct field policy_entry_settings[] = {
+    {"sender", .type = &prefix_field, AT(sender)},
+    {"sender-port", .type = &field_number, AT(sender_port), 1, UINT16_MAX},
+    {"local", .type = &prefix_field, AT(local)},
+    {"local-port", .type = &field_number, AT(local_port), 1, UINT16_MAX},
+    {"ssid", .type = &field_number, AT(ssid), 0, UINT16_MAX},
+    POLICY_SETTINGS(0),
+    {0},
+};
+
+static bool accepts(int64_t wanted, uint16_t actual)
+{
+    return wanted == POLICY_ANY || wanted == actual;
+}
+
+const struct policy *policies_match(const struct policies *policies, const struct datagram *request)
+{
+    if (!policies->provisioned)
+        return &policies->general;
+    const uint16_t ssids[2] = {packet_read_request(request->payload, false).ssid,
+                               packet_read_request(request->payload, true).ssid};
+    for (size_t i = 0; i < policies->count; i++) {
+        const struct policy *entry = &policies->entries[i];
+        if (accepts(entry->ssid, ssids[entry->auth]) && accepts(entry->sender_port, request->remote.port) &&
+            accepts(entry->local_port, request->local.port) &&
+            prefix_contains(&entry->sender, &request->remote) &&
+            prefix_contains(&entry->local, &request->local))
+            return entry;
+    }
+    return NULL;
+}
+
+bool policies_disclose(const struct policies *policies, enum policy_disclosure what)
+{
+    for (size_t i = 0; i < policies->count; i++)
+        if (policy_discloses(&policies->entries[i], what))
+            return true;
+    return !policies->provisioned && policy_discloses(&policies->general, what);
+}

@@ -1,0 +1,73 @@
+/* Who is answered, and how: the provisioned sessions of RFC 8972 section 3. */
+#ifndef REFLECTOR_CONFIG_POLICY_H
+#define REFLECTOR_CONFIG_POLICY_H
+
+#include "net/datagram.h"
+#include "net/dscp.h"
+#include "settings/field.h"
+
+#include <net/if.h>
+
+enum { POLICY_MAX_KEYS = 4, POLICY_MAX_ENTRIES = 4096, POLICY_ANY = -1 };
+
+/* The bits of `disclose`. */
+enum policy_disclosure { DISCLOSE_PORTS, DISCLOSE_MAC, DISCLOSE_SOURCE_IP, DISCLOSE_DESTINATION_IP };
+
+struct policy_keys {
+    size_t count;
+    uint8_t ids[POLICY_MAX_KEYS];
+};
+
+struct policy {
+    struct prefix sender, local;
+    int64_t sender_port, local_port, ssid; /* or POLICY_ANY */
+
+    bool stateful, auth, require_hmac, ptp;
+    struct policy_keys keys;
+    uint64_t allow_dscp;
+    unsigned disclose;
+    char count_interface[IF_NAMESIZE]; /* empty: Direct Measurement counts the session's own packets */
+    unsigned line;                     /* in the file */
+};
+
+struct policies {
+    struct policy general; /* for anyone while there is no list, and what each entry starts from */
+    bool provisioned;
+    size_t count;
+    struct policy *entries;
+};
+
+extern const struct policy policy_defaults;
+
+/* The rows for how a session is served, in a table whose struct has a `struct policy` at `base`. */
+#define POLICY_SETTINGS(base)                                                                                \
+    {"stateful", .type = &field_flag, .offset = (base) + offsetof(struct policy, stateful)},                 \
+        {"auth", .type = &field_flag, .offset = (base) + offsetof(struct policy, auth)},                     \
+        {"key", .type = &policy_keys_field, .offset = (base) + offsetof(struct policy, keys)},               \
+        {"require-hmac", .type = &field_flag, .offset = (base) + offsetof(struct policy, require_hmac)},     \
+        {"ptp", .type = &field_flag, .offset = (base) + offsetof(struct policy, ptp)},                       \
+        {"allow-dscp", .type = &dscp_set_field, .offset = (base) + offsetof(struct policy, allow_dscp)},     \
+        {"disclose", .type = &field_set, .offset = (base) + offsetof(struct policy, disclose),               \
+         .choices = policy_disclosure_names},                                                                \
+    {                                                                                                        \
+        "count-interface", .type = &field_text, .offset = (base) + offsetof(struct policy, count_interface), \
+                           .max = IF_NAMESIZE                                                                \
+    }
+
+extern const char *const policy_disclosure_names[];
+extern const struct field_type policy_keys_field;
+extern const struct field_type policies_field; /* the `sessions` list, with policy_entry_settings */
+extern const struct field policy_entry_settings[];
+
+/* The first entry that matches the request, or NULL. */
+const struct policy *policies_match(const struct policies *policies, const struct datagram *request);
+
+/* Whether any session may be told this. */
+bool policies_disclose(const struct policies *policies, enum policy_disclosure what);
+
+static inline bool policy_discloses(const struct policy *policy, enum policy_disclosure what)
+{
+    return policy->disclose >> what & 1;
+}
+
+#endif

@@ -1,0 +1,245 @@
+#include "stamp-reflector/daemon/daemon.h"
+
+#include "base/log.h"
+#include "clock/clock.h"
+#include "crypto/random.h"
+#include "loop/http.h"
+#include "net/link.h"
+#include "net/local_socket.h"
+#include "stamp-reflector/daemon/privileges.h"
+#include "stamp-reflector/daemon/syscall_filter.h"
+#include "stamp-reflector/status/control.h"
+#include "stamp-reflector/status/status.h"
+
+#include <signal.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+struct daemon {
+    const struct config *first; /* which the sockets were opened by */
+    struct config *reloaded;
+    struct loop *loop;
+    struct timestamping *timestamping;
+    struct worker_shared shared;
+    struct status status;
+    struct control *control;
+    struct http *http;
+    struct loop_watch links;
+};
+
+/* The service manager's readiness protocol, sd_notify(3). */
+static void notify(const char *state)
+{
+    const char *path = getenv("NOTIFY_SOCKET");
+    const int fd = path ? local_socket_connect(path, SOCK_DGRAM, NANOS_S) : -1;
+    if (fd >= 0) {
+        send(fd, state, strlen(state), MSG_NOSIGNAL);
+        close(fd);
+    }
+}
+
+static bool same_listeners(const struct config_listeners *a, const struct config_listeners *b)
+{
+    bool same = a->count == b->count;
+    for (size_t i = 0; same && i < a->count; i++)
+        same = address_equal(&a->entries[i].address, &b->entries[i].address) &&
+               strcmp(a->entries[i].interface, b->entries[i].interface) == 0;
+    return same;
+}
+
+static void warn_of_fixed_settings(const struct config *first, const struct config *fresh)
+{
+    const struct {
+        const char *name;
+        bool changed;
+    } settings[] = {
+        {"listen", !same_listeners(&first->listeners, &fresh->listeners)},
+        {"threads", first->threads != fresh->threads},
+        {"timestamps", first->timestamps != fresh->timestamps},
+        {"limits.sessions", first->limits.sessions != fresh->limits.sessions},
+        {"user", strcmp(first->user, fresh->user) != 0},
+        {"syslog", first->syslog != fresh->syslog},
+        {"control", strcmp(first->control, fresh->control) != 0},
+        {"metrics", !address_equal(&first->metrics, &fresh->metrics)},
+        {"capacity.enabled", !first->capacity.enabled && fresh->capacity.enabled},
+        {"disclose (mac)", !policies_disclose(&first->policies, DISCLOSE_MAC) &&
+                               policies_disclose(&fresh->policies, DISCLOSE_MAC)},
+    };
+    for (size_t i = 0; i < COUNT_OF(settings); i++)
+        if (settings[i].changed)
+            log_warning("the change to %s takes effect only after a restart", settings[i].name);
+}
+
+static void reload(struct daemon *daemon)
+{
+    struct error error;
+    struct config *fresh = config_load(daemon->first->given.argc, daemon->first->given.argv, &error);
+    const struct config *current = daemon->reloaded ? daemon->reloaded : daemon->first;
+    if (fresh && fresh->file_is_empty && !current->file_is_empty) {
+        error_format(&error, "%s has no settings, as when saving it failed", fresh->path);
+        config_free(fresh);
+        fresh = NULL;
+    }
+    if (!fresh) {
+        log_error("not reloaded, nothing changes: %s", error.text);
+        return;
+    }
+    warn_of_fixed_settings(daemon->first, fresh);
+    for (size_t i = 0; i < daemon->status.worker_count; i++)
+        worker_reload(daemon->status.workers[i], fresh);
+    if (daemon->status.capacity)
+        capacity_server_reload(daemon->status.capacity, fresh);
+    config_free(daemon->reloaded);
+    daemon->reloaded = fresh;
+    config_wipe_keys(daemon->first);
+    log_info("reloaded");
+}
+
+static void caught(void *context, int number)
+{
+    struct daemon *daemon = context;
+    if (number == SIGHUP)
+        reload(daemon);
+    else
+        loop_stop(daemon->loop);
+}
+
+static void log_events(void *context)
+{
+    const struct daemon *daemon = context;
+    for (size_t i = 0; i < daemon->status.worker_count; i++)
+        worker_log_events(daemon->status.workers[i]);
+}
+
+/* A socket is bound to an interface's number, and one that is deleted and made again has another. */
+static void links_changed(void *context, unsigned events)
+{
+    const struct daemon *daemon = context;
+    const struct config_listeners *listeners = &daemon->first->listeners;
+    struct error error;
+    link_drain(daemon->links.fd);
+    for (size_t i = 0; i < listeners->count; i++) {
+        const char *interface = listeners->entries[i].interface;
+        for (size_t worker = 0;
+             *interface && if_nametoindex(interface) && worker < daemon->status.worker_count; worker++)
+            if (!worker_rebind(daemon->status.workers[worker], i, interface, &error))
+                log_event("%s", error.text);
+    }
+    if (daemon->status.capacity)
+        capacity_server_rebind(daemon->status.capacity);
+}
+
+static bool open_reflecting(struct daemon *daemon, struct error *error)
+{
+    const struct config *config = daemon->first;
+    const char *interfaces[COUNT_OF(config->listeners.entries)];
+    size_t count = 0;
+    for (size_t i = 0; i < config->listeners.count; i++)
+        if (*config->listeners.entries[i].interface)
+            interfaces[count++] = config->listeners.entries[i].interface;
+    daemon->timestamping = timestamping_create(config->timestamps, interfaces, count, error);
+    if (!daemon->timestamping)
+        return false;
+    daemon->shared.timestamping = daemon->timestamping;
+    for (struct status *status = &daemon->status; status->worker_count < (size_t)config->threads;
+         status->worker_count++) {
+        status->workers[status->worker_count] =
+            worker_create(config, &daemon->shared, status->worker_count == 0, error);
+        if (!status->workers[status->worker_count])
+            return false;
+    }
+    if (!count)
+        return true;
+    daemon->links.fd = link_open(true, error);
+    return daemon->links.fd >= 0 && loop_watch(daemon->loop, &daemon->links, LOOP_READABLE, error);
+}
+
+static bool open_services(struct daemon *daemon, struct error *error)
+{
+    const struct config *config = daemon->first;
+    if (config->capacity.enabled) {
+        daemon->status.capacity = capacity_server_create(config, daemon->timestamping, error);
+        if (!daemon->status.capacity)
+            return false;
+    }
+    if (config->metrics.family != AF_UNSPEC) {
+        daemon->http =
+            http_create(daemon->loop, &config->metrics, status_metrics_page(&daemon->status), error);
+        if (!daemon->http)
+            return false;
+    }
+    daemon->control = control_create(daemon->loop, *config->control ? config->control : CONTROL_DEFAULT_PATH,
+                                     status_control_page(&daemon->status), error);
+    if (!daemon->control && !*config->control)
+        log_info("%s; running without it", error->text);
+    return daemon->control || !*config->control;
+}
+
+static bool start_threads(struct daemon *daemon, struct error *error)
+{
+    for (size_t i = 0; i < daemon->status.worker_count; i++)
+        if (!worker_start(daemon->status.workers[i], error))
+            return false;
+    return !daemon->status.capacity || capacity_server_start(daemon->status.capacity, error);
+}
+
+static void announce(const struct daemon *daemon)
+{
+    const struct config *config = daemon->first;
+    char places[512] = "";
+    for (size_t i = 0; i < config->listeners.count; i++) {
+        const struct config_listener *entry = &config->listeners.entries[i];
+        if (worker_listens(daemon->status.workers[0], i))
+            text_append(places, sizeof places, "%s%s%s%s", *places ? ", " : "",
+                        address_text(&entry->address).text, *entry->interface ? " on " : "",
+                        entry->interface);
+    }
+    log_info("ready, listening on %s%s", places, daemon->status.capacity ? "; capacity tests are on" : "");
+    notify("READY=1");
+}
+
+static bool start(struct daemon *daemon, struct error *error)
+{
+    const struct config *config = daemon->first;
+    loop_on_wake(daemon->loop, log_events, daemon);
+    if (!loop_on_signal(daemon->loop, true, caught, daemon, error) || !open_reflecting(daemon, error) ||
+        !open_services(daemon, error) || !privileges_drop(config->user, daemon->links.fd >= 0, error))
+        return false;
+    if (config->syslog)
+        log_to_syslog();
+    if (!config->no_filter)
+        syscall_filter_install();
+    return start_threads(daemon, error);
+}
+
+static void stop(struct daemon *daemon)
+{
+    control_destroy(daemon->control);
+    http_destroy(daemon->http);
+    capacity_server_destroy(daemon->status.capacity);
+    for (size_t i = 0; i < daemon->status.worker_count; i++)
+        worker_destroy(daemon->status.workers[i]);
+    if (daemon->links.fd >= 0)
+        close(daemon->links.fd);
+    loop_destroy(daemon->loop);
+    timestamping_destroy(daemon->timestamping);
+    source_limit_destroy(daemon->shared.source_limit);
+    config_free(daemon->reloaded);
+}
+
+bool daemon_run(const struct config *config, struct error *error)
+{
+    struct daemon daemon = {config, .loop = loop_create(error), .links = {-1, links_changed, &daemon}};
+    daemon.shared.quota.limit = (size_t)config->limits.sessions;
+    daemon.shared.source_limit = source_limit_create((struct siphash_key){random_secret(), random_secret()});
+    daemon.shared.main_loop = daemon.loop;
+    daemon.status = (struct status){clock_monotonic(), &config->listeners, daemon.shared.quota.limit};
+    const bool started = daemon.loop && start(&daemon, error);
+    if (started) {
+        announce(&daemon);
+        loop_run(daemon.loop);
+        notify("STOPPING=1");
+    }
+    stop(&daemon);
+    return started;
+}

@@ -1,0 +1,32 @@
+/* What the reflector counts. Every request ends as a reply or as one discard. */
+#ifndef REFLECTOR_REFLECT_COUNTERS_H
+#define REFLECTOR_REFLECT_COUNTERS_H
+
+#include "base/counter.h"
+
+enum reflector_counter {
+    COUNT_REQUESTS,
+    COUNT_REPLIES,
+    DISCARD_OVERFLOW,
+    DISCARD_TOO_SHORT,
+    DISCARD_SHORT_REFUSED,
+    DISCARD_NOT_UNICAST,
+    DISCARD_NO_SESSION,
+    DISCARD_AUTHENTICATION,
+    DISCARD_LOOP,
+    DISCARD_RATE_LIMIT,
+    DISCARD_SEND_FAILED,
+    COUNT_SESSIONS_STARTED,
+    COUNT_TABLE_FULL,
+    COUNT_TLV_UNRECOGNIZED,
+    COUNT_TLV_MALFORMED,
+    COUNT_TLV_INTEGRITY,
+    COUNT_RECEIVE_FALLBACK,
+    COUNT_TRANSMIT_FALLBACK,
+    COUNT_ACCESS_CHANGES,
+    REFLECTOR_COUNTERS
+};
+
+extern const struct counter reflector_counters[REFLECTOR_COUNTERS];
+
+#endif

@@ -1,0 +1,255 @@
+#include "stamp-reflector/reflect/reflect.h"
+
+/* A loop whose round trip is longer than this is not broken, and does no harm. */
+#define LOOP_MEMORY NANOS_MINUTE
+
+/* A request numbered 0 that follows one above this is the counter wrapping. */
+#define WRAPPING_FROM UINT32_C(0xfff00000)
+
+void reflect_set_time(struct reflector *reflector, int64_t monotonic_now, struct clock_quality quality)
+{
+    if (quality.error != reflector->quality.error ||
+        quality.synchronized != reflector->quality.synchronized) {
+        reflector->estimates[false] = wire_estimate_encode(quality, false);
+        reflector->estimates[true] = wire_estimate_encode(quality, true);
+    }
+    reflector->now = monotonic_now;
+    reflector->quality = quality;
+}
+
+static struct wire_format format_of(const struct reflector *reflector, bool ptp)
+{
+    return (struct wire_format){ptp, reflector->quality.tai_offset};
+}
+
+static bool discard(struct reflector *reflector, enum reflector_counter reason)
+{
+    reflector->counters[reason]++;
+    return false;
+}
+
+static bool is_recent(const struct reflector *reflector, const struct reflection *reflection,
+                      uint64_t timestamp)
+{
+    const int64_t time = wire_time_decode(timestamp, format_of(reflector, reflection->policy->ptp));
+    const int64_t age = nanos_between(time, reflection->datagram->arrival.time);
+    return age > -NANOS_S && age < LOOP_MEMORY;
+}
+
+/*
+ * A true request has zeros or random padding where a reply has timestamps. An echo service returns our reply
+ * with our T2 and T3 in it, and another reflector answers it with our T3 as the copied T1.
+ */
+static bool is_own_reply(const struct reflector *reflector, const struct reflection *reflection)
+{
+    const struct packet_reply reply =
+        packet_read_reply(reflection->datagram->payload, reflection->policy->auth);
+    return is_recent(reflector, reflection, reply.sender.timestamp) ||
+           (is_recent(reflector, reflection, reply.received) &&
+            is_recent(reflector, reflection, reply.own.timestamp));
+}
+
+/* Tries each key of the session, so that one can be rolled over. */
+static struct hmac *find_key(const struct reflector *reflector, const struct reflection *reflection)
+{
+    const struct policy *policy = reflection->policy;
+    for (size_t i = 0; i < policy->keys.count; i++) {
+        struct hmac *key = reflector->keyring->by_id[policy->keys.ids[i]];
+        if (policy->auth ? packet_verify(reflection->datagram->payload, key)
+                         : tlv_list_verify(&reflection->tlvs, key))
+            return key;
+    }
+    return NULL;
+}
+
+static void check_tlvs(const struct reflector *reflector, struct reflection *reflection)
+{
+    const struct policy *policy = reflection->policy;
+    reflection->tlvs = tlv_list_survey(reflection->datagram->payload, policy->auth);
+    if (!(reflection->tlvs.types & TLV_BIT(TLV_HMAC))) {
+        reflection->tlvs_trusted = !reflection->tlvs.needs_hmac || !(policy->auth || policy->require_hmac);
+    } else if (policy->auth) {
+        reflection->tlvs_trusted = tlv_list_verify(&reflection->tlvs, reflection->key);
+    } else {
+        reflection->key = find_key(reflector, reflection);
+        reflection->tlvs_trusted = reflection->key != NULL;
+    }
+}
+
+static struct session *enter_session(struct reflector *reflector, const struct reflection *reflection)
+{
+    const struct datagram *datagram = reflection->datagram;
+    const struct packet_header *request = &reflection->request;
+    const bool auth = reflection->policy->auth;
+    /* Random padding where the SSID would be must not open a session with every packet. */
+    const bool padded =
+        !auth && reflection->policy->ssid == POLICY_ANY && packet_has_twamp_padding(datagram->payload);
+    const struct session_key key = {datagram->remote, datagram->local, padded ? 0 : request->ssid, auth};
+    struct session *session =
+        session_table_get(reflector->sessions, &key, reflector->now, reflector->config->limits.idle);
+    if (!session) {
+        reflector->counters[COUNT_TABLE_FULL]++;
+        return NULL;
+    }
+    const int64_t t1 =
+        wire_time_decode(request->timestamp, format_of(reflector, wire_estimate_is_ptp(request->estimate)));
+    if (request->sequence == 0 && t1 > session->newest_t1 && session->sender_sequence < WRAPPING_FROM)
+        session_restart(session, reflector->now);
+    reflector->counters[COUNT_SESSIONS_STARTED] += session->received++ == 0;
+    session->newest_t1 = MAX(session->newest_t1, t1);
+    session->sender_sequence = request->sequence;
+    return session;
+}
+
+bool reflect_admit(struct reflector *reflector, struct datagram *request, struct reflection *reflection)
+{
+    const struct config *config = reflector->config;
+    reflector->counters[COUNT_REQUESTS]++;
+    if (request->payload.size < PACKET_SHORTEST_REQUEST)
+        return discard(reflector, DISCARD_TOO_SHORT);
+    if (request->to_many || !request->remote.port || !address_is_unicast(&request->remote))
+        return discard(reflector, DISCARD_NOT_UNICAST);
+    if (request->payload.size < PACKET_SIZE && !config->short_requests)
+        return discard(reflector, DISCARD_SHORT_REFUSED);
+    const struct policy *policy = policies_match(&config->policies, request);
+    if (!policy)
+        return discard(reflector, DISCARD_NO_SESSION);
+
+    *reflection = (struct reflection){.datagram = request, .policy = policy};
+    reflection->key = policy->auth ? find_key(reflector, reflection) : NULL;
+    if (policy->auth && !reflection->key)
+        return discard(reflector, DISCARD_AUTHENTICATION);
+    if (is_own_reply(reflector, reflection))
+        return discard(reflector, DISCARD_LOOP);
+    if (config->limits.source_rate && !source_limit_admits(reflector->source_limit, &request->remote,
+                                                           config->limits.source_rate, reflector->now))
+        return discard(reflector, DISCARD_RATE_LIMIT);
+
+    reflection->request = packet_read_request(request->payload, policy->auth);
+    check_tlvs(reflector, reflection);
+    if (policy->stateful)
+        reflection->session = enter_session(reflector, reflection);
+    return true;
+}
+
+static struct tlv_location disclosed_location(const struct reflection *reflection)
+{
+    const struct policy *policy = reflection->policy;
+    struct tlv_location location = {reflection->datagram->remote, reflection->datagram->local,
+                                    reflection->mac};
+    if (!policy_discloses(policy, DISCLOSE_PORTS))
+        location.source.port = location.destination.port = 0;
+    if (!policy_discloses(policy, DISCLOSE_SOURCE_IP))
+        bytes_clear(BYTES_OF(location.source.ip));
+    if (!policy_discloses(policy, DISCLOSE_DESTINATION_IP))
+        bytes_clear(BYTES_OF(location.destination.ip));
+    if (!policy_discloses(policy, DISCLOSE_MAC))
+        location.mac.size = 0;
+    return location;
+}
+
+static void gather_facts(const struct reflector *reflector, const struct reflection *reflection,
+                         struct tlv_exchange *exchange)
+{
+    const struct datagram *request = reflection->datagram;
+    const struct session *session = reflection->session;
+    struct tlv_values *facts = &exchange->facts;
+    uint8_t source = (uint8_t)reflector->config->sync_source;
+    if (!source)
+        source = reflector->quality.synchronized ? SYNC_NTP : SYNC_FREE_RUNNING;
+    facts->location = disclosed_location(reflection);
+    facts->timestamp_info = (struct tlv_timestamp_info){source, stamp_method_of(request->arrival.origin),
+                                                        source, METHOD_SOFTWARE};
+    facts->cos = (struct tlv_cos){.arrived_dscp = dscp_of(request->traffic_class),
+                                  .arrived_ecn = dscp_ecn_of(request->traffic_class)};
+    if (*reflection->policy->count_interface) {
+        exchange->counts_known = reflection->counts_known;
+        facts->direct =
+            (struct tlv_direct){0, (uint32_t)reflection->counts.received, (uint32_t)reflection->counts.sent};
+    } else if (session) {
+        exchange->counts_known = true;
+        facts->direct = (struct tlv_direct){0, (uint32_t)session->received, session->sent};
+    }
+    if (session && session->departure.time != NANOS_UNKNOWN)
+        facts->follow_up = (struct tlv_follow_up){
+            session->sequence - 1,
+            wire_time_encode(session->departure.time, format_of(reflector, reflection->policy->ptp)),
+            stamp_method_of(session->departure.origin)};
+}
+
+static void note_access(struct reflector *reflector, struct reflection *reflection,
+                        struct tlv_access_report report)
+{
+    uint8_t *codes =
+        reflection->session ? reflection->session->access_codes : reflector->stateless_access_codes;
+    if (!report.id || codes[report.id] == report.code)
+        return;
+    codes[report.id] = report.code;
+    reflection->access_change = report;
+    reflector->counters[COUNT_ACCESS_CHANGES]++;
+}
+
+/* Returns the reply's DSCP, which a TLV may change. */
+static uint8_t answer_tlvs(struct reflector *reflector, struct reflection *reflection, uint8_t dscp)
+{
+    if (!reflection->tlvs_trusted) {
+        tlv_list_distrust(&reflection->tlvs);
+        reflector->counters[COUNT_TLV_INTEGRITY]++;
+        return dscp;
+    }
+    struct tlv_exchange exchange = {.allowed_dscp = reflection->policy->allow_dscp, .reply_dscp = dscp};
+    gather_facts(reflector, reflection, &exchange);
+    const unsigned flags = tlv_list_answer(&reflection->tlvs, &exchange, reflection->key);
+    reflector->counters[COUNT_TLV_UNRECOGNIZED] += (flags & TLV_UNRECOGNIZED) != 0;
+    reflector->counters[COUNT_TLV_MALFORMED] += (flags & TLV_MALFORMED) != 0;
+    note_access(reflector, reflection, exchange.access_report);
+    return exchange.reply_dscp;
+}
+
+void reflect_answer(struct reflector *reflector, struct reflection *reflection)
+{
+    struct datagram *datagram = reflection->datagram;
+    const struct policy *policy = reflection->policy;
+    const struct packet_reply reply = {
+        .own = {.sequence =
+                    reflection->session ? reflection->session->sequence : reflection->request.sequence,
+                .estimate = reflector->estimates[policy->ptp],
+                .ssid = reflection->request.ssid},
+        .received = wire_time_encode(datagram->arrival.time, format_of(reflector, policy->ptp)),
+        .sender = reflection->request,
+        .ttl = datagram->ttl ? datagram->ttl : UINT8_MAX,
+    };
+    datagram->payload.size = MAX(datagram->payload.size, PACKET_SIZE);
+    packet_write_reply(datagram->payload, policy->auth, &reply);
+
+    uint8_t dscp = dscp_of(datagram->traffic_class);
+    if (!(policy->allow_dscp >> dscp & 1))
+        dscp = 0;
+    if (reflection->tlvs.list.size)
+        dscp = answer_tlvs(reflector, reflection, dscp);
+    datagram->traffic_class = dscp_traffic_class(dscp, 0);
+    if (reflection->session) {
+        reflection->number = reflection->session->sequence++;
+        reflection->session->sent++;
+        reflection->session->departure.time = NANOS_UNKNOWN;
+        reflection->session->awaited = NULL;
+    }
+}
+
+void reflect_seal(const struct reflector *reflector, const struct reflection *reflection, int64_t t3)
+{
+    const struct policy *policy = reflection->policy;
+    packet_seal(reflection->datagram->payload, wire_time_encode(t3, format_of(reflector, policy->ptp)),
+                policy->auth ? reflection->key : NULL);
+    if (reflect_is_latest(reflection))
+        reflection->session->departure = (struct timestamp){t3, TIMESTAMP_USER};
+}
+
+void reflect_finish(struct reflector *reflector, const struct reflection *reflection, bool sent)
+{
+    reflector->counters[sent ? COUNT_REPLIES : DISCARD_SEND_FAILED]++;
+    if (!sent && reflect_is_latest(reflection))
+        reflection->session->departure.time = NANOS_UNKNOWN;
+    if (!sent && reflection->session && reflection->session->sent)
+        reflection->session->sent--;
+}

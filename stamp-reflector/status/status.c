@@ -1,0 +1,139 @@
+#include "stamp-reflector/status/status.h"
+
+#include "base/output.h"
+#include "clock/clock.h"
+
+#include <inttypes.h>
+
+enum { SLOTS_A_PART = 64 };
+
+const struct counter *status_counter(size_t index)
+{
+    return index < REFLECTOR_COUNTERS ? &reflector_counters[index]
+                                      : &capacity_counters[index - REFLECTOR_COUNTERS];
+}
+
+struct words status_counter_name(size_t index)
+{
+    const struct counter *counter = status_counter(index);
+    return text_words("%s%s%s", counter->metric, counter->reason ? "_" : "",
+                      counter->reason ? counter->reason : "");
+}
+
+struct snapshot {
+    uint64_t values[STATUS_COUNTERS];
+    size_t sessions;
+    json_t *tests;
+};
+
+static struct snapshot take_snapshot(const struct status *status)
+{
+    struct snapshot snapshot = {.tests = status->capacity ? capacity_server_tests(status->capacity)
+                                                          : json_array()};
+    for (size_t i = 0; i < status->worker_count; i++)
+        snapshot.sessions += worker_count(status->workers[i], snapshot.values);
+    if (status->capacity)
+        capacity_server_counters(status->capacity, snapshot.values + REFLECTOR_COUNTERS);
+    return snapshot;
+}
+
+static json_t *describe_listeners(const struct config_listeners *listeners)
+{
+    json_t *list = json_array();
+    for (const struct config_listener *entry = listeners->entries;
+         entry < listeners->entries + listeners->count; entry++)
+        json_array_append_new(list, json_pack("{so si so}", "address",
+                                              output_json_text(address_ip_text(&entry->address).text), "port",
+                                              entry->address.port, "interface",
+                                              output_json_text(*entry->interface ? entry->interface : NULL)));
+    return list;
+}
+
+static void write_daemon(const struct status *status, FILE *out)
+{
+    const struct snapshot snapshot = take_snapshot(status);
+    const int64_t now = clock_monotonic();
+    json_t *counters = json_object();
+    for (size_t i = 0; i < STATUS_COUNTERS; i++)
+        json_object_set_new(counters, status_counter_name(i).text,
+                            json_integer((json_int_t)snapshot.values[i]));
+    output_json_line(out, json_pack("{ss ss sI sb so sb sI sI so so}", "type", "status", "version",
+                                    STAMP_VERSION, "uptime_ns", (json_int_t)(now - status->started_at),
+                                    "clock_synchronized", clock_quality(now).synchronized, "listen",
+                                    describe_listeners(status->listeners), "capacity",
+                                    status->capacity != NULL, "session_count", (json_int_t)snapshot.sessions,
+                                    "session_limit", (json_int_t)status->session_limit, "counters", counters,
+                                    "capacity_tests", snapshot.tests));
+}
+
+static void write_session(const struct session *session, size_t worker, FILE *out)
+{
+    output_json_line(
+        out, json_pack("{so so si sb sI sI si}", "sender",
+                       output_json_text(address_text(&session->key.sender).text), "local",
+                       output_json_text(address_text(&session->key.local).text), "ssid", session->key.ssid,
+                       "auth", session->key.auth, "requests", (json_int_t)session->received, "idle_ns",
+                       (json_int_t)(clock_monotonic() - session->seen_at), "worker", (int)worker));
+}
+
+/* After the first part, the cursor less 1 numbers the runs of slots, the same run of all workers at a time.
+ */
+static bool write_control(void *context, FILE *out, size_t *cursor)
+{
+    const struct status *status = context;
+    const size_t part = (*cursor)++;
+    bool more = part == 0;
+    if (part == 0)
+        write_daemon(status, out);
+    for (size_t worker = 0; part > 0 && worker < status->worker_count; worker++) {
+        struct session sessions[SLOTS_A_PART];
+        size_t count = SLOTS_A_PART;
+        more |= worker_copy_sessions(status->workers[worker], (part - 1) * SLOTS_A_PART, sessions, &count);
+        for (size_t i = 0; i < count; i++)
+            write_session(&sessions[i], worker, out);
+    }
+    if (!more)
+        fputs(STATUS_END, out);
+    return more;
+}
+
+static void write_gauge(FILE *out, const char *metric, const char *help, size_t value)
+{
+    const struct words name = text_words("stamp_reflector_%s", metric);
+    output_metric_family(out, name.text, "gauge", help);
+    fprintf(out, "%s %zu\n", name.text, value);
+}
+
+static bool write_metrics(void *context, FILE *out, size_t *cursor)
+{
+    const struct status *status = context;
+    const struct snapshot snapshot = take_snapshot(status);
+    for (size_t i = 0; i < STATUS_COUNTERS; i++) {
+        const struct counter *counter = status_counter(i);
+        const struct words name = text_words("stamp_reflector_%s_total", counter->metric);
+        if (i == 0 || strcmp(counter->metric, status_counter(i - 1)->metric) != 0)
+            output_metric_family(out, name.text, "counter",
+                                 counter->reason ? "by reason; see stamp-reflector(8)" : counter->help);
+        fprintf(out, "%s%s %" PRIu64 "\n", name.text,
+                counter->reason ? text_words("{reason=\"%s\"}", counter->reason).text : "",
+                snapshot.values[i]);
+    }
+    write_gauge(out, "sessions", "sessions in the table", snapshot.sessions);
+    write_gauge(out, "session_limit", "size of the session table", status->session_limit);
+    write_gauge(out, "capacity_flows", "flows of capacity tests now running",
+                json_array_size(snapshot.tests));
+    write_gauge(out, "clock_synchronized", "1 if the kernel says that the clock is synchronized",
+                clock_quality(clock_monotonic()).synchronized);
+    json_decref(snapshot.tests);
+    return false;
+}
+
+struct page status_control_page(struct status *status)
+{
+    return (struct page){write_control, status};
+}
+
+struct page status_metrics_page(struct status *status)
+{
+    return (struct page){write_metrics, status};
+}

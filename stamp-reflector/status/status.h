@@ -1,0 +1,34 @@
+/* The daemon's state as pages: for the control socket, and for Prometheus. */
+#ifndef REFLECTOR_STATUS_H
+#define REFLECTOR_STATUS_H
+
+#include "base/page.h"
+#include "stamp-reflector/capacity/server.h"
+#include "stamp-reflector/worker/worker.h"
+
+enum { STATUS_COUNTERS = (int)REFLECTOR_COUNTERS + (int)CAPACITY_COUNTERS };
+
+/* The last line of the control page, which tells a whole answer from one that was cut off. */
+#define STATUS_END "end\n"
+
+/* The parts of the running daemon. */
+struct status {
+    int64_t started_at; /* monotonic */
+    const struct config_listeners *listeners;
+    size_t session_limit;
+    size_t worker_count;
+    struct worker *workers[CONFIG_MAX_THREADS];
+    struct capacity_server *capacity; /* or NULL */
+};
+
+/* The STAMP counters, then those of capacity tests. */
+const struct counter *status_counter(size_t index);
+
+/* Its name in JSON. */
+struct words status_counter_name(size_t index);
+
+/* Lines of JSON: one for the daemon, one for each session, and then STATUS_END. */
+struct page status_control_page(struct status *status);
+struct page status_metrics_page(struct status *status);
+
+#endif

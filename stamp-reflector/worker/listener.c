@@ -1,0 +1,94 @@
+#include "stamp-reflector/worker/listener.h"
+
+#include "base/log.h"
+#include "base/nanos.h"
+
+#include <errno.h>
+
+enum { REPLY_TTL = 255 /* so that the sender can count hops */, BUFFER_SIZE = 2 << 20 };
+
+static struct udp *open_socket(const struct config_listener *entry, struct udp_options options,
+                               struct error *error)
+{
+    options.local = entry->address;
+    options.interface = entry->interface;
+    struct udp *udp = udp_open(&options, error);
+    if (udp || errno != EADDRNOTAVAIL || !entry->from_file)
+        return udp;
+    if (!options.timestamping)
+        log_warning("this host does not have %s yet; listening for when it does",
+                    address_ip_text(&entry->address).text);
+    options.free_bind = true;
+    return udp_open(&options, error);
+}
+
+bool listener_check(const struct config_listener *entry, struct error *error)
+{
+    struct udp *udp = open_socket(entry, (struct udp_options){0}, error);
+    const bool usable = udp || (entry->optional && errno == EAFNOSUPPORT);
+    udp_close(udp);
+    return usable;
+}
+
+static bool shares_port(const struct config *config, const struct config_listener *entry)
+{
+    const struct config_listeners *all = &config->listeners;
+    for (const struct config_listener *other = all->entries; other < all->entries + all->count; other++)
+        if (other != entry && other->port == entry->port && other->address.family == entry->address.family)
+            return true;
+    return config->threads > 1;
+}
+
+bool listener_open(struct listener *listener, const struct config *config,
+                   const struct config_listener *entry, const struct timestamping *timestamping,
+                   struct error *error)
+{
+    const struct udp_options options = {.timestamping = timestamping,
+                                        .ttl = REPLY_TTL,
+                                        .buffer_size = BUFFER_SIZE,
+                                        .share_port = shares_port(config, entry),
+                                        .report_errors = true};
+    listener->udp = open_socket(entry, options, error);
+    return listener->udp || (entry->optional && errno == EAFNOSUPPORT);
+}
+
+int listener_send(struct listener *listener, const struct datagram *replies, struct session *const *timed_for,
+                  size_t count)
+{
+    size_t untimed = 0;
+    while (untimed < count && !timed_for[untimed])
+        untimed++;
+    if (untimed == count || udp_best_departure(listener->udp) == TIMESTAMP_USER)
+        return udp_send(listener->udp, replies, count);
+    const int sent = udp_send_timed(listener->udp, replies, count, listener->next_id);
+    for (int i = 0; i < sent; i++) {
+        struct timed_reply *timed = &listener->timed[listener->next_id % LISTENER_TIMED_REPLIES];
+        *timed = (struct timed_reply){listener->next_id++, timed_for[i]};
+        if (timed_for[i])
+            timed_for[i]->awaited = timed;
+    }
+    listener->uncollected = true;
+    return sent;
+}
+
+static void take_departure(void *context, const struct udp_notice *notice)
+{
+    struct listener *listener = context;
+    if (notice->kind != UDP_DEPARTED)
+        return;
+    const struct timed_reply *timed = &listener->timed[notice->id % LISTENER_TIMED_REPLIES];
+    struct session *session = timed->session;
+    if (timed->id != notice->id || !session || session->awaited != timed)
+        return;
+    if (notice->departure.origin > session->departure.origin &&
+        notice->departure.time >= session->departure.time - TIMESTAMP_CONVERSION_ERROR)
+        session->departure = notice->departure;
+    if (session->departure.origin == udp_best_departure(listener->udp))
+        session->awaited = NULL;
+}
+
+void listener_collect(struct listener *listener)
+{
+    listener->uncollected = false;
+    udp_read_notices(listener->udp, take_departure, listener);
+}

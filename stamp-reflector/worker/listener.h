@@ -1,0 +1,43 @@
+/* One worker's socket for one listening address, and the departure times of the replies that it sent. */
+#ifndef REFLECTOR_WORKER_LISTENER_H
+#define REFLECTOR_WORKER_LISTENER_H
+
+#include "stamp-reflector/config/config.h"
+#include "stamp-reflector/reflect/session.h"
+#include "udp/udp.h"
+
+enum { LISTENER_TIMED_REPLIES = 1024 };
+
+struct timed_reply {
+    uint32_t id;
+    struct session *session;
+};
+
+struct listener {
+    struct udp *udp; /* NULL: the host lacks this address family */
+    uint32_t next_id;
+    bool uncollected; /* a departure was asked for since listener_collect() */
+    struct timed_reply timed[LISTENER_TIMED_REPLIES];
+};
+
+/*
+ * Whether the address is free. Check all before opening any: workers and overlapping listeners share their
+ * port, and would share it with another daemon too.
+ */
+bool listener_check(const struct config_listener *entry, struct error *error);
+
+bool listener_open(struct listener *listener, const struct config *config,
+                   const struct config_listener *entry, const struct timestamping *timestamping,
+                   struct error *error);
+
+/*
+ * Sends replies, as udp_send() does. For each one that has a session in `timed_for`, the departure time is
+ * asked for, and will be stored there.
+ */
+int listener_send(struct listener *listener, const struct datagram *replies, struct session *const *timed_for,
+                  size_t count);
+
+/* Stores the departure times that have come. */
+void listener_collect(struct listener *listener);
+
+#endif

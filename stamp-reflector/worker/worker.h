@@ -1,0 +1,46 @@
+/* A thread that reflects. All functions here are for the main thread. */
+#ifndef REFLECTOR_WORKER_H
+#define REFLECTOR_WORKER_H
+
+#include "loop/loop.h"
+#include "stamp-reflector/config/config.h"
+#include "stamp-reflector/reflect/counters.h"
+#include "stamp-reflector/reflect/session.h"
+#include "stamp-reflector/reflect/source_limit.h"
+
+/* What all workers have in common. */
+struct worker_shared {
+    const struct timestamping *timestamping;
+    struct session_quota quota;
+    struct source_limit *source_limit;
+    struct loop *main_loop; /* is woken to call worker_log_events() */
+};
+
+struct worker;
+
+/* Opens the sockets. */
+struct worker *worker_create(const struct config *config, struct worker_shared *shared, bool first,
+                             struct error *error);
+bool worker_start(struct worker *worker, struct error *error);
+void worker_destroy(struct worker *worker);
+
+/* Between two packets, changes to `config`. The sockets and sessions stay. */
+void worker_reload(struct worker *worker, const struct config *config);
+
+/* False if the host lacks the family of listener `index`. */
+bool worker_listens(const struct worker *worker, size_t index);
+
+/* Binds listener `index` of the first configuration to its interface again. */
+bool worker_rebind(const struct worker *worker, size_t index, const char *interface, struct error *error);
+
+/* Logs what the worker has noticed, as the packet path does not. */
+void worker_log_events(struct worker *worker);
+
+/* Adds this worker's counters to `totals`, and returns the number of its sessions. */
+size_t worker_count(struct worker *worker, uint64_t totals[REFLECTOR_COUNTERS]);
+
+/* Copies the sessions of `*count` slots from `first` on, and sets `*count` to their number. False after the
+ * last. */
+bool worker_copy_sessions(struct worker *worker, size_t first, struct session *sessions, size_t *count);
+
+#endif
