@@ -1,8 +1,8 @@
 #include "base/log.h"
 #include "base/output.h"
 #include "net/nic.h"
-#include "stamp-sender/capacity/command.h"
-#include "stamp-sender/run.h"
+#include "stamp-sender/command/capacity.h"
+#include "stamp-sender/command/run.h"
 
 #include <signal.h>
 

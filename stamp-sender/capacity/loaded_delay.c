@@ -2,7 +2,7 @@
 
 #include "base/memory.h"
 #include "base/units.h"
-#include "stamp-sender/target.h"
+#include "stamp-sender/probe/target.h"
 
 #include <math.h>
 

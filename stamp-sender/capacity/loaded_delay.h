@@ -3,7 +3,7 @@
 #define SENDER_CAPACITY_LOADED_DELAY_H
 
 #include "stamp-sender/capacity/phase.h"
-#include "stamp-sender/tally.h"
+#include "stamp-sender/figures/tally.h"
 
 struct loaded_delay_figures {
     bool probed;

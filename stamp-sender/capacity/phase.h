@@ -3,7 +3,7 @@
 #define SENDER_CAPACITY_PHASE_H
 
 #include "capacity/flow/flow.h"
-#include "stamp-sender/options.h"
+#include "stamp-sender/plan/options.h"
 
 struct subinterval {
     struct intake intake;

@@ -1,7 +1,7 @@
 /* Probes, replies, departures and timeouts in any order, through the session and into the reports. */
 #include "tests/fuzz/fuzz_input.h"
 
-#include "stamp-sender/report/report.h"
+#include "stamp-sender/report/probe/report.h"
 #include "stamp/wire_time.h"
 
 #define EPOCH (1700000000 * NANOS_S)

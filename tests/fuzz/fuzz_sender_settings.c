@@ -1,7 +1,7 @@
 /* The input as the sender's command line, a word a line; as one option's value; and as its configuration. */
 #include "tests/fuzz/fuzz_input.h"
 
-#include "stamp-sender/plan.h"
+#include "stamp-sender/plan/plan.h"
 
 enum { MOST_WORDS = 32 };
 

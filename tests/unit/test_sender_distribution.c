@@ -1,8 +1,8 @@
 /* Percentiles against a sorted list, and the schedule. */
 #include "tests/unit/unit.h"
 
-#include "stamp-sender/distribution.h"
-#include "stamp-sender/schedule.h"
+#include "stamp-sender/figures/distribution.h"
+#include "stamp-sender/probe/schedule.h"
 
 #include <math.h>
 #include <stdlib.h>

@@ -2,7 +2,7 @@
 #include "tests/unit/unit.h"
 
 #include "crypto/random.h"
-#include "stamp-sender/statistics.h"
+#include "stamp-sender/figures/statistics.h"
 
 #include <stdlib.h>
 

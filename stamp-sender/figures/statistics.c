@@ -1,0 +1,260 @@
+#include "stamp-sender/figures/statistics.h"
+
+#include "stamp/tlv/values.h"
+#include "stamp/wire_time.h"
+
+#include <stdlib.h>
+
+static void clear_one_way(struct statistics *statistics)
+{
+    distribution_clear(&statistics->one_way[FORWARD]);
+    distribution_clear(&statistics->one_way[REVERSE]);
+    statistics->unsynchronized = false;
+    statistics->clock_error = 0;
+}
+
+void statistics_init(struct statistics *statistics, enum reflector_kind kind, bool fresh)
+{
+    *statistics = (struct statistics){
+        .split = loss_split_start(kind, fresh), .first_t1 = NANOS_UNKNOWN, .last_t1 = NANOS_UNKNOWN};
+}
+
+void statistics_reserve(struct statistics *statistics)
+{
+    distribution_reserve(&statistics->rtt);
+    distribution_reserve(&statistics->residence);
+    distribution_reserve(&statistics->one_way[FORWARD]);
+    distribution_reserve(&statistics->one_way[REVERSE]);
+}
+
+void statistics_free(struct statistics *statistics)
+{
+    distribution_clear(&statistics->rtt);
+    distribution_clear(&statistics->residence);
+    clear_one_way(statistics);
+}
+
+void statistics_restart(struct statistics *statistics, int64_t now)
+{
+    const struct counts *counts = &statistics->counts;
+    struct summary summary;
+    statistics_split(statistics, &summary);
+    const uint64_t unmatched =
+        statistics->earlier_drops + counts->socket_drops - (summary.lost_local - counts->unsent);
+    const int64_t dropped_by = counts->socket_drops ? now : statistics->dropped_by;
+    const bool all_decided = statistics->last_t1 > dropped_by;
+    struct loss_split split = statistics->split;
+    const struct sample previous = statistics->previous;
+    loss_split_restart(&split);
+    statistics_free(statistics);
+    statistics_init(statistics, split.kind, false);
+    statistics->split = split;
+    statistics->previous = previous;
+    statistics->earlier_drops = all_decided ? 0 : unmatched;
+    statistics->dropped_by = dropped_by;
+}
+
+static void add_difference(struct tally *tally, int64_t earlier, int64_t later)
+{
+    const int64_t difference = nanos_between(earlier, later);
+    if (difference != NANOS_UNKNOWN)
+        tally_add(tally, llabs(difference));
+}
+
+/* RFC 3393, between consecutive probes. */
+static void add_variation(struct statistics *statistics, const struct sample *sample)
+{
+    const struct sample *previous = &statistics->previous;
+    if (previous->fate != SAMPLE_ANSWERED || previous->sequence + 1 != sample->sequence)
+        return;
+    const struct delays before = sample_raw_delays(previous);
+    const struct delays after = sample_raw_delays(sample);
+    /* The difference between a corrected T3 and an uncorrected one is not the path's. */
+    const bool comparable = previous->corrected == sample->corrected;
+    if (comparable)
+        add_difference(&statistics->ipdv_rtt, before.rtt, after.rtt);
+    if (sample->offset_jumped || previous->offset_epoch != sample->offset_epoch ||
+        previous->offset_foreign != sample->offset_foreign ||
+        (previous->offset_jumped && previous->reordered))
+        return;
+    add_difference(&statistics->ipdv[FORWARD], before.forward, after.forward);
+    if (comparable)
+        add_difference(&statistics->ipdv[REVERSE], before.reverse, after.reverse);
+}
+
+static void add_one_way(struct statistics *statistics, const struct sample *sample,
+                        const struct delays *delays)
+{
+    const bool older = (int16_t)(sample->offset_epoch - statistics->offset_epoch) < 0;
+    if (delays->forward == NANOS_UNKNOWN || sample->offset_foreign ||
+        (older && statistics->one_way[FORWARD].tally.count))
+        return;
+    if (sample->offset_epoch != statistics->offset_epoch) {
+        statistics->counts.foreign_offset += statistics->one_way[FORWARD].tally.count;
+        clear_one_way(statistics);
+    }
+    statistics->offset_epoch = sample->offset_epoch;
+    distribution_add(&statistics->one_way[FORWARD], delays->forward);
+    distribution_add(&statistics->one_way[REVERSE], delays->reverse);
+    statistics->unsynchronized |= !sample_is_synchronized(sample);
+
+    const int64_t ours = wire_estimate_error(sample->estimates[0]);
+    const int64_t theirs = wire_estimate_error(sample->estimates[1]);
+    if (ours == NANOS_UNKNOWN || theirs == NANOS_UNKNOWN || theirs > INT64_MAX - ours)
+        statistics->clock_error = NANOS_UNKNOWN;
+    else if (statistics->clock_error != NANOS_UNKNOWN)
+        statistics->clock_error = MAX(statistics->clock_error, ours + theirs);
+}
+
+static void count_reply(struct statistics *statistics, const struct sample *sample,
+                        const struct delays *delays)
+{
+    struct counts *counts = &statistics->counts;
+    counts->received++;
+    counts->reordered += sample->reordered;
+    counts->reordered_reverse += sample->reordered_reverse;
+    counts->t1_origins[sample->t1_origin]++;
+    counts->t4_origins[sample->t4_origin]++;
+    counts->corrected += sample->corrected;
+    counts->queued_here += sample->queued_here;
+    counts->queued_there += sample->queued_there;
+    counts->corrected_by_hardware += sample->corrected && sample->t3_method == METHOD_HARDWARE;
+    counts->spanning_step += delays->elapsed == NANOS_UNKNOWN;
+    counts->bad_timestamps += delays->elapsed != NANOS_UNKNOWN && delays->rtt == NANOS_UNKNOWN;
+    counts->offset_jumps += sample->offset_jumped;
+    counts->foreign_offset += sample->offset_foreign && delays->rtt != NANOS_UNKNOWN;
+    if (sample->reply_size != sample->size) {
+        counts->other_size++;
+        statistics->size = sample->size;
+        statistics->reply_size = sample->reply_size;
+    }
+}
+
+static void add_reply(struct statistics *statistics, const struct sample *sample)
+{
+    const struct delays delays = sample_raw_delays(sample);
+    const int hops[DIRECTIONS] = {sample_forward_hops(sample), sample_reverse_hops(sample)};
+    count_reply(statistics, sample, &delays);
+    tally_add(&statistics->elapsed, delays.elapsed);
+    distribution_add(&statistics->rtt, delays.rtt);
+    distribution_add(&statistics->residence, delays.residence);
+    add_one_way(statistics, sample, &delays);
+    add_variation(statistics, sample);
+    for (size_t way = 0; way < DIRECTIONS; way++)
+        if (hops[way] >= 0)
+            tally_add(&statistics->hops[way], hops[way]);
+}
+
+static void settle(struct statistics *statistics, const struct sample *sample)
+{
+    struct counts *counts = &statistics->counts;
+    loss_split_settle(&statistics->split, sample);
+    if (statistics->first_t1 == NANOS_UNKNOWN)
+        statistics->first_t1 = sample->t1;
+    statistics->last_t1 = sample->t1;
+    if (sample->fate == SAMPLE_ANSWERED) {
+        statistics->burst = 0;
+        add_reply(statistics, sample);
+    } else {
+        counts->lost++;
+        counts->unsent += sample->fate == SAMPLE_UNSENT;
+        counts->bursts += statistics->burst++ == 0;
+        counts->longest_burst = MAX(counts->longest_burst, statistics->burst);
+    }
+    statistics->previous = *sample;
+}
+
+void statistics_take(struct statistics *statistics, const struct probe_event *event)
+{
+    if (event->kind == PROBE_SETTLED)
+        settle(statistics, event->sample);
+    if (event->kind == PROBE_ABANDONED)
+        loss_split_interrupt(&statistics->split);
+    statistics->counts.pending += event->kind == PROBE_ABANDONED;
+    statistics->counts.late += event->kind == PROBE_LATE;
+    statistics->counts.duplicates += event->kind == PROBE_DUPLICATE;
+    statistics->counts.duplicated_requests += event->kind == PROBE_DUPLICATE && event->new_number;
+    if (event->new_number && event->after_settling)
+        loss_split_add_number(&statistics->split, event->sample, event->kind == PROBE_LATE);
+}
+
+/* RFC 5481: each delay less the least. */
+static struct spread above_minimum(struct spread delay)
+{
+    return (struct spread){nanos_between(delay.min, delay.min),
+                           nanos_between(delay.min, delay.mean),
+                           nanos_between(delay.min, delay.p50),
+                           nanos_between(delay.min, delay.p90),
+                           nanos_between(delay.min, delay.p99),
+                           nanos_between(delay.min, delay.max),
+                           delay.stddev};
+}
+
+void statistics_split(const struct statistics *statistics, struct summary *summary)
+{
+    const struct counts *counts = &statistics->counts;
+    const struct loss_directions split = loss_split_result(&statistics->split);
+    /* What our own socket dropped looks like reverse loss, or lies in the tail. */
+    const uint64_t dropped =
+        MIN(counts->socket_drops + statistics->earlier_drops, counts->lost - counts->unsent - split.forward);
+    const uint64_t reverse = split.reverse - MIN(split.reverse, dropped);
+    summary->lost_local = counts->unsent + dropped;
+    summary->lost_unknown = counts->lost - split.forward - reverse;
+    summary->session_changes = split.session_changes;
+    summary->lost[FORWARD] = split.known ? (int64_t)split.forward : -1;
+    summary->lost[REVERSE] = split.known ? (int64_t)reverse : -1;
+    summary->reordered[FORWARD] = split.known ? (int64_t)split.reordered_forward : -1;
+    summary->reordered[REVERSE] = split.known ? (int64_t)counts->reordered_reverse : -1;
+    summary->duplicated[FORWARD] = split.known ? (int64_t)counts->duplicated_requests : -1;
+    summary->duplicated[REVERSE] =
+        split.known ? (int64_t)(counts->duplicates - counts->duplicated_requests) : -1;
+}
+
+struct summary statistics_summary(const struct statistics *statistics)
+{
+    const struct counts *counts = &statistics->counts;
+    const bool has_one_way = statistics->one_way[FORWARD].tally.count > 0;
+    struct summary summary = {
+        .counts = *counts,
+        .sent = counts->received + counts->lost + counts->pending,
+        .first_t1 = statistics->first_t1,
+        .last_t1 = statistics->last_t1,
+        .rtt = distribution_spread(&statistics->rtt),
+        .residence = distribution_spread(&statistics->residence),
+        .elapsed = tally_spread(&statistics->elapsed),
+        .ipdv_rtt = tally_spread(&statistics->ipdv_rtt),
+        .synchronized = has_one_way && !statistics->unsynchronized,
+        .clock_error = has_one_way ? statistics->clock_error : NANOS_UNKNOWN,
+        .size = statistics->size,
+        .reply_size = statistics->reply_size,
+    };
+    summary.pdv_rtt = above_minimum(summary.rtt);
+    for (size_t way = 0; way < DIRECTIONS; way++) {
+        summary.one_way[way] = distribution_spread(&statistics->one_way[way]);
+        summary.pdv[way] = above_minimum(summary.one_way[way]);
+        summary.ipdv[way] = tally_spread(&statistics->ipdv[way]);
+        summary.hops[way] = tally_spread(&statistics->hops[way]);
+    }
+    if (has_one_way && llabs(summary.one_way[FORWARD].min) > SAMPLE_ABSURD) {
+        summary.one_way[FORWARD] = summary.one_way[REVERSE] = tally_spread(&(struct tally){0});
+        summary.clocks_absurd = true;
+        summary.synchronized = false;
+    }
+    statistics_split(statistics, &summary);
+    return summary;
+}
+
+double summary_loss_ratio(const struct summary *summary)
+{
+    const uint64_t decided = summary->counts.received + summary->counts.lost;
+    return decided ? (double)summary->counts.lost / (double)decided : -1;
+}
+
+const char *summary_origin(const uint64_t origins[TIMESTAMP_ORIGINS])
+{
+    enum timestamp_origin most = TIMESTAMP_USER;
+    for (enum timestamp_origin origin = TIMESTAMP_KERNEL; origin < TIMESTAMP_ORIGINS; origin++)
+        if (origins[origin] >= origins[most])
+            most = origin;
+    return origins[most] ? timestamp_origin_name(most) : NULL;
+}

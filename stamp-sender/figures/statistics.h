@@ -1,0 +1,87 @@
+/* The figures of a run or of one reporting interval, made from the window's events. */
+#ifndef SENDER_FIGURES_STATISTICS_H
+#define SENDER_FIGURES_STATISTICS_H
+
+#include "stamp-sender/figures/distribution.h"
+#include "stamp-sender/figures/loss_split.h"
+#include "stamp-sender/figures/window.h"
+
+enum direction { FORWARD, REVERSE, DIRECTIONS };
+
+/* Plain counts, which a summary repeats. */
+struct counts {
+    uint64_t received, lost, unsent;
+    uint64_t pending; /* under way when the run was interrupted */
+    uint64_t duplicates, duplicated_requests, late;
+    uint64_t reordered, reordered_reverse;
+    uint64_t bursts, longest_burst;
+    uint64_t t1_origins[TIMESTAMP_ORIGINS], t4_origins[TIMESTAMP_ORIGINS];
+    uint64_t corrected, corrected_by_hardware;
+    uint64_t spanning_step, bad_timestamps; /* received, but without delays */
+    uint64_t offset_jumps, foreign_offset;
+    uint64_t queued_here, queued_there;
+    uint64_t other_size;
+
+    /* Not from the window: the owner adds these. */
+    uint64_t socket_drops; /* replies that our own socket dropped */
+    uint64_t missed;       /* sending times that this host could not keep */
+    uint64_t ignored, unauthenticated, icmp_errors;
+};
+
+struct statistics {
+    struct counts counts;
+    struct loss_split split;
+    uint64_t burst;
+    uint64_t earlier_drops; /* by our socket in earlier intervals, whose probes had not yet timed out */
+    int64_t dropped_by;     /* Unix time */
+    int64_t first_t1, last_t1;
+    struct distribution rtt, residence, one_way[DIRECTIONS];
+    struct tally elapsed, ipdv_rtt, ipdv[DIRECTIONS], hops[DIRECTIONS];
+
+    uint16_t offset_epoch;
+    bool unsynchronized;
+    int64_t clock_error;
+    uint16_t size, reply_size;
+    struct sample previous;
+};
+
+/* What every report renders. A count is -1, and a time NANOS_UNKNOWN, if it was not measured. */
+struct summary {
+    struct counts counts;
+    uint64_t sent;
+    uint64_t lost_local; /* unsent, or dropped by our socket; part of lost_unknown */
+    uint64_t lost_unknown;
+    int64_t lost[DIRECTIONS], reordered[DIRECTIONS], duplicated[DIRECTIONS];
+    uint64_t session_changes;
+    int64_t first_t1, last_t1;
+
+    struct spread rtt, residence, one_way[DIRECTIONS], elapsed;
+    struct spread pdv_rtt, pdv[DIRECTIONS];
+    struct spread ipdv_rtt, ipdv[DIRECTIONS]; /* of absolute values, without percentiles */
+    struct spread hops[DIRECTIONS];
+    bool synchronized;
+    bool clocks_absurd;        /* so far apart that only the variation of the one-way delays is given */
+    int64_t clock_error;       /* the most that the two Error Estimates added up to */
+    uint16_t size, reply_size; /* of the last pair that differed */
+};
+
+void statistics_init(struct statistics *statistics, enum reflector_kind kind, bool fresh);
+void statistics_reserve(struct statistics *statistics); /* see distribution_reserve() */
+void statistics_free(struct statistics *statistics);
+
+/* Begins the next interval. `now` is Unix time. */
+void statistics_restart(struct statistics *statistics, int64_t now);
+
+void statistics_take(struct statistics *statistics, const struct probe_event *event);
+struct summary statistics_summary(const struct statistics *statistics);
+
+/* The cheap part of a summary: the counts by direction. */
+void statistics_split(const struct statistics *statistics, struct summary *summary);
+
+/* Lost of those decided, from 0 to 1; negative if none is. */
+double summary_loss_ratio(const struct summary *summary);
+
+/* The origin of most timestamps, or NULL if there are none. */
+const char *summary_origin(const uint64_t origins[TIMESTAMP_ORIGINS]);
+
+#endif

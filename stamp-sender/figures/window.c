@@ -1,0 +1,265 @@
+#include "stamp-sender/figures/window.h"
+
+#include "base/memory.h"
+#include "stamp-sender/figures/clock_offset.h"
+
+/* How far a Follow-Up may move T3: back, if that was an estimate; forward, by the reflector's own queue. */
+#define CORRECTION_BACK NANOS_MS
+#define CORRECTION_FORWARD NANOS_S
+
+struct window {
+    struct window_observer observer;
+    int64_t timeout;
+    uint32_t mask;
+    uint32_t settled, waiting,
+        next;               /* the first probe that is not settled; the first pending; the one to send */
+    struct sample *samples; /* by sequence number */
+    uint32_t *by_number;    /* sequence numbers, by the reflector's number */
+    struct clock_offset offset;
+
+    bool answered, followed_up;
+    uint32_t top_sequence, top_number;
+    int64_t top_t3;
+};
+
+struct window *window_create(size_t least, int64_t timeout, uint32_t first_sequence,
+                             struct window_observer observer)
+{
+    uint32_t size = 2;
+    while (size < least)
+        size *= 2;
+    struct window *window = memory_new(1, sizeof *window);
+    *window = (struct window){observer,
+                              timeout,
+                              size - 1,
+                              first_sequence,
+                              first_sequence,
+                              first_sequence,
+                              memory_new(size, sizeof(struct sample)),
+                              memory_new(size, sizeof(uint32_t))};
+    return window;
+}
+
+void window_destroy(struct window *window)
+{
+    free(window->samples);
+    free(window->by_number);
+    free(window);
+}
+
+static struct sample *slot(const struct window *window, uint32_t sequence)
+{
+    return &window->samples[sequence & window->mask];
+}
+
+static struct sample *known(const struct window *window, uint32_t sequence)
+{
+    struct sample *sample = slot(window, sequence);
+    return sample->fate != SAMPLE_EMPTY && sample->sequence == sequence ? sample : NULL;
+}
+
+static bool is_settled(const struct window *window, const struct sample *sample)
+{
+    return sequence_distance(sample->sequence, window->settled) < 0;
+}
+
+static void emit(const struct window *window, struct probe_event event)
+{
+    window->observer.event(window->observer.context, &event);
+}
+
+uint32_t window_next_sequence(const struct window *window)
+{
+    return window->next;
+}
+
+uint32_t window_room(const struct window *window)
+{
+    return window->mask + 1 - (window->next - window->settled);
+}
+
+/* A sample that may yet be improved waits until the probe after it is decided, unless none will come. */
+static void settle(struct window *window, bool last)
+{
+    while (window->waiting != window->next && slot(window, window->waiting)->fate != SAMPLE_PENDING)
+        window->waiting++;
+    while (window->settled != window->waiting) {
+        const struct sample *sample = slot(window, window->settled);
+        const bool improvable =
+            sample->fate == SAMPLE_ANSWERED && (sample->awaits_follow_up || sample->awaits_departure);
+        if (improvable && window->settled + 1 == window->waiting &&
+            !(last && window->waiting == window->next))
+            break;
+        window->settled++;
+        emit(window,
+             (struct probe_event){sample->fate == SAMPLE_EMPTY ? PROBE_ABANDONED : PROBE_SETTLED, sample});
+    }
+}
+
+void window_add(struct window *window, const struct sample *probe)
+{
+    struct sample *sample = slot(window, window->next);
+    *sample = *probe;
+    sample->sequence = window->next++;
+    sample->t2 = sample->t3 = sample->t4 = NANOS_UNKNOWN;
+    settle(window, false);
+}
+
+void window_set_departure(struct window *window, uint32_t sequence, struct timestamp departure, bool final)
+{
+    struct sample *sample = known(window, sequence);
+    if (!sample || is_settled(window, sample) || departure.origin <= sample->t1_origin)
+        return;
+    const bool too_early =
+        departure.origin == TIMESTAMP_HARDWARE && departure.time < sample->t1 - TIMESTAMP_CONVERSION_ERROR;
+    if (too_early || (sample->t4 != NANOS_UNKNOWN && departure.time > sample->t4))
+        return;
+    sample->queued_here |= departure.time - sample->t1 >= SAMPLE_QUEUED;
+    sample->t1 = departure.time;
+    sample->t1_origin = (uint8_t)departure.origin;
+    sample->awaits_departure = !final;
+}
+
+const struct sample *window_find(const struct window *window, const struct packet_header *copy)
+{
+    const struct sample *sample = known(window, copy->sequence);
+    return sample && sample->fate != SAMPLE_UNSENT && sample->wire_t1 == copy->timestamp ? sample : NULL;
+}
+
+static const struct sample *apply_follow_up(struct window *window, const struct answer *answer)
+{
+    struct sample *sample = known(window, window->by_number[answer->follow_up_number & window->mask]);
+    if (answer->follow_up_time == NANOS_UNKNOWN || !sample || sample->fate != SAMPLE_ANSWERED ||
+        sample->number != answer->follow_up_number || is_settled(window, sample) || sample->corrected)
+        return NULL;
+    struct sample better = *sample;
+    better.t3 = answer->follow_up_time;
+    better.t3_method = answer->follow_up_method;
+    better.corrected = true;
+    better.awaits_follow_up = false;
+    const int64_t moved = nanos_between(sample->t3, better.t3);
+    if (moved == 0 || moved < -CORRECTION_BACK || moved > CORRECTION_FORWARD ||
+        sample_raw_delays(&better).rtt == NANOS_UNKNOWN)
+        return NULL;
+    better.queued_there = moved >= SAMPLE_QUEUED;
+    *sample = better;
+    return sample;
+}
+
+static void fill(struct sample *sample, const struct answer *answer)
+{
+    sample->t2 = answer->t2;
+    sample->t3 = answer->t3;
+    sample->t4 = answer->t4.time;
+    sample->t4_origin = (uint8_t)answer->t4.origin;
+    sample->number = sample->top_number = answer->packet.own.sequence;
+    sample->numbers = 1;
+    sample->estimates[1] = answer->packet.own.estimate;
+    sample->reply_size = answer->size;
+    sample->arrival_ttl = answer->packet.ttl;
+    sample->reply_ttl = answer->ttl;
+    sample->spans_step = sample->clock_steps != answer->clock_steps;
+    sample->has_follow_up = answer->follow_up_time != NANOS_UNKNOWN;
+    sample->empty_follow_up = answer->serves_follow_up && !sample->has_follow_up;
+    sample->corrected = false;
+}
+
+/* RFC 4737. A lower reflector number with a later T3 is a new session, not reordering. */
+static void judge_order(struct window *window, struct sample *sample)
+{
+    sample->reordered = window->answered && sequence_distance(sample->sequence, window->top_sequence) < 0;
+    sample->reordered_reverse = window->answered &&
+                                sequence_distance(sample->number, window->top_number) < 0 &&
+                                sample->t3 != NANOS_UNKNOWN && sample->t3 <= window->top_t3;
+    window->answered = true;
+    if (!sample->reordered)
+        window->top_sequence = sample->sequence;
+    if (!sample->reordered_reverse) {
+        window->top_number = sample->number;
+        window->top_t3 = sample->t3;
+    }
+}
+
+static void take_first(struct window *window, struct sample *sample, const struct answer *answer)
+{
+    const struct sample *corrected = apply_follow_up(window, answer);
+    fill(sample, answer);
+    sample->fate = SAMPLE_ANSWERED;
+    sample->sent_after = window->next - 1 - sample->sequence;
+    window->followed_up |= sample->has_follow_up;
+    sample->awaits_follow_up = answer->serves_follow_up && (window->followed_up || !window->answered);
+    /* It is in time by the monotonic clock, so a longer time can only be a step that went unnoticed. */
+    sample->spans_step |= nanos_between(sample->t1, sample->t4) > window->timeout + NANOS_S;
+    window->by_number[sample->number & window->mask] = sample->sequence;
+    judge_order(window, sample);
+    clock_offset_judge(&window->offset, sample);
+    emit(window, (struct probe_event){PROBE_ANSWERED, sample, corrected});
+    settle(window, false);
+}
+
+static void take_another(struct window *window, struct sample *sample, const struct answer *answer)
+{
+    struct sample copy = *sample;
+    fill(&copy, answer);
+    copy.offset_foreign = window->offset.foreign;
+    const bool late = sample->fate == SAMPLE_LOST;
+    const bool new_number = late || (copy.number != sample->number && copy.number != sample->top_number);
+    if (late) {
+        sample->fate = SAMPLE_LATE;
+        sample->number = sample->top_number = copy.number;
+    } else if (new_number && sample->numbers < UINT16_MAX) {
+        sample->numbers++;
+        if (sequence_distance(copy.number, sample->top_number) > 0)
+            sample->top_number = copy.number;
+        apply_follow_up(window, answer);
+    }
+    emit(window, (struct probe_event){late ? PROBE_LATE : PROBE_DUPLICATE, &copy, NULL, new_number,
+                                      is_settled(window, sample)});
+}
+
+/* The arrival time decides, not the time of reading: this process may have been held up. */
+static bool is_late(const struct window *window, const struct sample *sample, const struct answer *answer,
+                    int64_t now)
+{
+    return now - sample->sent_at > window->timeout &&
+           (sample->clock_steps != answer->clock_steps || answer->t4.time - sample->t1 > window->timeout);
+}
+
+void window_answer(struct window *window, const struct answer *answer, int64_t now)
+{
+    struct sample *sample = slot(window, answer->packet.sender.sequence);
+    if (sample->fate == SAMPLE_PENDING && is_late(window, sample, answer, now))
+        window_expire(window, sample->sent_at + window->timeout);
+    if (sample->fate == SAMPLE_PENDING)
+        take_first(window, sample, answer);
+    else
+        take_another(window, sample, answer);
+}
+
+int64_t window_deadline(const struct window *window)
+{
+    return window->waiting == window->next ? NANOS_NEVER
+                                           : slot(window, window->waiting)->sent_at + window->timeout;
+}
+
+void window_expire(struct window *window, int64_t now)
+{
+    while (window_deadline(window) <= now) {
+        slot(window, window->waiting)->fate = SAMPLE_LOST;
+        settle(window, false);
+    }
+}
+
+void window_flush(struct window *window, bool abandon)
+{
+    for (uint32_t sequence = window->waiting; abandon && sequence != window->next; sequence++)
+        if (slot(window, sequence)->fate == SAMPLE_PENDING)
+            slot(window, sequence)->fate = SAMPLE_EMPTY;
+    settle(window, true);
+}
+
+void window_change_reflector(struct window *window)
+{
+    clock_offset_forget(&window->offset);
+    window->answered = false;
+}

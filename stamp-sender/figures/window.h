@@ -1,0 +1,78 @@
+/*
+ * The recent probes of one session. It matches replies, departure times and Follow-Ups to them, and hands
+ * each probe on, in order, once nothing more can change it.
+ */
+#ifndef SENDER_FIGURES_WINDOW_H
+#define SENDER_FIGURES_WINDOW_H
+
+#include "stamp-sender/figures/sample.h"
+#include "stamp/packet.h"
+
+struct probe_event {
+    enum probe_event_kind {
+        PROBE_ANSWERED, /* at once, before a Follow-Up has corrected it */
+        PROBE_DUPLICATE,
+        PROBE_LATE,
+        PROBE_SETTLED,   /* final: answered, lost or unsent. Once for each probe, in order */
+        PROBE_ABANDONED, /* instead of that: it was under way when the run was interrupted */
+    } kind;
+    const struct sample *sample; /* for a duplicate or late reply, with that reply's number and times */
+    const struct sample
+        *corrected;      /* PROBE_ANSWERED: the earlier sample that this reply corrected, or NULL */
+    bool new_number;     /* a duplicate or late reply: the reflector had not used its number before */
+    bool after_settling; /* ... and the probe has been handed on without it */
+};
+
+struct window_observer {
+    void (*event)(void *context, const struct probe_event *event);
+    void *context;
+};
+
+/* A reply, decoded. */
+struct answer {
+    struct packet_reply packet;
+    int64_t t2, t3;
+    struct timestamp t4;
+    uint16_t size, clock_steps;
+    uint8_t ttl;
+
+    bool serves_follow_up;
+    uint32_t follow_up_number;
+    int64_t follow_up_time; /* or NANOS_UNKNOWN */
+    uint8_t follow_up_method;
+};
+
+struct window;
+
+/* Remembers `least` probes or more. */
+struct window *window_create(size_t least, int64_t timeout, uint32_t first_sequence,
+                             struct window_observer observer);
+void window_destroy(struct window *window);
+
+uint32_t window_next_sequence(const struct window *window);
+
+/* How many more probes it can take. */
+uint32_t window_room(const struct window *window);
+
+/* Takes the next probe, pending or unsent. */
+void window_add(struct window *window, const struct sample *probe);
+
+void window_set_departure(struct window *window, uint32_t sequence, struct timestamp departure, bool final);
+
+/* The probe that a reply answers, by its number and its copy of T1; or NULL. */
+const struct sample *window_find(const struct window *window, const struct packet_header *copy);
+
+/* Takes a reply for which window_find() has a probe. */
+void window_answer(struct window *window, const struct answer *answer, int64_t now);
+
+/* When the oldest pending probe is lost, or NANOS_NEVER. */
+int64_t window_deadline(const struct window *window);
+void window_expire(struct window *window, int64_t now);
+
+/* No probe will follow for now: settles the answered ones, and with `abandon` gives up the pending ones. */
+void window_flush(struct window *window, bool abandon);
+
+/* The next replies come from another clock. */
+void window_change_reflector(struct window *window);
+
+#endif

@@ -1,0 +1,60 @@
+/* The flags that only capacity tests have. */
+#ifndef SENDER_PLAN_CAPACITY_OPTIONS_H
+#define SENDER_PLAN_CAPACITY_OPTIONS_H
+
+#include "capacity/transfer/transfer.h"
+#include "settings/field.h"
+
+enum search_choice { SEARCH_RFC9097, SEARCH_TYPE_C, SEARCH_FAST };
+enum protocol_choice { PROTOCOL_AUTO, PROTOCOL_8, PROTOCOL_11, PROTOCOL_20 };
+
+enum { CAPACITY_TEXT_SIZE = 256 };
+
+/* What a sub-interval must meet to be the maximum: the PM list of RFC 9097 section 4. */
+struct capacity_criteria {
+    int64_t tmax;
+    int64_t loss;  /* parts per billion; -1: any */
+    int64_t delay; /* the round trip's range; -1: any */
+};
+
+/* A rate is that of all flows together; one that is 0 was not given. */
+struct capacity_options {
+    bool up, down;
+    int64_t rate, start_rate, max_rate, flows;
+    int64_t verify; /* parts per billion of the maximum; 0: no such phase */
+    enum search_choice search;
+    enum protocol_choice protocol;
+    int64_t key_id;
+    bool sign_status, no_jumbo, traditional_mtu;
+
+    int64_t subinterval, preamble, bimodal;
+    int64_t feedback, low_delay, upper_delay, seq_errors, confirm, fast_step;
+    bool one_way, count_reordering;
+    struct transfer_timeouts timeouts;
+    struct capacity_criteria criteria;
+
+    int64_t sender_rate;  /* st; 0: not reported */
+    int64_t loaded_delay; /* the reflector's STAMP port; 0: no probes */
+    int64_t min_capacity;
+    char note[CAPACITY_TEXT_SIZE], context[CAPACITY_TEXT_SIZE];
+    bool mask;
+};
+
+extern const struct capacity_options capacity_options_defaults;
+extern const struct field capacity_fields[];
+
+struct sender_options;
+
+/* Checks what no single option can. */
+bool capacity_options_check(const struct sender_options *options, struct error *error);
+
+/* The measurement interval, I. */
+int64_t capacity_options_duration(const struct sender_options *options);
+
+/* What to ask of the server, but for the version, the direction and the row. */
+struct activation_pdu capacity_options_request(const struct sender_options *options);
+
+/* As --search has it; NULL for an algorithm that has no name here. */
+const char *capacity_algorithm_name(unsigned algorithm);
+
+#endif

@@ -1,0 +1,98 @@
+#include "stamp-sender/plan/options.h"
+
+#include "loop/http.h"
+#include "stamp-sender/plan/target_fields.h"
+
+static const char *const format_names[] = {"text", "json", "csv", "tr181", NULL};
+
+#define AT(member) .offset = offsetof(struct sender_options, member)
+
+const struct field sender_monitor_fields[] = {
+    {"report-interval", 0, "D", "time between periodic summaries (default with several targets: 10s)",
+     &field_duration, AT(report_interval), 10 * NANOS_MS, NANOS_DAY},
+    {"resolve-interval", 0, "D", "look names up again this often (default 5m)", &field_duration,
+     AT(resolve_interval), 100 * NANOS_MS, NANOS_DAY},
+    {"metrics", 0, "ADDR:PORT", "serve the figures to Prometheus", &http_address_field, AT(metrics)},
+    {0},
+};
+
+static const struct field file_fields[] = {
+    {"config", 0, "FILE", "probe the targets that this file names", &field_text, AT(config),
+     .max = SETTINGS_PATH_SIZE},
+    {"check", 0, NULL, "validate the targets and exit", &field_flag, AT(check)},
+    {0},
+};
+
+static const struct field mode_fields[] = {
+    {"capacity", 0, NULL, "measure IP-layer capacity, down and then up", &field_flag, AT(capacity)},
+    {0},
+};
+
+static const struct field output_fields[] = {
+    {"quiet", 'q', NULL, "the summary only", &field_flag, AT(quiet)},
+    {"format", 0, "FORMAT", "text (default), json, csv, or for capacity tr181", &field_choice, AT(format),
+     .choices = format_names},
+    {"timestamps", 0, "MODE", "auto (default), hardware, kernel or user", &field_choice, AT(timestamps),
+     .choices = timestamping_mode_names},
+    {"list-interfaces", 0, NULL, "say what each interface can timestamp, and exit", &field_flag,
+     AT(list_interfaces)},
+    {0},
+};
+
+static const struct options_section sections[] = {
+    {"Probes", target_probe_fields, AT(target)},
+    {"Probes and capacity tests", target_path_fields, AT(target)},
+    {"", output_fields},
+    {"Capacity tests", mode_fields},
+    {"", capacity_fields, AT(capacity_test)},
+    {"Monitoring", file_fields},
+    {"", sender_monitor_fields},
+    {0},
+};
+
+const struct options_program sender_program = {
+    "stamp-sender",
+    "[options] HOST...",
+    "Measures delay and loss to STAMP and TWAMP Light reflectors until it is interrupted, or capacity to "
+    "one. A HOST is "
+    "name[:port], 192.0.2.1[:port], 2001:db8::1, [2001:db8::1]:port or fe80::1%eth0.",
+    "stamp-sender(1) and stamp(7)",
+    sections,
+};
+
+static bool check_capacity(struct sender_options *options, struct error *error)
+{
+    const struct options_given *given = &options->given;
+    const char *stray = options_any_of(given, file_fields);
+    if (!stray)
+        stray = options_any_of(given, sender_monitor_fields);
+    if (!stray && !options_has(given, "loaded-delay"))
+        stray = options_any_of(given, target_probe_fields);
+    if (stray)
+        return error_set(error, "--%s is for probes, not for --capacity", stray);
+    if (given->operand_count != 1)
+        return error_set(error, "--capacity takes one host");
+    return target_options_set_host(&options->target, given->operands[0], error) &&
+           target_options_finish(&options->target, error);
+}
+
+static bool check_probes(const struct sender_options *options, struct error *error)
+{
+    const char *stray = options_any_of(&options->given, capacity_fields);
+    if (stray || options->format == FORMAT_TR181)
+        return error_set(error, "--%s needs --capacity", stray ? stray : "format tr181");
+    return options->given.operand_count || *options->config ||
+           error_set(error, "no host was given (usage: stamp-sender [options] HOST...; see --help)");
+}
+
+bool sender_options_parse(struct sender_options *options, int argc, char **argv, struct error *error)
+{
+    *options = (struct sender_options){.target = target_options_defaults,
+                                       .capacity_test = capacity_options_defaults,
+                                       .resolve_interval = 5 * NANOS_MINUTE};
+    if (!options_parse(&sender_program, argc, argv, options, &options->given, error))
+        return false;
+    if (options->given.help || options->given.version || options->list_interfaces)
+        return true;
+    return options->capacity ? check_capacity(options, error) : check_probes(options, error);
+}

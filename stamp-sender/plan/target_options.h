@@ -1,0 +1,86 @@
+/* What the user can set for each target, on the command line or in a file. */
+#ifndef SENDER_PLAN_TARGET_OPTIONS_H
+#define SENDER_PLAN_TARGET_OPTIONS_H
+
+#include "net/host.h"
+#include "settings/settings.h"
+#include "stamp/tlv/list.h"
+#include "udp/udp.h"
+
+enum { TARGET_NAME_SIZE = 288, TARGET_RAW_TLVS_SIZE = 256, TARGET_INTERFACE_SIZE = 64 };
+
+/* The bits of `tlvs`. */
+enum tlv_choice {
+    WANT_LOCATION,
+    WANT_TIMESTAMP_INFO,
+    WANT_COS,
+    WANT_DIRECT,
+    WANT_FOLLOW_UP,
+    WANT_HMAC,
+    WANT_UNSTATED /* the default */
+};
+
+enum zero_ssid_action { ZERO_SSID_CONTINUE, ZERO_SSID_BASE, ZERO_SSID_STOP };
+enum reflector_kind { REFLECTOR_AUTO, REFLECTOR_STATEFUL, REFLECTOR_STATELESS };
+enum padding_content { PADDING_RANDOM, PADDING_ZERO };
+
+struct raw_tlvs {
+    size_t size;
+    uint8_t octets[TARGET_RAW_TLVS_SIZE];
+};
+
+struct target_options {
+    char name[TARGET_NAME_SIZE]; /* how reports call it; by default the host as it was written */
+    struct host host;
+
+    int64_t count, duration; /* 0: no limit */
+    int64_t interval, timeout;
+    bool poisson;
+
+    int64_t port, source_port; /* 0: not given */
+    bool ipv4, ipv6;
+    char interface[TARGET_INTERFACE_SIZE]; /* a name or a source address */
+    int64_t ttl, dscp, ecn;
+    int64_t size; /* 0: as small as can be */
+    enum padding_content padding;
+
+    unsigned tlvs;
+    int64_t reply_dscp;                     /* -1: not given */
+    struct tlv_access_report access_report; /* ID 0: none */
+    int64_t access_timer, access_retries;
+    char count_interface[TARGET_INTERFACE_SIZE];
+    struct raw_tlvs raw_tlvs;
+
+    int64_t ssid; /* -1: random */
+    enum zero_ssid_action on_zero_ssid;
+    enum reflector_kind reflector;
+    char key_file[SETTINGS_PATH_SIZE];
+    bool auth, ptp;
+
+    int64_t max_loss, max_rtt; /* -1: no limit */
+};
+
+extern const struct target_options target_options_defaults;
+
+/* Takes the host as it is written, which also names the target unless it has a name. */
+bool target_options_set_host(struct target_options *options, const char *text, struct error *error);
+
+/* Checks what no single option can, and settles the port: the host's own, else --port, else 0. */
+bool target_options_finish(struct target_options *options, struct error *error);
+
+/* The same for what only STAMP probes need; it settles their TLVs. */
+bool target_options_finish_probes(struct target_options *options, struct error *error);
+
+/* The TLVs of a probe. Refers to `options`. */
+struct tlv_request target_options_request(const struct target_options *options, bool with_access_report);
+
+/* Of a probe without an Access Report. */
+size_t target_options_probe_size(const struct target_options *options);
+
+/* The family that -4, -6 or a source address asks for, or AF_UNSPEC. */
+int target_options_family(const struct target_options *options);
+
+/* The source address, source port, interface and TTL, for a socket of `family`. Refers to `options`. */
+struct udp_options target_options_socket(const struct target_options *options, int family);
+
+#endif

@@ -1,0 +1,21 @@
+/* The targets of a run, as the reports see them. */
+#ifndef SENDER_PROBE_FLEET_H
+#define SENDER_PROBE_FLEET_H
+
+#include "stamp-sender/figures/trend.h"
+#include "stamp-sender/probe/target.h"
+
+struct member {
+    struct target *target;
+    struct trend trend;
+    struct run *run;
+    int64_t report_phase;
+    struct loop_timer report_timer, resolve_timer;
+};
+
+struct fleet {
+    size_t count;
+    struct member *members;
+};
+
+#endif

@@ -1,0 +1,169 @@
+#include "stamp-sender/probe/session.h"
+
+#include "net/dscp.h"
+#include "stamp/wire_time.h"
+
+static void take_event(void *context, const struct probe_event *event)
+{
+    struct session *session = context;
+    statistics_take(&session->statistics[PERIOD_RUN], event);
+    if (session->setup.intervals)
+        statistics_take(&session->statistics[PERIOD_INTERVAL], event);
+    if (session->setup.observer.event && event->kind != PROBE_ABANDONED)
+        session->setup.observer.event(session->setup.observer.context, event);
+}
+
+void session_init(struct session *session, const struct session_setup *setup)
+{
+    const struct target_options *options = setup->options;
+    int64_t under_way = options->timeout / options->interval;
+    if (options->count)
+        under_way = MIN(under_way, options->count);
+    /* With room for a Poisson schedule's bursts and for retransmitted Access Reports. */
+    const size_t size =
+        MAX(setup->history, (size_t)(under_way + under_way / 4 + (options->poisson ? 32 : 6)));
+    *session =
+        (struct session){.setup = *setup, .access = access_report_make(options), .random = {setup->seed}};
+    session->window = window_create(size, options->timeout, 0, (struct window_observer){take_event, session});
+    /* From a port that the kernel picked, the session is new to the reflector. */
+    for (size_t period = 0; period < PERIODS; period++)
+        statistics_init(&session->statistics[period], options->reflector, !options->source_port);
+    statistics_reserve(&session->statistics[PERIOD_RUN]);
+}
+
+void session_free(struct session *session)
+{
+    window_destroy(session->window);
+    for (size_t period = 0; period < PERIODS; period++)
+        statistics_free(&session->statistics[period]);
+}
+
+bool session_is_stopped(const struct session *session)
+{
+    return session->zero_ssid && session->setup.options->on_zero_ssid == ZERO_SSID_STOP;
+}
+
+static bool sends_base_packets(const struct session *session)
+{
+    return session->zero_ssid && session->setup.options->on_zero_ssid == ZERO_SSID_BASE;
+}
+
+static struct wire_format format_of(uint16_t estimate, const struct moment *moment)
+{
+    return (struct wire_format){wire_estimate_is_ptp(estimate), moment->quality.tai_offset};
+}
+
+struct bytes session_prepare(struct session *session, struct sample *probe, struct bytes buffer,
+                             const struct moment *moment, uint32_t in_profile)
+{
+    const struct target_options *options = session->setup.options;
+    const bool base = sends_base_packets(session);
+    struct tlv_request request = {0};
+    if (!base) {
+        request = target_options_request(options, access_report_is_due(&session->access, moment->now));
+        request.values.direct.sender_sent = in_profile;
+    }
+    const size_t least = packet_size(options->auth) + tlv_list_size(&request);
+    const struct bytes packet =
+        bytes_slice(buffer, 0, request.types & TLV_BIT(TLV_PADDING) ? (size_t)options->size : least);
+    const struct packet_header header = {.sequence = probe->sequence,
+                                         .estimate = wire_estimate_encode(moment->quality, options->ptp),
+                                         .ssid = base ? 0 : (uint16_t)options->ssid};
+    packet_write_request(packet, options->auth, &header);
+    tlv_list_ask(packet, options->auth, &request, session->setup.key);
+    if (options->padding == PADDING_RANDOM)
+        random_fill(&session->random, bytes_from(packet, least));
+    else
+        bytes_clear(bytes_from(packet, least));
+    *probe = (struct sample){.sequence = header.sequence,
+                             .clock_steps = (uint16_t)moment->clock_steps,
+                             .estimates = {header.estimate},
+                             .size = (uint16_t)packet.size,
+                             .tlv_types = (uint16_t)request.types,
+                             .ttl = (uint8_t)options->ttl};
+    return packet;
+}
+
+void session_seal(const struct session *session, struct sample *probe, struct bytes packet,
+                  const struct moment *moment, int64_t t1)
+{
+    probe->t1 = t1;
+    probe->wire_t1 = wire_time_encode(t1, format_of(probe->estimates[0], moment));
+    packet_seal(packet, probe->wire_t1, session->setup.options->auth ? session->setup.key : NULL);
+}
+
+void session_commit(struct session *session, struct sample *probe, int64_t now, bool sent)
+{
+    probe->sent_at = now;
+    probe->fate = sent ? SAMPLE_PENDING : SAMPLE_UNSENT;
+    session->transmitted += sent;
+    if (probe->tlv_types & TLV_BIT(TLV_ACCESS_REPORT))
+        access_report_sent(&session->access, now);
+    window_add(session->window, probe);
+}
+
+static struct answer decode(const struct datagram *reply, const struct packet_reply *packet,
+                            const struct tlv_reply *tlvs, const struct moment *moment)
+{
+    const struct wire_format format = format_of(packet->own.estimate, moment);
+    const struct tlv_follow_up *follow_up = &tlvs->values.follow_up;
+    return (struct answer){.packet = *packet,
+                           .t2 = wire_time_decode(packet->received, format),
+                           .t3 = wire_time_decode(packet->own.timestamp, format),
+                           .t4 = reply->arrival,
+                           .size = (uint16_t)reply->payload.size,
+                           .clock_steps = (uint16_t)moment->clock_steps,
+                           .ttl = reply->ttl,
+                           .serves_follow_up = tlvs->fates[TLV_FOLLOW_UP] == TLV_ANSWERED,
+                           .follow_up_number = follow_up->sequence,
+                           .follow_up_time = wire_time_decode(follow_up->timestamp, format),
+                           .follow_up_method = follow_up->method};
+}
+
+static void take_reply(struct session *session, const struct datagram *reply,
+                       const struct packet_reply *packet, const struct sample *probe,
+                       const struct moment *moment, const uint32_t *interface_received)
+{
+    const struct target_options *options = session->setup.options;
+    struct tlv_request request = target_options_request(options, false);
+    struct tlv_reply tlvs;
+    request.types = probe->tlv_types;
+    tlv_list_read(reply->payload, options->auth, &request, session->setup.key, &tlvs);
+    access_report_take_reply(&session->access, &tlvs);
+
+    const bool first = probe->fate == SAMPLE_PENDING;
+    const struct answer answer = decode(reply, packet, &tlvs, moment);
+    session->replies += first || probe->fate == SAMPLE_LOST || packet->own.sequence != probe->number;
+    window_answer(session->window, &answer, moment->now);
+    if (first && probe->fate == SAMPLE_ANSWERED) {
+        const struct findings_context context = {
+            .reply = reply,
+            .sent_class = dscp_traffic_class((unsigned)options->dscp, (unsigned)options->ecn),
+            .number = packet->own.sequence,
+            .received = interface_received ? *interface_received : session->replies,
+            .counted = interface_received || !*options->count_interface,
+            .reordered = probe->reordered || probe->reordered_reverse};
+        findings_add(&session->findings, &tlvs, &context);
+    }
+}
+
+void session_receive(struct session *session, const struct datagram *reply, const struct moment *moment,
+                     const uint32_t *interface_received)
+{
+    const struct target_options *options = session->setup.options;
+    if (options->auth && !packet_verify(reply->payload, session->setup.key)) {
+        SESSION_COUNT(session, unauthenticated, 1);
+        return;
+    }
+    const struct packet_reply packet = packet_read_reply(reply->payload, options->auth);
+    const struct sample *probe = window_find(session->window, &packet.sender);
+    if (reply->payload.size < PACKET_SHORTEST_REPLY || !probe ||
+        (packet.own.ssid && packet.own.ssid != options->ssid)) {
+        SESSION_COUNT(session, ignored, 1);
+        return;
+    }
+    take_reply(session, reply, &packet, probe, moment, interface_received);
+    session->zero_ssid |= options->ssid && !packet.own.ssid;
+    if (sends_base_packets(session))
+        access_report_abandon(&session->access);
+}

@@ -1,0 +1,115 @@
+#include "stamp-sender/report/probe/notes.h"
+
+#include "base/units.h"
+
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdlib.h>
+
+void notes_say(const struct notes *notes, const char *topic, const char *format, ...)
+{
+    char sentence[768];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(sentence, sizeof sentence, format, arguments);
+    va_end(arguments);
+    notes->add(notes->context, topic, sentence);
+}
+
+/* Says "3 probes" and the rest, unless the count is 0. */
+static void say_count(const struct notes *notes, const char *topic, uint64_t count, const char *noun,
+                      const char *rest)
+{
+    if (count)
+        notes_say(notes, topic, "%" PRIu64 " %s%s %s", count, noun, text_plural(count), rest);
+}
+
+static void on_host(const struct notes *notes, const struct target *target, const struct counts *counts)
+{
+    say_count(notes, "this host", counts->missed, "sending time",
+              "missed: it could not keep the schedule, and did not catch up");
+    say_count(notes, "this host", counts->unsent, "probe",
+              "refused by its own kernel; that loss is not the network's");
+    say_count(notes, "this host", counts->socket_drops, "packet",
+              "dropped by our own full socket; that loss is not the network's");
+    if (timestamping_uses_kernel(target->shared->timestamping))
+        say_count(notes, "this host", counts->t1_origins[TIMESTAMP_USER], "probe",
+                  "got no transmit timestamp; the time read before sending was used");
+    if (counts->icmp_errors || counts->unsent)
+        notes_say(notes, "errors", "%" PRIu64 ", the last: %s", counts->icmp_errors + counts->unsent,
+                  target->trouble.text);
+}
+
+/* A stray one is a process that was held up, which is no news. */
+static void on_queues(const struct notes *notes, const struct target *target, const struct counts *counts)
+{
+    const uint64_t stray = 1 + counts->received / 20;
+    if (counts->queued_here > stray)
+        say_count(
+            notes, "queues", counts->queued_here, "probe",
+            "waited 5 ms or more in this host, which the delays leave out; --timestamps user includes it");
+    if (counts->queued_there > stray)
+        say_count(notes, "queues", counts->queued_there, "sample",
+                  "waited 5 ms or more in the reflector's transmit queue. Corrected samples leave that out "
+                  "and the others include it; with --tlv none all do");
+    if (target->session.findings.values.follow_up.timestamp && 2 * counts->corrected + 2 < counts->received)
+        say_count(notes, "queues", counts->received - counts->corrected, "sample",
+                  "that Follow-Up did not correct include the reflector's own transmit path and queue");
+}
+
+static void on_clocks(const struct notes *notes, const struct summary *summary)
+{
+    const struct counts *counts = &summary->counts;
+    const int64_t forward = summary->one_way[FORWARD].min;
+    const int64_t reverse = summary->one_way[REVERSE].min;
+    say_count(notes, "clocks", counts->spanning_step, "sample",
+              "left out of the delays: our clock was stepped under way");
+    say_count(notes, "clocks", counts->bad_timestamps, "sample",
+              "left out of the delays: the reflector's timestamps were unusable");
+    if (counts->offset_jumps)
+        notes_say(notes, "clocks",
+                  "a clock was stepped (%" PRIu64 " jump%s); the one-way delays leave out %" PRIu64
+                  " sample%s taken under another offset",
+                  counts->offset_jumps, text_plural(counts->offset_jumps), counts->foreign_offset,
+                  text_plural(counts->foreign_offset));
+    if (summary->clocks_absurd)
+        notes_say(notes, "clocks",
+                  "they differ by over a year, so there are no one-way delays, only their variation");
+    if (forward == NANOS_UNKNOWN)
+        return;
+    if (llabs(llabs(forward / 2 - reverse / 2) - 37 * NANOS_S) < NANOS_S)
+        notes_say(notes, "clocks",
+                  "they differ by 37 s: one end puts TAI where UTC belongs, or the reverse; the round trip "
+                  "is not affected");
+    else if (summary->synchronized && MIN(forward, reverse) < 0)
+        notes_say(notes, "clocks",
+                  "both claim to be synchronized, yet they differ by more than the delay: a one-way delay is "
+                  "negative");
+}
+
+static void on_reflector(const struct notes *notes, const struct target *target,
+                         const struct summary *summary)
+{
+    static const char *const reactions[] = {"", "; base packets were sent from then on",
+                                            "; the session was stopped"};
+    const struct counts *counts = &summary->counts;
+    say_count(notes, "reflector", summary->session_changes, "new session",
+              "in mid-run (a restart, or a NAT's new mapping); loss at such a break has no direction");
+    if (target->session.zero_ssid)
+        notes_say(notes, "reflector", "it zeroes the SSID, so it predates RFC 8972%s",
+                  reactions[target->options->on_zero_ssid]);
+    if (counts->other_size)
+        notes_say(notes, "reflector", "its replies had %u octets, not the %u that were sent",
+                  summary->reply_size, summary->size);
+    say_count(notes, "ignored", counts->unauthenticated, "packet",
+              "that failed authentication: the key or the mode may differ");
+    say_count(notes, "ignored", counts->ignored, "packet", "that answered no recent probe of ours");
+}
+
+void notes_on_run(const struct notes *notes, const struct target *target, const struct summary *summary)
+{
+    on_host(notes, target, &summary->counts);
+    on_queues(notes, target, &summary->counts);
+    on_clocks(notes, summary);
+    on_reflector(notes, target, summary);
+}

@@ -1,0 +1,184 @@
+#include "stamp-sender/report/probe/record.h"
+
+#include "stamp-sender/probe/verdict.h"
+#include "stamp-sender/report/probe/notes.h"
+
+#define SET json_object_set_new
+
+static json_t *start_record(const char *type, const struct target *target)
+{
+    const struct target_options *options = target->options;
+    const bool resolved = target->address.family != AF_UNSPEC;
+    return json_pack("{ss s{so so si so}}", "type", type, "target", "host",
+                     output_json_text(options->host.name), "address",
+                     output_json_text(resolved ? address_ip_text(&target->address).text : NULL), "port",
+                     (int)options->port, "name", output_json_text(options->name));
+}
+
+static json_t *ways(json_t *forward, json_t *reverse)
+{
+    return json_pack("{so so}", "forward", forward, "reverse", reverse);
+}
+
+static void describe_reply(json_t *record, const struct sample *sample)
+{
+    const struct delays delays = sample_delays(sample);
+    SET(record, "reflector_seq", record_count(sample->number));
+    SET(record, "size", record_count(sample->reply_size));
+    SET(record, "rtt_ns", output_json_nanos(delays.rtt));
+    SET(record, "forward_ns", output_json_nanos(delays.forward));
+    SET(record, "reverse_ns", output_json_nanos(delays.reverse));
+    SET(record, "residence_ns", output_json_nanos(delays.residence));
+    SET(record, "elapsed_ns", output_json_nanos(delays.elapsed));
+    SET(record, "clocks_synchronized", json_boolean(sample_is_synchronized(sample)));
+    SET(record, "reordered", json_boolean(sample->reordered));
+    SET(record, "hops",
+        ways(output_json_count(sample_forward_hops(sample)), output_json_count(sample_reverse_hops(sample))));
+    SET(record, "timestamps",
+        json_pack("{ss ss sb}", "t1", timestamp_origin_name(sample->t1_origin), "t4",
+                  timestamp_origin_name(sample->t4_origin), "follow_up", sample->corrected));
+}
+
+json_t *record_event(const struct target *target, const struct probe_event *event)
+{
+    static const char *const types[] = {
+        [PROBE_DUPLICATE] = "duplicate", [PROBE_LATE] = "late", [PROBE_SETTLED] = "reply"};
+    const struct sample *sample = event->sample;
+    if (event->kind == PROBE_ANSWERED)
+        return NULL;
+    const bool lost = event->kind == PROBE_SETTLED && sample->fate != SAMPLE_ANSWERED;
+    json_t *record = start_record(lost ? "lost" : types[event->kind], target);
+    SET(record, "seq", record_count(sample->sequence));
+    SET(record, "time_ns", output_json_nanos(sample->t1));
+    if (lost)
+        SET(record, "unsent", json_boolean(sample->fate == SAMPLE_UNSENT));
+    else
+        describe_reply(record, sample);
+    return record;
+}
+
+static json_t *extremes(const struct spread *spread)
+{
+    return json_pack("{so so}", "min", output_json_nanos(spread->min), "max", output_json_nanos(spread->max));
+}
+
+static json_t *moments(const struct spread *spread)
+{
+    json_t *object = extremes(spread);
+    SET(object, "mean", output_json_nanos(spread->mean));
+    SET(object, "stddev", output_json_nanos(spread->stddev));
+    return object;
+}
+
+static json_t *full(const struct spread *spread)
+{
+    return json_pack("{so so so so so so so}", "min", output_json_nanos(spread->min), "mean",
+                     output_json_nanos(spread->mean), "p50", output_json_nanos(spread->p50), "p90",
+                     output_json_nanos(spread->p90), "p99", output_json_nanos(spread->p99), "max",
+                     output_json_nanos(spread->max), "stddev", output_json_nanos(spread->stddev));
+}
+
+static json_t *variation(json_t *(*render)(const struct spread *), const struct spread *rtt,
+                         const struct spread one_way[DIRECTIONS])
+{
+    json_t *object = ways(render(&one_way[FORWARD]), render(&one_way[REVERSE]));
+    SET(object, "rtt", render(rtt));
+    return object;
+}
+
+static json_t *counts_by_way(const int64_t counts[DIRECTIONS])
+{
+    return ways(output_json_count(counts[FORWARD]), output_json_count(counts[REVERSE]));
+}
+
+static json_t *origins(const uint64_t counts[TIMESTAMP_ORIGINS])
+{
+    json_t *object = json_object();
+    for (unsigned origin = 0; origin < TIMESTAMP_ORIGINS; origin++)
+        SET(object, timestamp_origin_name(origin), record_count(counts[origin]));
+    return object;
+}
+
+static void describe_counts(json_t *record, const struct summary *summary)
+{
+    const struct counts *counts = &summary->counts;
+    const double ratio = summary_loss_ratio(summary);
+    SET(record, "sent", record_count(summary->sent));
+    SET(record, "received", record_count(counts->received));
+    SET(record, "pending", record_count(counts->pending));
+    SET(record, "duplicates", record_count(counts->duplicates));
+    SET(record, "reordered", record_count(counts->reordered));
+    SET(record, "late", record_count(counts->late));
+    SET(record, "lost",
+        json_pack("{so so so so}", "total", record_count(counts->lost), "forward",
+                  output_json_count(summary->lost[FORWARD]), "reverse",
+                  output_json_count(summary->lost[REVERSE]), "unknown", record_count(summary->lost_unknown)));
+    SET(record, "loss_ratio", ratio < 0 ? json_null() : json_real(ratio));
+    SET(record, "loss_bursts",
+        json_pack("{so so so}", "count", record_count(counts->bursts), "longest",
+                  record_count(counts->longest_burst), "mean",
+                  counts->bursts ? json_real((double)counts->lost / (double)counts->bursts) : json_null()));
+    SET(record, "duplicates_by_direction", counts_by_way(summary->duplicated));
+    SET(record, "reordered_by_direction", counts_by_way(summary->reordered));
+    SET(record, "local",
+        json_pack("{so so so so}", "lost", record_count(summary->lost_local), "unsent",
+                  record_count(counts->unsent), "socket_drops", record_count(counts->socket_drops), "missed",
+                  record_count(counts->missed)));
+    SET(record, "ignored", record_count(counts->ignored));
+    SET(record, "auth_failures", record_count(counts->unauthenticated));
+    SET(record, "icmp_errors", record_count(counts->icmp_errors));
+    SET(record, "session_changes", record_count(summary->session_changes));
+}
+
+static void describe_delays(json_t *record, const struct summary *summary)
+{
+    const struct counts *counts = &summary->counts;
+    SET(record, "rtt_ns", full(&summary->rtt));
+    SET(record, "forward_ns", full(&summary->one_way[FORWARD]));
+    SET(record, "reverse_ns", full(&summary->one_way[REVERSE]));
+    SET(record, "residence_ns", full(&summary->residence));
+    SET(record, "elapsed_ns", moments(&summary->elapsed));
+    SET(record, "pdv_ns", variation(full, &summary->pdv_rtt, summary->pdv));
+    SET(record, "ipdv_ns", variation(moments, &summary->ipdv_rtt, summary->ipdv));
+    SET(record, "hops", ways(extremes(&summary->hops[FORWARD]), extremes(&summary->hops[REVERSE])));
+    SET(record, "clocks_synchronized", json_boolean(summary->synchronized));
+    SET(record, "clock_error_ns", output_json_nanos(summary->clock_error));
+    SET(record, "clock_jumps", record_count(counts->offset_jumps));
+    SET(record, "excluded",
+        json_pack("{so so so}", "clock_step", record_count(counts->spanning_step), "bad_timestamps",
+                  record_count(counts->bad_timestamps), "one_way", record_count(counts->foreign_offset)));
+    SET(record, "timestamps",
+        json_pack("{so so so so so so}", "t1", output_json_text(summary_origin(counts->t1_origins)), "t4",
+                  output_json_text(summary_origin(counts->t4_origins)), "follow_up",
+                  record_count(counts->corrected), "follow_up_hardware",
+                  record_count(counts->corrected_by_hardware), "t1_counts", origins(counts->t1_origins),
+                  "t4_counts", origins(counts->t4_origins)));
+}
+
+static void add_note(void *context, const char *topic, const char *sentence)
+{
+    struct error note;
+    error_format(&note, "%s: %s", topic, sentence);
+    json_array_append_new(context, output_json_text(note.text));
+}
+
+json_t *record_summary(const struct target *target, const struct summary *summary, enum period period)
+{
+    json_t *record = start_record(period == PERIOD_RUN ? "summary" : "interval", target);
+    const struct notes notes = {add_note, json_array()};
+    struct error reason;
+    SET(record, "time_ns", output_json_nanos(summary->first_t1));
+    SET(record, "end_time_ns", output_json_nanos(summary->last_t1));
+    SET(record, "ssid", json_integer(target->options->ssid));
+    describe_counts(record, summary);
+    describe_delays(record, summary);
+    if (period == PERIOD_RUN) {
+        SET(record, "tlvs", record_tlvs(target, summary));
+        SET(record, "failure",
+            output_json_text(verdict_passes(target, summary, &reason) ? NULL : reason.text));
+        notes_on_tlvs(&notes, target, summary);
+    }
+    notes_on_run(&notes, target, summary);
+    SET(record, "notes", notes.context);
+    return record;
+}
