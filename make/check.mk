@@ -1,18 +1,19 @@
-# Tests. Each tests/unit/test_NAME.c is a program of its own; other files there are shared by all of them.
+# Tests. The folders of tests/unit are those of the source, and each test_NAME.c in them is a program of its own.
+# The files in tests/unit itself are shared by all of them.
 
 PYTHON ?= /usr/bin/python3
 JOBS ?= $(shell nproc)
 SUBMAKE = $(MAKE) --no-print-directory $(if $(findstring -j,$(MAKEFLAGS)),,-j$(JOBS))
 SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
-UNIT_TESTS := $(patsubst tests/unit/%.c,$(BUILD)/unit/%,$(wildcard tests/unit/test_*.c))
-UNIT_SHARED := $(patsubst %.c,$(BUILD)/obj/%.o,$(filter-out tests/unit/test_%,$(wildcard tests/unit/*.c)))
+UNIT_TESTS := $(patsubst tests/unit/%.c,$(BUILD)/unit/%,$(sort $(shell find tests/unit -name 'test_*.c')))
+UNIT_SHARED := $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard tests/unit/*.c))
 PRELOADS := $(patsubst tests/preload/%.c,$(BUILD)/preload/%.so,$(wildcard tests/preload/*.c))
 
-# A test's name says which program's insides it may use: test_reflector_*, test_sender_*, or neither's.
+# A test may use the insides of the program that its path names.
 $(BUILD)/reflector.a: $(filter-out %/main.o,$(call objects,stamp-reflector))
 $(BUILD)/sender.a: $(filter-out %/main.o,$(call objects,stamp-sender))
 $(BUILD)/unit.a: $(UNIT_SHARED)
-insides = $(foreach part,reflector sender,$(if $(findstring $(part)_,$1),$(BUILD)/$(part).a))
+insides = $(foreach part,reflector sender,$(if $(findstring $(part),$1),$(BUILD)/$(part).a))
 
 .PHONY: check check-unit check-sanitized check-system test-programs
 .SECONDARY:
