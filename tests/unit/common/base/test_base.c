@@ -1,15 +1,9 @@
-/* Units, text, wire access, hashing and the option tables. */
+/* Units, text and wire access. */
 #include "tests/unit/unit.h"
 
 #include "base/nanos.h"
 #include "base/output.h"
 #include "base/units.h"
-#include "crypto/random.h"
-#include "crypto/siphash.h"
-#include "settings/options.h"
-
-#include <endian.h>
-#include <openssl/evp.h>
 
 static struct error error;
 
@@ -75,67 +69,5 @@ START_TEST(wire_access_stays_in_bounds)
 }
 END_TEST
 
-START_TEST(siphash_agrees_with_libcrypto)
-{
-    struct random random = {1};
-    uint8_t data[64];
-    uint8_t key[16];
-    random_fill(&random, BYTES_OF(data));
-    random_fill(&random, BYTES_OF(key));
-    struct siphash_key ours;
-    memcpy(&ours, key, sizeof key);
-    ours = (struct siphash_key){le64toh(ours.low), le64toh(ours.high)};
-    for (size_t size = 0; size <= sizeof data; size++) {
-        unsigned settings[] = {1, 3, 8};
-        const OSSL_PARAM parameters[] = {OSSL_PARAM_uint("c-rounds", &settings[0]),
-                                         OSSL_PARAM_uint("d-rounds", &settings[1]),
-                                         OSSL_PARAM_uint("size", &settings[2]), OSSL_PARAM_END};
-        uint64_t theirs;
-        ck_assert(EVP_Q_mac(NULL, "SIPHASH", NULL, NULL, parameters, key, sizeof key, data, size,
-                            (uint8_t *)&theirs, sizeof theirs, NULL));
-        ck_assert_uint_eq(siphash(ours, data, size), le64toh(theirs));
-    }
-}
-END_TEST
-
-struct values {
-    int64_t number, optional;
-    unsigned set;
-};
-
-static bool parse(const char *line, struct values *values, struct options_given *given)
-{
-    static const char *const names[] = {"a", "b", NULL};
-    static const struct field fields[] = {
-        {"number", 'n', "N", "", &field_number, offsetof(struct values, number), 0, 9},
-        {"optional", 0, "N", "", &field_number, offsetof(struct values, optional), 0, 9, .implied = "7"},
-        {"set", 0, "LIST", "", &field_set, offsetof(struct values, set), .choices = names},
-        {0}};
-    static const struct options_section sections[] = {{"", fields}, {0}};
-    static struct words text;
-    static char *words[16];
-    int count = 0;
-    text = text_words("test %s", line);
-    for (char *rest = text.text; rest;)
-        words[count++] = strsep(&rest, " ");
-    *values = (struct values){.set = 1};
-    return options_parse(&(struct options_program){.sections = sections}, count, words, values, given,
-                         &error);
-}
-
-START_TEST(options_in_every_form)
-{
-    struct values values;
-    struct options_given given;
-    ck_assert(parse("host -n3 --optional other --set=B", &values, &given));
-    ck_assert(values.number == 3 && values.optional == 7 && values.set == 2 && given.operand_count == 2);
-    ck_assert(parse("--set a --number 4 --set b --optional=2 -- -n", &values, &given));
-    ck_assert(values.number == 4 && values.optional == 2 && values.set == 3);
-    ck_assert_str_eq(given.operands[0], "-n");
-    ck_assert(!parse("--num 4", &values, &given));
-    ck_assert_contains(error.text, "did you mean '--number'");
-}
-END_TEST
-
 UNIT_MAIN("base", durations_and_rates, delays_have_four_digits, foreign_text_stays_text,
-          wire_access_stays_in_bounds, siphash_agrees_with_libcrypto, options_in_every_form)
+          wire_access_stays_in_bounds)

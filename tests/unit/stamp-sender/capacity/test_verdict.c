@@ -1,123 +1,9 @@
-/* The client's handshake against scripted servers, and what it makes of a phase's figures. */
+/* What the client makes of a phase's figures. */
 #include "tests/unit/capacity_path.h"
 #include "tests/unit/unit.h"
 
 #include "base/units.h"
-#include "stamp-sender/capacity/handshake.h"
 #include "stamp-sender/capacity/result.h"
-
-static struct handshake handshake;
-static struct datagram sent;
-static int64_t now;
-
-static void begin(const struct key *key)
-{
-    const struct host_addresses addresses = {1, {{{192, 0, 2, 1}, .family = AF_INET}}};
-    struct handshake_plan plan = {.key = key,
-                                  .auth_mode = key != NULL,
-                                  .key_id = 3,
-                                  .flows = 1,
-                                  .modifiers = SETUP_JUMBO,
-                                  .request = path_setup(ACTIVATION_DOWN, 10).agreed,
-                                  .rows = {ACTIVATION_SEARCH}};
-    handshake_plan_doors(&plan, &addresses, 0, 0);
-    now = 0;
-    handshake_start(&handshake, &plan, 1, now);
-}
-
-/* Lets time pass until the client sends or gives up. */
-static bool await_message(void)
-{
-    while (!handshake_is_over(&handshake)) {
-        now = handshake_deadline(&handshake);
-        handshake_advance(&handshake, now);
-        if (handshake_next(&handshake, 0, now, now, &sent))
-            return true;
-    }
-    return false;
-}
-
-static void reply(struct bytes payload)
-{
-    handshake_receive(&handshake, 0, &(struct datagram){.payload = payload, .remote = sent.remote}, now, now);
-}
-
-/* Answers the next setup request, and returns that. */
-static struct setup_pdu answer_setup(enum setup_code code, unsigned version)
-{
-    uint8_t room[PDU_MAX_SIZE];
-    struct setup_pdu request;
-    ck_assert(await_message() && pdu_decode_setup(sent.payload, &request));
-    struct setup_pdu response = request;
-    response.command = SETUP_RESPONSE;
-    response.code = code;
-    response.version = version;
-    response.test_port = code == SETUP_ACCEPTED ? 4000 : 0;
-    reply(pdu_encode_setup(&response, BYTES_OF(room)));
-    return request;
-}
-
-static void answer_activation(uint32_t subinterval_ms)
-{
-    uint8_t room[PDU_MAX_SIZE];
-    struct activation_pdu pdu;
-    ck_assert(await_message() &&
-              pdu_decode_activation(sent.payload, handshake_door(&handshake)->version, &pdu));
-    pdu.code = ACTIVATION_ACCEPTED;
-    pdu.subinterval_ms = subinterval_ms;
-    pdu.traffic_class = 0xE0;
-    reply(pdu_encode_activation(&pdu, BYTES_OF(room)));
-}
-
-START_TEST(it_finds_the_version_and_the_packet_sizes)
-{
-    begin(NULL);
-    ck_assert_uint_eq(answer_setup(SETUP_BAD_VERSION, 11).version, 20);
-    ck_assert_uint_eq(answer_setup(SETUP_BAD_JUMBO, 11).modifiers, SETUP_JUMBO);
-    ck_assert_uint_eq(answer_setup(SETUP_BAD_MTU, 11).modifiers, 0);
-    ck_assert_uint_eq(answer_setup(SETUP_ACCEPTED, 11).modifiers, SETUP_TRADITIONAL_MTU);
-    answer_activation(1000);
-    ck_assert(handshake.state == HANDSHAKE_DONE && sent.remote.port == 4000 && now == 0);
-    ck_assert_uint_eq(handshake.flows[0].agreed.traffic_class, 0);
-}
-
-START_TEST(silence_leads_to_version_8_but_not_with_a_key)
-{
-    static const struct key key = {3, "key"};
-    begin(NULL);
-    while (await_message() && sent.payload.size != pdu_size(PDU_SETUP, 8))
-        continue;
-    ck_assert(now == 2 * NANOS_S && sent.remote.port == PDU_OLD_PORT);
-    begin(&key);
-    answer_setup(SETUP_ACCEPTED, 20); /* unsigned */
-    while (await_message())
-        ck_assert_uint_eq(bytes_get32(sent.payload, 0), 0xACE10014);
-    ck_assert_contains(handshake.error.text, "key ID 3");
-}
-
-START_TEST(every_refusal_ends_it_in_words)
-{
-    for (unsigned code = SETUP_BAD_VERSION; code <= SETUP_NO_ROOM + 1; code++) {
-        begin(NULL);
-        answer_setup(code, 20);
-        if (code == SETUP_BAD_JUMBO || code == SETUP_BAD_MTU)
-            answer_setup(code, 20);
-        ck_assert_int_eq(handshake.state, HANDSHAKE_FAILED);
-        ck_assert_contains(handshake.error.text, text_words("code %u: ", code).text);
-        ck_assert((strstr(handshake.error.text, "not known here") != NULL) == (code > SETUP_NO_ROOM));
-    }
-}
-
-START_TEST(a_silent_activation_starts_again_once_and_a_senseless_one_fails)
-{
-    begin(NULL);
-    const uint32_t test_id = answer_setup(SETUP_ACCEPTED, 20).test_id;
-    while (await_message() && bytes_get16(sent.payload, 0) == PDU_ACTIVATION)
-        continue;
-    ck_assert_uint_ne(answer_setup(SETUP_ACCEPTED, 20).test_id, test_id);
-    answer_activation(0);
-    ck_assert_contains(handshake.error.text, "subinterval");
-}
 
 static struct sender_options options;
 static struct capacity_result result;
@@ -230,9 +116,7 @@ START_TEST(a_break_near_a_gigabit_names_the_mtu)
     ck_assert_contains(phase.error.text, "MTU is 1500");
 }
 
-UNIT_MAIN("capacity client", neither_random_loss_nor_drifting_clocks_pass_for_congestion,
-          it_finds_the_version_and_the_packet_sizes, silence_leads_to_version_8_but_not_with_a_key,
-          every_refusal_ends_it_in_words, a_silent_activation_starts_again_once_and_a_senseless_one_fails,
-          a_maximum_without_congestion_is_a_lower_bound, loss_and_spread_are_explained,
+UNIT_MAIN("capacity verdict", a_maximum_without_congestion_is_a_lower_bound,
+          neither_random_loss_nor_drifting_clocks_pass_for_congestion, loss_and_spread_are_explained,
           the_maximum_is_taken_only_where_the_criteria_hold, loss_a_growing_queue_or_a_shortfall_disqualify,
           a_break_near_a_gigabit_names_the_mtu)

@@ -1,8 +1,8 @@
-/* Percentiles against a sorted list, and the schedule. */
+/* Percentiles and moments, in bounded memory. */
 #include "tests/unit/unit.h"
 
+#include "crypto/random.h"
 #include "stamp-sender/figures/distribution.h"
-#include "stamp-sender/probe/schedule.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -94,34 +94,5 @@ START_TEST(moments_survive_an_offset_of_decades)
 }
 END_TEST
 
-START_TEST(the_schedule_neither_drifts_nor_bursts)
-{
-    struct schedule schedule = {.interval = 10 * NANOS_US};
-    schedule_start(&schedule, 0);
-    for (int i = 0; i < 100000; i++)
-        schedule_advance(&schedule, schedule.due + 3 * NANOS_US);
-    ck_assert_int_eq(schedule.due, NANOS_S);
-    ck_assert_uint_eq(schedule_advance(&schedule, NANOS_S + NANOS_MS), 0);
-    ck_assert_int_eq(schedule.due, NANOS_S + NANOS_MS + 5 * NANOS_US);
-    ck_assert_uint_eq(schedule_advance(&schedule, 2 * NANOS_S), 99999);
-    ck_assert_int_eq(schedule.due, 2 * NANOS_S + 10 * NANOS_US);
-}
-END_TEST
-
-START_TEST(poisson_gaps_are_exponential)
-{
-    struct schedule schedule = {NANOS_MS, true, {1}};
-    struct tally gaps = {0};
-    for (int i = 0; i < 100000; i++) {
-        const int64_t now = schedule.due;
-        schedule_advance(&schedule, now);
-        tally_add(&gaps, schedule.due - now);
-    }
-    ck_assert_int_lt(llabs(tally_spread(&gaps).mean - NANOS_MS), 10 * NANOS_US);
-    ck_assert_int_lt(llabs(tally_spread(&gaps).stddev - NANOS_MS), 20 * NANOS_US);
-}
-END_TEST
-
-UNIT_MAIN("sender distribution", percentiles_and_pdv_are_within_one_percent, memory_stays_bounded_under_drift,
-          counters_thin_out_instead_of_overflowing, moments_survive_an_offset_of_decades,
-          the_schedule_neither_drifts_nor_bursts, poisson_gaps_are_exponential)
+UNIT_MAIN("distribution", percentiles_and_pdv_are_within_one_percent, memory_stays_bounded_under_drift,
+          counters_thin_out_instead_of_overflowing, moments_survive_an_offset_of_decades)
