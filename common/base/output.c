@@ -26,6 +26,19 @@ json_t *output_json_count(int64_t count)
     return count < 0 ? json_null() : json_integer(count);
 }
 
+json_t *output_json_total(uint64_t total)
+{
+    return json_integer((json_int_t)total);
+}
+
+json_t *output_json_unless(bool unknown, json_t *value)
+{
+    if (!unknown)
+        return value;
+    json_decref(value);
+    return json_null();
+}
+
 void output_json_line(FILE *out, json_t *object)
 {
     json_dumpf(memory_check(object), out, JSON_PRESERVE_ORDER | JSON_REAL_PRECISION(12));

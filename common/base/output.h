@@ -15,6 +15,12 @@ json_t *output_json_nanos(int64_t nanos);
 /* null for a negative count. */
 json_t *output_json_count(int64_t count);
 
+/* A count that is always known. */
+json_t *output_json_total(uint64_t total);
+
+/* `value`, or null in its place if it is `unknown`. */
+json_t *output_json_unless(bool unknown, json_t *value);
+
 /* Writes the object on one line, and releases it. */
 void output_json_line(FILE *out, json_t *object);
 

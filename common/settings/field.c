@@ -98,7 +98,7 @@ static bool add_to_set(const struct field *field, const char *item, void *value,
     if (strcasecmp(item, "none") == 0)
         return true;
     if (strcasecmp(item, "all") == 0) {
-        *set = ~0U;
+        *set = FIELD_SET_ALL;
         return true;
     }
     if (!parse_choice(field, item, &index, error)) {

@@ -32,6 +32,8 @@ struct field_type {
     void *(*append)(void *value, unsigned line);
     /* For a group, if set: judges it once its members are read. */
     bool (*finish)(void *group, struct error *error);
+    /* If set: writes the text for --help into an empty buffer, in place of the field's own. */
+    void (*explain)(char *help, size_t size);
 };
 
 struct field {
@@ -56,6 +58,9 @@ extern const struct field_type field_text;     /* char[max], not empty */
 extern const struct field_type field_choice;   /* an enum: the index into `choices`, in any letter case */
 extern const struct field_type field_set; /* unsigned: a bit for each of `choices`; "a,b", "all" or "none" */
 extern const struct field_type field_group; /* a struct described by `members` */
+
+/* What "all" makes of a field_set. */
+#define FIELD_SET_ALL (~0U)
 
 /* Calls `take` with each item of a comma-separated list. */
 bool field_split(const struct field *field, const char *text, void *value, struct error *error,

@@ -4,7 +4,11 @@
 
 #include <getopt.h>
 
-enum { HELP_INDENT = 30, LONG_ONLY = 256 /* getopt's value for a long option: this plus its index */ };
+enum {
+    HELP_INDENT = 30,
+    HELP_SIZE = 512,
+    LONG_ONLY = 256 /* getopt's value for a long option: this plus its index */
+};
 
 static const struct field general_fields[] = {
     {"help", 'h', NULL, "show this help", &field_flag, offsetof(struct options_given, help)},
@@ -153,7 +157,10 @@ static void print_section(const char *title, const struct field *table)
                                            : text_words("      --%s", field->name);
         if (field->argument)
             text_append(label.text, sizeof label.text, field->implied ? "[=%s]" : " %s", field->argument);
-        text_fold(stdout, label.text, HELP_INDENT, field->help);
+        char explained[HELP_SIZE] = "";
+        if (field->type->explain)
+            field->type->explain(explained, sizeof explained);
+        text_fold(stdout, label.text, HELP_INDENT, *explained ? explained : field->help);
     }
 }
 

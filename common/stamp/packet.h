@@ -34,6 +34,12 @@ static inline size_t packet_size(bool auth)
     return auth ? PACKET_AUTH_SIZE : PACKET_SIZE;
 }
 
+/* How far `a` is ahead of `b`, for sequence numbers and counters, which wrap. */
+static inline int32_t sequence_distance(uint32_t a, uint32_t b)
+{
+    return (int32_t)(a - b);
+}
+
 /* What follows the base packet. */
 static inline struct bytes packet_tlvs(struct bytes packet, bool auth)
 {

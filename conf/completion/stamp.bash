@@ -13,7 +13,7 @@ _stamp() {
     *--timestamps) words='auto hardware kernel user' ;;
     stamp-reflector--format) words='text json' ;;
     *--format) words='text json csv tr181' ;;
-    *--tlv) words='all none location timestamp-info cos direct follow-up hmac' ;;
+    *--tlv) words=$("$1" --tlv '?' 2>&1 | sed -n 's/,//g; s/.* is not one of //p') ;;
     *-dscp) words=$(echo EF VA LE CS{0..7} AF{1..4}{1..3}) ;;
     *--on-zero-ssid) words='continue base stop' ;;
     *--reflector) words='auto stateful stateless' ;;

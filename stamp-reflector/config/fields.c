@@ -4,7 +4,7 @@
 #include "loop/http.h"
 #include "net/host.h"
 #include "stamp-reflector/config/config.h"
-#include "stamp/tlv/values.h"
+#include "stamp/tlv/timestamp_info.h"
 
 enum { MAX_SESSIONS = 1 << 22, MAX_SOURCE_RATE = 1000000 };
 

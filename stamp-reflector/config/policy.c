@@ -92,7 +92,7 @@ const struct policy *policies_match(const struct policies *policies, const struc
     return NULL;
 }
 
-bool policies_disclose(const struct policies *policies, enum policy_disclosure what)
+bool policies_disclose(const struct policies *policies, enum tlv_disclosure what)
 {
     for (size_t i = 0; i < policies->count; i++)
         if (policy_discloses(&policies->entries[i], what))

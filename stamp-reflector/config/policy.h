@@ -5,13 +5,11 @@
 #include "net/datagram.h"
 #include "net/dscp.h"
 #include "settings/field.h"
+#include "stamp/tlv/location.h"
 
 #include <net/if.h>
 
 enum { POLICY_MAX_KEYS = 4, POLICY_MAX_ENTRIES = 4096, POLICY_ANY = -1 };
-
-/* The bits of `disclose`. */
-enum policy_disclosure { DISCLOSE_PORTS, DISCLOSE_MAC, DISCLOSE_SOURCE_IP, DISCLOSE_DESTINATION_IP };
 
 struct policy_keys {
     size_t count;
@@ -25,7 +23,7 @@ struct policy {
     bool stateful, auth, require_hmac, ptp;
     struct policy_keys keys;
     uint64_t allow_dscp;
-    unsigned disclose;
+    unsigned disclose;                 /* a bit for each enum tlv_disclosure */
     char count_interface[IF_NAMESIZE]; /* empty: Direct Measurement counts the session's own packets */
     unsigned line;                     /* in the file */
 };
@@ -63,9 +61,9 @@ extern const struct field policy_entry_settings[];
 const struct policy *policies_match(const struct policies *policies, const struct datagram *request);
 
 /* Whether any session may be told this. */
-bool policies_disclose(const struct policies *policies, enum policy_disclosure what);
+bool policies_disclose(const struct policies *policies, enum tlv_disclosure what);
 
-static inline bool policy_discloses(const struct policy *policy, enum policy_disclosure what)
+static inline bool policy_discloses(const struct policy *policy, enum tlv_disclosure what)
 {
     return policy->disclose >> what & 1;
 }

@@ -1,5 +1,7 @@
 #include "stamp-reflector/reflect/reflect.h"
 
+#include "stamp/tlv/timestamp_info.h"
+
 /* A loop whose round trip is longer than this is not broken, and does no harm. */
 #define LOOP_MEMORY NANOS_MINUTE
 
@@ -84,7 +86,10 @@ static struct session *enter_session(struct reflector *reflector, const struct r
     /* Random padding where the SSID would be must not open a session with every packet. */
     const bool padded =
         !auth && reflection->policy->ssid == POLICY_ANY && packet_has_twamp_padding(datagram->payload);
-    const struct session_key key = {datagram->remote, datagram->local, padded ? 0 : request->ssid, auth};
+    const struct session_key key = {.sender = datagram->remote,
+                                    .local = datagram->local,
+                                    .ssid = padded ? 0 : request->ssid,
+                                    .auth = auth};
     struct session *session =
         session_table_get(reflector->sessions, &key, reflector->now, reflector->config->limits.idle);
     if (!session) {
@@ -132,49 +137,38 @@ bool reflect_admit(struct reflector *reflector, struct datagram *request, struct
     return true;
 }
 
-static struct tlv_location disclosed_location(const struct reflection *reflection)
+static uint8_t sync_source_of(const struct reflector *reflector)
 {
-    const struct policy *policy = reflection->policy;
-    struct tlv_location location = {reflection->datagram->remote, reflection->datagram->local,
-                                    reflection->mac};
-    if (!policy_discloses(policy, DISCLOSE_PORTS))
-        location.source.port = location.destination.port = 0;
-    if (!policy_discloses(policy, DISCLOSE_SOURCE_IP))
-        bytes_clear(BYTES_OF(location.source.ip));
-    if (!policy_discloses(policy, DISCLOSE_DESTINATION_IP))
-        bytes_clear(BYTES_OF(location.destination.ip));
-    if (!policy_discloses(policy, DISCLOSE_MAC))
-        location.mac.size = 0;
-    return location;
+    if (reflector->config->sync_source)
+        return (uint8_t)reflector->config->sync_source;
+    return reflector->quality.synchronized ? SYNC_NTP : SYNC_FREE_RUNNING;
 }
 
-static void gather_facts(const struct reflector *reflector, const struct reflection *reflection,
-                         struct tlv_exchange *exchange)
+static struct tlv_facts gather_facts(const struct reflector *reflector, const struct reflection *reflection)
 {
-    const struct datagram *request = reflection->datagram;
+    const struct policy *policy = reflection->policy;
     const struct session *session = reflection->session;
-    struct tlv_values *facts = &exchange->facts;
-    uint8_t source = (uint8_t)reflector->config->sync_source;
-    if (!source)
-        source = reflector->quality.synchronized ? SYNC_NTP : SYNC_FREE_RUNNING;
-    facts->location = disclosed_location(reflection);
-    facts->timestamp_info = (struct tlv_timestamp_info){source, stamp_method_of(request->arrival.origin),
-                                                        source, METHOD_SOFTWARE};
-    facts->cos = (struct tlv_cos){.arrived_dscp = dscp_of(request->traffic_class),
-                                  .arrived_ecn = dscp_ecn_of(request->traffic_class)};
-    if (*reflection->policy->count_interface) {
-        exchange->counts_known = reflection->counts_known;
-        facts->direct =
-            (struct tlv_direct){0, (uint32_t)reflection->counts.received, (uint32_t)reflection->counts.sent};
+    struct tlv_facts facts = {.request = reflection->datagram,
+                              .mac = reflection->mac,
+                              .allowed_dscp = policy->allow_dscp,
+                              .disclosed = policy->disclose,
+                              .sync_source = sync_source_of(reflector),
+                              .time_format = format_of(reflector, policy->ptp),
+                              .previous_departure.time = NANOS_UNKNOWN};
+    if (*policy->count_interface) {
+        facts.counts_known = reflection->counts_known;
+        facts.received = (uint32_t)reflection->counts.received;
+        facts.sent = (uint32_t)reflection->counts.sent;
     } else if (session) {
-        exchange->counts_known = true;
-        facts->direct = (struct tlv_direct){0, (uint32_t)session->received, session->sent};
+        facts.counts_known = true;
+        facts.received = (uint32_t)session->received;
+        facts.sent = session->sent;
     }
-    if (session && session->departure.time != NANOS_UNKNOWN)
-        facts->follow_up = (struct tlv_follow_up){
-            session->sequence - 1,
-            wire_time_encode(session->departure.time, format_of(reflector, reflection->policy->ptp)),
-            stamp_method_of(session->departure.origin)};
+    if (session) {
+        facts.previous_sequence = session->sequence - 1;
+        facts.previous_departure = session->departure;
+    }
+    return facts;
 }
 
 static void note_access(struct reflector *reflector, struct reflection *reflection,
@@ -197,13 +191,13 @@ static uint8_t answer_tlvs(struct reflector *reflector, struct reflection *refle
         reflector->counters[COUNT_TLV_INTEGRITY]++;
         return dscp;
     }
-    struct tlv_exchange exchange = {.allowed_dscp = reflection->policy->allow_dscp, .reply_dscp = dscp};
-    gather_facts(reflector, reflection, &exchange);
-    const unsigned flags = tlv_list_answer(&reflection->tlvs, &exchange, reflection->key);
+    const struct tlv_facts facts = gather_facts(reflector, reflection);
+    struct tlv_effects effects = {.reply_dscp = dscp};
+    const unsigned flags = tlv_list_answer(&reflection->tlvs, &facts, &effects, reflection->key);
     reflector->counters[COUNT_TLV_UNRECOGNIZED] += (flags & TLV_UNRECOGNIZED) != 0;
     reflector->counters[COUNT_TLV_MALFORMED] += (flags & TLV_MALFORMED) != 0;
-    note_access(reflector, reflection, exchange.access_report);
-    return exchange.reply_dscp;
+    note_access(reflector, reflection, (struct tlv_access_report){effects.access_id, effects.access_code});
+    return effects.reply_dscp;
 }
 
 void reflect_answer(struct reflector *reflector, struct reflection *reflection)

@@ -50,7 +50,7 @@ void reflect_set_time(struct reflector *reflector, int64_t monotonic_now, struct
 /* Step 1: policy, authentication and session. False if the request is discarded, which is counted. */
 bool reflect_admit(struct reflector *reflector, struct datagram *request, struct reflection *reflection);
 
-static inline bool reflect_wants(const struct reflection *reflection, enum tlv_type type)
+static inline bool reflect_wants(const struct reflection *reflection, unsigned type)
 {
     return reflection->tlvs_trusted && reflection->tlvs.types & TLV_BIT(type);
 }

@@ -3,7 +3,7 @@
 #define REFLECTOR_REFLECT_SESSION_H
 
 #include "crypto/siphash.h"
-#include "stamp/tlv/values.h"
+#include "stamp/tlv/access_report.h"
 
 #include <stdatomic.h>
 

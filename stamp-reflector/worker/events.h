@@ -2,7 +2,7 @@
 #ifndef REFLECTOR_WORKER_EVENTS_H
 #define REFLECTOR_WORKER_EVENTS_H
 
-#include "stamp/tlv/values.h"
+#include "stamp/tlv/access_report.h"
 
 enum { EVENTS_QUEUED = 16 };
 

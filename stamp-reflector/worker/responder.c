@@ -1,5 +1,9 @@
 #include "stamp-reflector/worker/responder.h"
 
+#include "stamp/tlv/direct.h"
+#include "stamp/tlv/follow_up.h"
+#include "stamp/tlv/location.h"
+
 enum { MISSES_BEFORE_TELLING = 8 };
 
 /* Replies that are sent with one system call. */
@@ -58,7 +62,9 @@ static void answer(struct responder *responder, struct listener *listener, struc
     if (reflection->policy->stateful && !reflection->session)
         tell(responder, (struct event){EVENT_TABLE_FULL, request->remote});
     if (reflection->access_change.id)
-        tell(responder, (struct event){EVENT_ACCESS_CHANGED, request->remote, reflection->access_change});
+        tell(responder, (struct event){.kind = EVENT_ACCESS_CHANGED,
+                                       .sender = request->remote,
+                                       .report = reflection->access_change});
 }
 
 /* Sends from reply `first` on, until the end or a failure. Returns how many it has dealt with. */
@@ -83,7 +89,9 @@ static size_t send_from(struct responder *responder, struct listener *listener, 
     for (int i = 0; i < MAX(sent, 1); i++)
         reflect_finish(&responder->reflector, &reflections[i], sent > 0);
     if (sent < 0)
-        tell(responder, (struct event){EVENT_SEND_FAILED, group->replies[first].remote, .error = -sent});
+        tell(responder, (struct event){.kind = EVENT_SEND_FAILED,
+                                       .sender = group->replies[first].remote,
+                                       .error = -sent});
     return (size_t)MAX(sent, 1);
 }
 

@@ -3,6 +3,7 @@
 #include "base/memory.h"
 #include "base/units.h"
 #include "stamp-sender/probe/target.h"
+#include "stamp/tlv/follow_up.h"
 
 #include <math.h>
 
@@ -76,7 +77,7 @@ static bool settle_options(struct target_options *probes, const struct sender_op
     if (!target_options_finish_probes(probes, error))
         return false;
     /* A Follow-Up tells when the reply left the reflector's own queue, and so would hide that queue. */
-    probes->tlvs &= ~(1U << WANT_FOLLOW_UP);
+    probes->tlvs.choice.types &= ~TLV_BIT(TLV_FOLLOW_UP);
     return true;
 }
 

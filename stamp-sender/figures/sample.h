@@ -3,6 +3,7 @@
 #define SENDER_FIGURES_SAMPLE_H
 
 #include "net/datagram.h"
+#include "stamp/packet.h"
 
 enum sample_fate {
     SAMPLE_EMPTY,
@@ -72,11 +73,5 @@ bool sample_is_synchronized(const struct sample *sample);
 /* Routers on the way, or -1. The reply is taken to have started with a TTL of 64, 128 or 255. */
 int sample_forward_hops(const struct sample *sample);
 int sample_reverse_hops(const struct sample *sample);
-
-/* How far `a` is ahead of `b`, for numbers that wrap. */
-static inline int32_t sequence_distance(uint32_t a, uint32_t b)
-{
-    return (int32_t)(a - b);
-}
 
 #endif

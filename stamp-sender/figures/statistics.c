@@ -1,6 +1,6 @@
 #include "stamp-sender/figures/statistics.h"
 
-#include "stamp/tlv/values.h"
+#include "stamp/tlv/timestamp_info.h"
 #include "stamp/wire_time.h"
 
 #include <stdlib.h>

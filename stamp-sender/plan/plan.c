@@ -101,8 +101,8 @@ static bool finish_target(struct plan *plan, struct planned_target *target, stru
     if (!target_options_finish(options, error) || !target_options_finish_probes(options, error) ||
         !load_key(plan, target, error))
         return target->line && error_prefix(error, "%s:%u: ", plan->options.config, target->line);
-    if (*options->count_interface && !if_nametoindex(options->count_interface))
-        return error_set(error, "there is no interface '%s' to count", options->count_interface);
+    if (*options->tlvs.count_interface && !if_nametoindex(options->tlvs.count_interface))
+        return error_set(error, "there is no interface '%s' to count", options->tlvs.count_interface);
     return true;
 }
 
@@ -168,7 +168,8 @@ static bool gather(struct plan *plan, struct error *error)
         if (!finish_target(plan, &plan->targets[i], error))
             return false;
     const struct target_options *first = &plan->targets[0].options;
-    if (!*options->config && *first->key_file && !first->auth && !(first->tlvs >> WANT_HMAC & 1))
+    if (!*options->config && *first->key_file && !first->auth &&
+        !(first->tlvs.choice.types & TLV_BIT(TLV_HMAC)))
         log_warning("the key is not used without --auth or --tlv hmac");
     choose_ssids(plan);
     return check_names(plan, error);

@@ -3,62 +3,13 @@
 #include "base/units.h"
 #include "net/dscp.h"
 #include "stamp-sender/plan/target_options.h"
+#include "stamp-sender/tlv/access_report.h"
+#include "stamp-sender/tlv/raw.h"
+#include "stamp-sender/tlv/request.h"
 #include "stamp/packet.h"
 
 #include <net/if.h>
-#include <strings.h>
 
-static bool parse_access_report(const struct field *field, const char *text, void *value, struct error *error)
-{
-    for (uint8_t id = ACCESS_3GPP; id <= (uint8_t)ACCESS_NON_3GPP; id++) {
-        for (uint8_t code = ACCESS_AVAILABLE; code <= (uint8_t)ACCESS_UNAVAILABLE; code++) {
-            if (strcasecmp(
-                    text,
-                    text_words("%s:%s", tlv_access_id_name(id).text, tlv_access_code_name(code).text).text) ==
-                0) {
-                *(struct tlv_access_report *)value = (struct tlv_access_report){id, code};
-                return true;
-            }
-        }
-    }
-    return error_set(error, "'%.60s' is not 3gpp or non-3gpp, a colon, and available or unavailable", text);
-}
-
-/* TYPE:HEX gets a sender's header; bare hex is sent as it is, however malformed. */
-static bool parse_raw_tlv(const struct field *field, const char *text, void *value, struct error *error)
-{
-    static const struct field type_range = {.max = UINT8_MAX};
-    struct raw_tlvs *raw = value;
-    const char *colon = strchr(text, ':');
-    const size_t header = colon ? TLV_HEADER_SIZE : 0;
-    struct bytes room = bytes_from(BYTES_OF(raw->octets), raw->size);
-    struct bytes content = bytes_from(room, header);
-    int64_t type = 0;
-    if (colon &&
-        !field_number.parse(&type_range, text_words("%.*s", (int)(colon - text), text).text, &type, error))
-        return error_prefix(error, "the type ");
-    const char *digits = colon ? colon + 1 : text;
-    if (header + strlen(digits) / 2 > room.size)
-        return error_set(error, "raw TLVs take at most %d octets in all", TARGET_RAW_TLVS_SIZE);
-    if (!text_unhex(digits, &content) || header + content.size == 0)
-        return error_set(error, "'%.60s' is not TYPE:HEX, or a whole TLV in pairs of hex digits", text);
-    if (colon)
-        tlv_append(&room, (uint8_t)type, content.size);
-    raw->size += header + content.size;
-    return true;
-}
-
-static void clear_raw_tlvs(void *value)
-{
-    *(struct raw_tlvs *)value = (struct raw_tlvs){0};
-}
-
-static const struct field_type access_report_field = {.shape = FIELD_TEXT, .parse = parse_access_report};
-static const struct field_type raw_tlv_field = {
-    .shape = FIELD_LIST, .parse = parse_raw_tlv, .clear = clear_raw_tlvs};
-
-static const char *const tlv_names[] = {"location",  "timestamp-info", "cos", "direct",
-                                        "follow-up", "hmac",           NULL};
 static const char *const zero_ssid_names[] = {"continue", "base", "stop", NULL};
 static const char *const reflector_names[] = {"auto", "stateful", "stateless", NULL};
 static const char *const padding_names[] = {"random", "zero", NULL};
@@ -92,18 +43,17 @@ const struct field target_probe_fields[] = {
     {"poisson", 0, NULL, "random gaps, whose mean is the interval", &field_flag, AT(poisson)},
     {"timeout", 'W', "D", "when a probe counts as lost (default 2s)", &field_duration, AT(timeout), NANOS_US,
      NANOS_HOUR},
-    {"tlv", 0, "LIST", "of location, timestamp-info, cos, direct, follow-up (default), hmac; or all, or none",
-     &field_set, AT(tlvs), .choices = tlv_names},
-    {"reply-dscp", 0, "NAME|N", "ask for this marking on the replies", &dscp_field, AT(reply_dscp)},
+    {"tlv", 0, "LIST", NULL, &request_choice_field, AT(tlvs.choice)},
+    {"reply-dscp", 0, "NAME|N", "ask for this marking on the replies", &dscp_field, AT(tlvs.reply_dscp)},
     {"count-interface", 0, "NAME", "Direct Measurement counts this interface's packets, not the session's",
-     &field_text, AT(count_interface), .max = IF_NAMESIZE},
+     &field_text, AT(tlvs.count_interface), .max = IF_NAMESIZE},
     {"access-report", 0, "ID:STATE", "report 3gpp or non-3gpp access as available or unavailable",
-     &access_report_field, AT(access_report)},
-    {"access-timer", 0, "D", "repeat the report after this (default 3s)", &field_duration, AT(access_timer),
-     NANOS_MS, NANOS_HOUR},
-    {"access-retries", 0, "N", "repeat it at most N times (default 4)", &field_number, AT(access_retries), 0,
-     100},
-    {"raw-tlv", 0, "[TYPE:]HEX", "add any TLV, to test a reflector; repeats", &raw_tlv_field, AT(raw_tlvs)},
+     &access_report_field, AT(tlvs.access_report)},
+    {"access-timer", 0, "D", "repeat the report after this (default 3s)", &field_duration,
+     AT(tlvs.access_timer), NANOS_MS, NANOS_HOUR},
+    {"access-retries", 0, "N", "repeat it at most N times (default 4)", &field_number,
+     AT(tlvs.access_retries), 0, 100},
+    {"raw-tlv", 0, "[TYPE:]HEX", "add any TLV, to test a reflector; repeats", &raw_tlv_field, AT(tlvs.raw)},
     {"auth", 0, NULL, "authenticated mode", &field_flag, AT(auth)},
     {"ptp", 0, NULL, "PTP timestamp format instead of NTP", &field_flag, AT(ptp)},
     {"ssid", 0, "N", "session identifier, 0 for none (default random)", &field_number, AT(ssid), 0,

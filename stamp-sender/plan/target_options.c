@@ -1,20 +1,22 @@
 #include "stamp-sender/plan/target_options.h"
 
 #include "base/units.h"
+#include "stamp-sender/tlv/request.h"
 #include "stamp/packet.h"
 
 #include <net/if.h>
 
+/* Each probe is remembered until its timeout, so this bounds the memory of a session. */
 enum { MOST_UNDER_WAY = 1000000 };
 
 const struct target_options target_options_defaults = {
     .interval = NANOS_S,
     .timeout = 2 * NANOS_S,
     .ttl = UINT8_MAX,
-    .tlvs = 1U << WANT_FOLLOW_UP | 1U << WANT_UNSTATED,
-    .reply_dscp = -1,
-    .access_timer = 3 * NANOS_S,
-    .access_retries = 4,
+    .tlvs.choice = {.types = REQUEST_DEFAULT_TYPES, .is_default = true},
+    .tlvs.reply_dscp = -1,
+    .tlvs.access_timer = 3 * NANOS_S,
+    .tlvs.access_retries = 4,
     .ssid = -1,
     .max_loss = -1,
     .max_rtt = -1,
@@ -74,11 +76,6 @@ bool target_options_finish(struct target_options *options, struct error *error)
            host_resolve(&options->host, target_options_family(options), &found, error);
 }
 
-static bool wants(const struct target_options *options, enum tlv_choice choice)
-{
-    return options->tlvs >> choice & 1;
-}
-
 static size_t unpadded_size(const struct target_options *options, struct tlv_request request)
 {
     request.types &= ~TLV_BIT(TLV_PADDING);
@@ -87,21 +84,11 @@ static size_t unpadded_size(const struct target_options *options, struct tlv_req
 
 struct tlv_request target_options_request(const struct target_options *options, bool with_access_report)
 {
-    static const enum tlv_type types[] = {
-        [WANT_LOCATION] = TLV_LOCATION, [WANT_TIMESTAMP_INFO] = TLV_TIMESTAMP_INFO, [WANT_COS] = TLV_COS,
-        [WANT_DIRECT] = TLV_DIRECT,     [WANT_FOLLOW_UP] = TLV_FOLLOW_UP,           [WANT_HMAC] = TLV_HMAC};
-    struct tlv_request request = {.raw = options->raw_tlvs.octets, .raw_size = options->raw_tlvs.size};
-    for (unsigned choice = 0; choice < COUNT_OF(types); choice++)
-        if (wants(options, choice))
-            request.types |= TLV_BIT(types[choice]);
-    if (with_access_report)
-        request.types |= TLV_BIT(TLV_ACCESS_REPORT);
-    if (options->auth && (request.types || request.raw_size))
-        request.types |= TLV_BIT(TLV_HMAC); /* RFC 8972 section 4.8 */
+    const unsigned left_out = with_access_report ? 0 : TLV_BIT(TLV_ACCESS_REPORT);
+    struct tlv_request request =
+        request_make(&options->tlvs, options->tlvs.choice.types & ~left_out, options->auth);
     if ((size_t)options->size > unpadded_size(options, request))
         request.types |= TLV_BIT(TLV_PADDING);
-    request.values.cos.reply_dscp = (uint8_t)(options->reply_dscp < 0 ? options->dscp : options->reply_dscp);
-    request.values.access_report = options->access_report;
     return request;
 }
 
@@ -113,14 +100,15 @@ size_t target_options_probe_size(const struct target_options *options)
 
 static size_t least_size(const struct target_options *options)
 {
-    return unpadded_size(options, target_options_request(options, options->access_report.id != 0));
+    return unpadded_size(options, target_options_request(options, true));
 }
 
 static bool settle_size(struct target_options *options, struct error *error)
 {
     const size_t size = (size_t)options->size;
-    if (size && size < least_size(options) && wants(options, WANT_UNSTATED))
-        options->tlvs &= ~(1U << WANT_FOLLOW_UP);
+    /* A small size wins over the TLVs that the user did not ask for. */
+    if (size && size < least_size(options) && options->tlvs.choice.is_default)
+        options->tlvs.choice.types &= ~REQUEST_DEFAULT_TYPES;
     const size_t least = least_size(options);
     if (size && size != least && size < least + TLV_HEADER_SIZE)
         return error_set(
@@ -131,13 +119,8 @@ static bool settle_size(struct target_options *options, struct error *error)
 
 bool target_options_finish_probes(struct target_options *options, struct error *error)
 {
-    if (options->tlvs == ~0U) /* "all" */
-        options->tlvs = (1U << WANT_HMAC) - 1 + (*options->key_file ? 1U << WANT_HMAC : 0);
-    if (options->reply_dscp >= 0)
-        options->tlvs |= 1U << WANT_COS;
-    if (*options->count_interface)
-        options->tlvs |= 1U << WANT_DIRECT;
-    if ((options->auth || wants(options, WANT_HMAC)) && !*options->key_file)
+    request_settle(&options->tlvs, *options->key_file);
+    if ((options->auth || options->tlvs.choice.types & TLV_BIT(TLV_HMAC)) && !*options->key_file)
         return error_set(error, "%s needs a key (--key-file)",
                          options->auth ? "authenticated mode" : "the HMAC TLV");
     if (options->timeout / options->interval > MOST_UNDER_WAY &&

@@ -2,32 +2,18 @@
 #ifndef SENDER_PLAN_TARGET_OPTIONS_H
 #define SENDER_PLAN_TARGET_OPTIONS_H
 
+#include "net/dscp.h"
 #include "net/host.h"
 #include "settings/settings.h"
+#include "stamp-sender/tlv/options.h"
 #include "stamp/tlv/list.h"
 #include "udp/udp.h"
 
-enum { TARGET_NAME_SIZE = 288, TARGET_RAW_TLVS_SIZE = 256, TARGET_INTERFACE_SIZE = 64 };
-
-/* The bits of `tlvs`. */
-enum tlv_choice {
-    WANT_LOCATION,
-    WANT_TIMESTAMP_INFO,
-    WANT_COS,
-    WANT_DIRECT,
-    WANT_FOLLOW_UP,
-    WANT_HMAC,
-    WANT_UNSTATED /* the default */
-};
+enum { TARGET_NAME_SIZE = 288, TARGET_INTERFACE_SIZE = 64 };
 
 enum zero_ssid_action { ZERO_SSID_CONTINUE, ZERO_SSID_BASE, ZERO_SSID_STOP };
 enum reflector_kind { REFLECTOR_AUTO, REFLECTOR_STATEFUL, REFLECTOR_STATELESS };
 enum padding_content { PADDING_RANDOM, PADDING_ZERO };
-
-struct raw_tlvs {
-    size_t size;
-    uint8_t octets[TARGET_RAW_TLVS_SIZE];
-};
 
 struct target_options {
     char name[TARGET_NAME_SIZE]; /* how reports call it; by default the host as it was written */
@@ -44,12 +30,7 @@ struct target_options {
     int64_t size; /* 0: as small as can be */
     enum padding_content padding;
 
-    unsigned tlvs;
-    int64_t reply_dscp;                     /* -1: not given */
-    struct tlv_access_report access_report; /* ID 0: none */
-    int64_t access_timer, access_retries;
-    char count_interface[TARGET_INTERFACE_SIZE];
-    struct raw_tlvs raw_tlvs;
+    struct tlv_options tlvs;
 
     int64_t ssid; /* -1: random */
     enum zero_ssid_action on_zero_ssid;
@@ -71,11 +52,16 @@ bool target_options_finish(struct target_options *options, struct error *error);
 /* The same for what only STAMP probes need; it settles their TLVs. */
 bool target_options_finish_probes(struct target_options *options, struct error *error);
 
-/* The TLVs of a probe. Refers to `options`. */
+/* The TLVs of a probe. Only the few that deliver an Access Report carry that TLV. Refers to `options`. */
 struct tlv_request target_options_request(const struct target_options *options, bool with_access_report);
 
 /* Of a probe without an Access Report. */
 size_t target_options_probe_size(const struct target_options *options);
+
+static inline uint8_t target_options_traffic_class(const struct target_options *options)
+{
+    return dscp_traffic_class((unsigned)options->dscp, (unsigned)options->ecn);
+}
 
 /* The family that -4, -6 or a source address asks for, or AF_UNSPEC. */
 int target_options_family(const struct target_options *options);

@@ -1,7 +1,12 @@
 #include "stamp-sender/probe/session.h"
 
-#include "net/dscp.h"
+#include "stamp-sender/tlv/request.h"
 #include "stamp/wire_time.h"
+
+#include <limits.h>
+
+_Static_assert(TLV_TYPES <= CHAR_BIT * sizeof((struct sample *)0)->tlv_types,
+               "widen tlv_types in struct sample");
 
 static void take_event(void *context, const struct probe_event *event)
 {
@@ -22,8 +27,9 @@ void session_init(struct session *session, const struct session_setup *setup)
     /* With room for a Poisson schedule's bursts and for retransmitted Access Reports. */
     const size_t size =
         MAX(setup->history, (size_t)(under_way + under_way / 4 + (options->poisson ? 32 : 6)));
-    *session =
-        (struct session){.setup = *setup, .access = access_report_make(options), .random = {setup->seed}};
+    *session = (struct session){.setup = *setup, .random = {setup->seed}};
+    findings_init(&session->findings, &options->tlvs, target_options_request(options, true).types);
+    session->access = findings_kept(&session->findings, TLV_ACCESS_REPORT);
     session->window = window_create(size, options->timeout, 0, (struct window_observer){take_event, session});
     /* From a port that the kernel picked, the session is new to the reflector. */
     for (size_t period = 0; period < PERIODS; period++)
@@ -34,6 +40,7 @@ void session_init(struct session *session, const struct session_setup *setup)
 void session_free(struct session *session)
 {
     window_destroy(session->window);
+    findings_free(&session->findings);
     for (size_t period = 0; period < PERIODS; period++)
         statistics_free(&session->statistics[period]);
 }
@@ -59,10 +66,11 @@ struct bytes session_prepare(struct session *session, struct sample *probe, stru
     const struct target_options *options = session->setup.options;
     const bool base = sends_base_packets(session);
     struct tlv_request request = {0};
-    if (!base) {
-        request = target_options_request(options, access_report_is_due(&session->access, moment->now));
-        request.values.direct.sender_sent = in_profile;
-    }
+    if (!base)
+        request = target_options_request(options, access_report_is_due(session->access, moment->now));
+    const struct view_probe asking = {.options = &options->tlvs,
+                                      .traffic_class = target_options_traffic_class(options),
+                                      .in_profile = in_profile};
     const size_t least = packet_size(options->auth) + tlv_list_size(&request);
     const struct bytes packet =
         bytes_slice(buffer, 0, request.types & TLV_BIT(TLV_PADDING) ? (size_t)options->size : least);
@@ -70,7 +78,7 @@ struct bytes session_prepare(struct session *session, struct sample *probe, stru
                                          .estimate = wire_estimate_encode(moment->quality, options->ptp),
                                          .ssid = base ? 0 : (uint16_t)options->ssid};
     packet_write_request(packet, options->auth, &header);
-    tlv_list_ask(packet, options->auth, &request, session->setup.key);
+    tlv_list_ask(packet, options->auth, &request, request_writer(&asking), session->setup.key);
     if (options->padding == PADDING_RANDOM)
         random_fill(&session->random, bytes_from(packet, least));
     else
@@ -98,7 +106,7 @@ void session_commit(struct session *session, struct sample *probe, int64_t now, 
     probe->fate = sent ? SAMPLE_PENDING : SAMPLE_UNSENT;
     session->transmitted += sent;
     if (probe->tlv_types & TLV_BIT(TLV_ACCESS_REPORT))
-        access_report_sent(&session->access, now);
+        access_report_sent(session->access, now);
     window_add(session->window, probe);
 }
 
@@ -106,7 +114,7 @@ static struct answer decode(const struct datagram *reply, const struct packet_re
                             const struct tlv_reply *tlvs, const struct moment *moment)
 {
     const struct wire_format format = format_of(packet->own.estimate, moment);
-    const struct tlv_follow_up *follow_up = &tlvs->values.follow_up;
+    const struct tlv_follow_up follow_up = tlv_follow_up_read(tlvs->values[TLV_FOLLOW_UP]);
     return (struct answer){.packet = *packet,
                            .t2 = wire_time_decode(packet->received, format),
                            .t3 = wire_time_decode(packet->own.timestamp, format),
@@ -115,9 +123,9 @@ static struct answer decode(const struct datagram *reply, const struct packet_re
                            .clock_steps = (uint16_t)moment->clock_steps,
                            .ttl = reply->ttl,
                            .serves_follow_up = tlvs->fates[TLV_FOLLOW_UP] == TLV_ANSWERED,
-                           .follow_up_number = follow_up->sequence,
-                           .follow_up_time = wire_time_decode(follow_up->timestamp, format),
-                           .follow_up_method = follow_up->method};
+                           .follow_up_number = follow_up.sequence,
+                           .follow_up_time = wire_time_decode(follow_up.timestamp, format),
+                           .follow_up_method = follow_up.method};
 }
 
 static void take_reply(struct session *session, const struct datagram *reply,
@@ -125,24 +133,24 @@ static void take_reply(struct session *session, const struct datagram *reply,
                        const struct moment *moment, const uint32_t *interface_received)
 {
     const struct target_options *options = session->setup.options;
-    struct tlv_request request = target_options_request(options, false);
+    /* The probe's types are complete: they have the HMAC TLV if authenticated mode called for it. */
+    const struct tlv_request request = request_make(&options->tlvs, probe->tlv_types, false);
     struct tlv_reply tlvs;
-    request.types = probe->tlv_types;
     tlv_list_read(reply->payload, options->auth, &request, session->setup.key, &tlvs);
-    access_report_take_reply(&session->access, &tlvs);
+    access_report_take_reply(session->access, &tlvs);
 
     const bool first = probe->fate == SAMPLE_PENDING;
     const struct answer answer = decode(reply, packet, &tlvs, moment);
     session->replies += first || probe->fate == SAMPLE_LOST || packet->own.sequence != probe->number;
     window_answer(session->window, &answer, moment->now);
     if (first && probe->fate == SAMPLE_ANSWERED) {
-        const struct findings_context context = {
-            .reply = reply,
-            .sent_class = dscp_traffic_class((unsigned)options->dscp, (unsigned)options->ecn),
-            .number = packet->own.sequence,
-            .received = interface_received ? *interface_received : session->replies,
-            .counted = interface_received || !*options->count_interface,
-            .reordered = probe->reordered || probe->reordered_reverse};
+        const struct view_reply context = {.datagram = reply,
+                                           .sent_class = target_options_traffic_class(options),
+                                           .number = packet->own.sequence,
+                                           .in_profile =
+                                               interface_received ? *interface_received : session->replies,
+                                           .counted = interface_received || !*options->tlvs.count_interface,
+                                           .reordered = probe->reordered || probe->reordered_reverse};
         findings_add(&session->findings, &tlvs, &context);
     }
 }
@@ -165,5 +173,5 @@ void session_receive(struct session *session, const struct datagram *reply, cons
     take_reply(session, reply, &packet, probe, moment, interface_received);
     session->zero_ssid |= options->ssid && !packet.own.ssid;
     if (sends_base_packets(session))
-        access_report_abandon(&session->access);
+        access_report_abandon(session->access);
 }

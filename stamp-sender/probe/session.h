@@ -33,7 +33,7 @@ struct session {
     struct window *window;
     struct statistics statistics[PERIODS];
     struct findings findings;
-    struct access_report access;
+    struct access_report *access; /* kept among the findings */
     struct random random;
     uint32_t transmitted, replies; /* in-profile packets, unless an interface is counted */
     bool zero_ssid;                /* a reply came with its SSID zeroed */

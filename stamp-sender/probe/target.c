@@ -1,7 +1,6 @@
 #include "stamp-sender/probe/target.h"
 
 #include "base/memory.h"
-#include "net/dscp.h"
 #include "net/link.h"
 
 #include <errno.h>
@@ -46,7 +45,7 @@ void target_report_trouble(struct target *target, const uint32_t *sequence, stru
 
 static bool count_interface(const struct target *target, struct link_counts *counts)
 {
-    const char *interface = target->options->count_interface;
+    const char *interface = target->options->tlvs.count_interface;
     return *interface && link_count(target->shared->link_fd, interface, counts);
 }
 
@@ -113,7 +112,7 @@ static void send_probes(struct target *target, size_t count)
         probes[i] = (struct datagram){
             .payload = session_prepare(session, &samples[i], buffer, &moment, in_profile + i + 1),
             .remote = target->address,
-            .traffic_class = dscp_traffic_class((unsigned)options->dscp, (unsigned)options->ecn)};
+            .traffic_class = target_options_traffic_class(options)};
     }
     if (warm_up_run(target->shared->warm_up, target->address.family, moment.now))
         udp_read_notices(target->udp, take_notice, target);
@@ -234,7 +233,7 @@ static bool has_more_to_send(const struct target *target)
 
 static int64_t access_deadline(const struct target *target)
 {
-    const int64_t deadline = target->session.access.deadline;
+    const int64_t deadline = target->session.access->deadline;
     return deadline < target->ends_at && !session_is_stopped(&target->session) ? deadline : NANOS_NEVER;
 }
 
@@ -271,7 +270,7 @@ static size_t take_due(struct target *target, int64_t now)
 {
     struct session *session = &target->session;
     const bool together = target->options->interval < TOGETHER_BELOW && target_has_kernel_times(target) &&
-                          session->access.outcome != ACCESS_PENDING;
+                          session->access->outcome != ACCESS_PENDING;
     const size_t most = MIN(together ? MOST_TOGETHER : 1, window_room(session->window));
     size_t count = 0;
     while (count < most && has_more_to_send(target) &&
@@ -297,7 +296,7 @@ static void expired(void *context, int64_t now)
     if (!is_moving(target) && window_room(session->window)) {
         size_t count = take_due(target, now);
         if (!count && access_deadline(target) <= now)
-            count = access_report_is_due(&session->access, now);
+            count = access_report_is_due(session->access, now);
         if (count)
             send_probes(target, count);
     }
@@ -341,7 +340,7 @@ bool target_start(struct target *target, const struct host_addresses *addresses,
                   struct error *error)
 {
     struct target_shared *shared = target->shared;
-    if (*target->options->count_interface && shared->link_fd < 0) {
+    if (*target->options->tlvs.count_interface && shared->link_fd < 0) {
         shared->link_fd = link_open(false, error);
         if (shared->link_fd < 0)
             return false;

@@ -1,128 +1,125 @@
 #include "stamp-sender/tlv/findings.h"
 
-#include "net/dscp.h"
-#include "stamp-sender/figures/sample.h"
+#include "base/memory.h"
+#include "stamp-sender/tlv/raw.h"
+#include "stamp-sender/tlv/table.h"
 
-static void add_location(struct findings *findings, const struct tlv_location *location,
-                         const struct datagram *reply)
-{
-    const struct tlv_location *last = &findings->values.location;
-    if (findings->answered[TLV_LOCATION]) {
-        findings->mapping_changes += address_equal(&findings->local, &reply->local) &&
-                                     !address_equal(&last->source, &location->source);
-        findings->mac_changes +=
-            last->mac.size && location->mac.size && memcmp(&last->mac, &location->mac, sizeof last->mac) != 0;
-    }
-    findings->values.location = *location;
-    findings->local = reply->local;
-    findings->remote = reply->remote;
-}
+/* Holds the names of all TLVs, each with its share. */
+enum { NAMES_SIZE = 640 };
 
-static void compare(struct marking_change *change, uint8_t sent, uint8_t arrived)
-{
-    change->count += sent != arrived;
-    if (sent != arrived || !change->count) {
-        change->sent = sent;
-        change->arrived = arrived;
-    }
-}
+/* Each fate as the summary's "status", and as the start of a sentence that ends with the names of TLVs. */
+static const struct {
+    const char *status, *sentence;
+} fates[TLV_FATES] = {
+    [TLV_ANSWERED] = {"answered"},
+    [TLV_UNSUPPORTED] = {"unsupported", "the reflector does not understand or serve"},
+    [TLV_REJECTED] = {"malformed", "malformed, as the reflector sees or returns it:"},
+    [TLV_UNREAD] = {"unread", "not read, because of a malformed TLV before it:"},
+    [TLV_DISTRUSTED] = {"integrity", "the reflector's HMAC check failed (the key may differ); discarded"},
+    [TLV_UNVERIFIED] = {"unverified",
+                        "the replies' HMAC TLV is wrong or missing (the key may differ); discarded"},
+};
 
-static void add_cos(struct findings *findings, const struct tlv_cos *cos,
-                    const struct findings_context *context)
+void findings_init(struct findings *findings, const struct tlv_options *options, unsigned asked)
 {
-    findings->values.cos = *cos;
-    compare(&findings->forward_dscp, dscp_of(context->sent_class), cos->arrived_dscp);
-    compare(&findings->forward_ecn, dscp_ecn_of(context->sent_class), cos->arrived_ecn);
-    findings->reply_ecn = dscp_ecn_of(context->reply->traffic_class);
-    findings->dscp_refusals += cos->refused;
-    if (!cos->refused) /* otherwise only the way out can be judged, RFC 8972 section 4.4 */
-        compare(&findings->reverse_dscp, cos->reply_dscp, dscp_of(context->reply->traffic_class));
-}
-
-/* Adds how far a counter has moved, modulo 2^32. One that a reordered reply shows lower has not moved. */
-static void advance(uint64_t *total, uint32_t *last, uint32_t value)
-{
-    if (sequence_distance(value, *last) > 0) {
-        *total += value - *last;
-        *last = value;
+    *findings = (struct findings){.asked = asked, .raw_asked = options->raw.size > 0};
+    for (const struct tlv_view *const *view = tlv_views; *view; view++) {
+        struct finding *finding = &findings->of[(*view)->type];
+        if ((*view)->kept_size)
+            finding->kept = memory_new(1, (*view)->kept_size);
+        if ((*view)->start)
+            (*view)->start(finding->kept, options);
     }
 }
 
-static void add_direct(struct direct_totals *totals, const struct tlv_direct *direct,
-                       const struct findings_context *context)
+void findings_free(struct findings *findings)
 {
-    struct tlv_direct *last = &totals->last;
-    const bool fell = sequence_distance(context->number, totals->last_number) <= 0 ||
-                      sequence_distance(direct->sender_sent, last->sender_sent) < 0 ||
-                      sequence_distance(direct->reflector_received, last->reflector_received) < 0 ||
-                      sequence_distance(direct->reflector_sent, last->reflector_sent) < 0;
-    if (!totals->based || (fell && !context->reordered)) { /* a counter has started again */
-        totals->based = true;
-        *last = *direct;
-        totals->last_received = context->received;
-        totals->last_number = context->number;
-        return;
-    }
-    totals->spans++;
-    advance(&totals->forward_sent, &last->sender_sent, direct->sender_sent);
-    advance(&totals->forward_received, &last->reflector_received, direct->reflector_received);
-    advance(&totals->reverse_sent, &last->reflector_sent, direct->reflector_sent);
-    advance(&totals->reverse_received, &totals->last_received, context->received);
-    if (sequence_distance(context->number, totals->last_number) > 0)
-        totals->last_number = context->number;
+    for (size_t type = 0; type < TLV_TYPES; type++)
+        free(findings->of[type].kept);
 }
 
-void findings_add(struct findings *findings, const struct tlv_reply *tlvs,
-                  const struct findings_context *context)
+void findings_add(struct findings *findings, const struct tlv_reply *tlvs, const struct view_reply *reply)
 {
-    if (tlvs->fates[TLV_LOCATION] == TLV_ANSWERED)
-        add_location(findings, &tlvs->values.location, context->reply);
-    if (tlvs->fates[TLV_TIMESTAMP_INFO] == TLV_ANSWERED)
-        findings->values.timestamp_info = tlvs->values.timestamp_info;
-    if (tlvs->fates[TLV_COS] == TLV_ANSWERED)
-        add_cos(findings, &tlvs->values.cos, context);
-    if (tlvs->fates[TLV_DIRECT] == TLV_ANSWERED && context->counted)
-        add_direct(&findings->direct, &tlvs->values.direct, context);
-    if (tlvs->fates[TLV_FOLLOW_UP] == TLV_ANSWERED && tlvs->values.follow_up.timestamp)
-        findings->values.follow_up = tlvs->values.follow_up;
+    for (const struct tlv_view *const *view = tlv_views; *view; view++) {
+        const unsigned type = (*view)->type;
+        struct finding *finding = &findings->of[type];
+        if (tlvs->fates[type] == TLV_ANSWERED) {
+            finding->answered++;
+            if ((*view)->take)
+                (*view)->take(finding->kept, tlvs->values[type], reply);
+        } else if (tlvs->fates[type] != TLV_NOT_ASKED) {
+            finding->failed++;
+            finding->failure = tlvs->fates[type];
+        }
+    }
     if (tlvs->raw.size) {
         findings->raw.size = tlvs->raw.size;
         bytes_write(BYTES_OF(findings->raw.octets), 0, tlvs->raw.data, tlvs->raw.size);
     }
-    for (size_t type = 0; type < TLV_TYPES; type++) {
-        if (tlvs->fates[type] == TLV_ANSWERED) {
-            findings->answered[type]++;
-        } else if (tlvs->fates[type] != TLV_NOT_ASKED) {
-            findings->failed[type]++;
-            findings->failure[type] = tlvs->fates[type];
-        }
+}
+
+static bool is_shown(const struct findings *findings, const struct tlv_view *view)
+{
+    return findings->of[view->type].answered ||
+           (view->shown_unanswered && findings->asked & TLV_BIT(view->type));
+}
+
+static struct view_result result_of(const struct finding *finding, uint64_t socket_drops)
+{
+    return (struct view_result){.kept = finding->kept,
+                                .answered = finding->answered,
+                                .failed = finding->failed,
+                                .socket_drops = socket_drops};
+}
+
+static json_t *describe(const struct findings *findings, const struct tlv_view *view, uint64_t socket_drops)
+{
+    const struct finding *finding = &findings->of[view->type];
+    const struct view_result result = result_of(finding, socket_drops);
+    const enum tlv_fate fate = finding->answered ? TLV_ANSWERED : finding->failure;
+    json_t *object =
+        json_pack("{so so so}", "status", output_json_text(fates[fate].status), "answered",
+                  output_json_total(finding->answered), "failed", output_json_total(finding->failed));
+    if (view->describe && is_shown(findings, view))
+        view->describe(&result, object);
+    return object;
+}
+
+json_t *findings_describe(const struct findings *findings, uint64_t socket_drops)
+{
+    json_t *tlvs = json_object();
+    for (const struct tlv_view *const *view = tlv_views; *view; view++)
+        if (findings->asked & TLV_BIT((*view)->type))
+            json_object_set_new(tlvs, text_identifier(tlv_codec_of((*view)->type)->name).text,
+                                describe(findings, *view, socket_drops));
+    if (findings->raw_asked)
+        json_object_set_new(tlvs, "raw", raw_tlvs_describe(findings->raw));
+    return tlvs;
+}
+
+static void say_failures(const struct findings *findings, enum tlv_fate fate, const struct notes *notes)
+{
+    char names[NAMES_SIZE] = "";
+    for (unsigned type = 1; type < TLV_TYPES; type++) {
+        const struct finding *finding = &findings->of[type];
+        if (finding->failed && finding->failure == fate)
+            text_append(names, sizeof names, "%s%s%s", *names ? ", " : "", tlv_codec_of(type)->name,
+                        view_share(finding->failed, finding->failed + finding->answered).text);
     }
+    if (*names)
+        notes_say(notes, "TLVs", "%s %s", fates[fate].sentence, names);
 }
 
-int findings_translated(const struct address *ours, const struct address *seen)
+void findings_say(const struct findings *findings, uint64_t received, uint64_t socket_drops,
+                  const struct notes *notes)
 {
-    const bool has_ip = seen->family != AF_UNSPEC;
-    if ((has_ip && !address_same_ip(ours, seen)) || (seen->port && seen->port != ours->port))
-        return 1;
-    return has_ip && seen->port ? 0 : -1;
-}
-
-static int64_t shortfall(const struct direct_totals *totals, uint64_t sent, uint64_t received)
-{
-    /* More received than sent, either way, shows that the two ends do not count the same packets. */
-    const bool comparable =
-        totals->forward_sent >= totals->forward_received && totals->reverse_sent >= totals->reverse_received;
-    return totals->spans && comparable ? (int64_t)(sent - received) : -1;
-}
-
-int64_t findings_direct_forward_loss(const struct findings *findings)
-{
-    return shortfall(&findings->direct, findings->direct.forward_sent, findings->direct.forward_received);
-}
-
-int64_t findings_direct_reverse_loss(const struct findings *findings, uint64_t socket_drops)
-{
-    const int64_t missing =
-        shortfall(&findings->direct, findings->direct.reverse_sent, findings->direct.reverse_received);
-    return missing < 0 ? missing : missing - (int64_t)MIN((uint64_t)missing, socket_drops);
+    for (const struct tlv_view *const *view = tlv_views; *view; view++) {
+        const struct view_result result = result_of(&findings->of[(*view)->type], socket_drops);
+        if ((*view)->say && is_shown(findings, *view))
+            (*view)->say(&result, notes);
+    }
+    for (enum tlv_fate fate = TLV_UNSUPPORTED; fate < TLV_FATES; fate++)
+        say_failures(findings, fate, notes);
+    if (findings->raw_asked && received)
+        raw_tlvs_say(findings->raw, notes);
 }

@@ -1,58 +1,40 @@
-/* What the TLVs of a session's replies have told. */
+/* What the TLVs in a session's replies have told. It counts the answers, and leaves their meaning to the
+ * views. */
 #ifndef SENDER_TLV_FINDINGS_H
 #define SENDER_TLV_FINDINGS_H
 
-#include "stamp-sender/plan/target_options.h"
+#include "stamp-sender/tlv/view.h"
 #include "stamp/tlv/list.h"
 
-/* A marking that did not arrive as it was sent. */
-struct marking_change {
-    uint64_t count;
-    uint8_t sent, arrived; /* the last time that they differed; until then, the last time */
+struct finding {
+    uint64_t answered, failed;
+    enum tlv_fate failure; /* of the last that failed */
+    void *kept;            /* the view's own */
 };
 
-struct direct_totals {
-    bool based;
-    struct tlv_direct last;
-    uint32_t last_received, last_number;
-    uint64_t spans; /* pairs of replies whose differences are added up below */
-    uint64_t forward_sent, forward_received, reverse_sent, reverse_received;
-};
-
-/* Starts as zeros. */
 struct findings {
-    uint64_t answered[TLV_TYPES];
-    uint64_t failed[TLV_TYPES];
-    uint8_t failure[TLV_TYPES]; /* the last enum tlv_fate of those */
-    struct tlv_values values;   /* the last answers */
-
-    struct address local, remote; /* of the probe that the Location belongs to, as we know them */
-    uint64_t mapping_changes, mac_changes;
-    struct marking_change forward_dscp, forward_ecn, reverse_dscp;
-    uint8_t reply_ecn;
-    uint64_t dscp_refusals;
-    struct direct_totals direct;
+    unsigned asked; /* the known types that any probe may carry */
+    struct finding of[TLV_TYPES];
+    bool raw_asked;
     struct raw_tlvs raw; /* as they last came back */
 };
 
-/* The circumstances of a reply. */
-struct findings_context {
-    const struct datagram *reply;
-    uint8_t sent_class;
-    uint32_t number;   /* the reflector's */
-    uint32_t received; /* our count of in-profile packets, with this one */
-    bool counted;      /* `received` is known */
-    bool reordered;
-};
+void findings_init(struct findings *findings, const struct tlv_options *options, unsigned asked);
+void findings_free(struct findings *findings);
 
-void findings_add(struct findings *findings, const struct tlv_reply *tlvs,
-                  const struct findings_context *context);
+/* Takes the first reply to a probe. */
+void findings_add(struct findings *findings, const struct tlv_reply *tlvs, const struct view_reply *reply);
 
-/* 1 if the reflector saw another address or port than `ours`, 0 if the same, -1 if it did not tell. */
-int findings_translated(const struct address *ours, const struct address *seen);
+/* What the view of a type has kept, for a view whose header says what that is. */
+static inline void *findings_kept(const struct findings *findings, unsigned type)
+{
+    return findings->of[type].kept;
+}
 
-/* Packets lost by the Direct Measurement counters, or -1. Those that our own socket dropped had arrived. */
-int64_t findings_direct_forward_loss(const struct findings *findings);
-int64_t findings_direct_reverse_loss(const struct findings *findings, uint64_t socket_drops);
+/* The summary's member "tlvs". The counts are the run's: replies received, and packets that our socket
+ * dropped. */
+json_t *findings_describe(const struct findings *findings, uint64_t socket_drops);
+void findings_say(const struct findings *findings, uint64_t received, uint64_t socket_drops,
+                  const struct notes *notes);
 
 #endif

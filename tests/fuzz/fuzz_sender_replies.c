@@ -2,6 +2,8 @@
 #include "tests/fuzz/fuzz_input.h"
 
 #include "stamp-sender/report/probe/report.h"
+#include "stamp-sender/tlv/request.h"
+#include "stamp-sender/tlv/table.h"
 #include "stamp/wire_time.h"
 
 #define EPOCH (1700000000 * NANOS_S)
@@ -74,6 +76,19 @@ static void act(struct rig *rig, struct fuzz_input *input)
         rig->moment.clock_steps++;
 }
 
+/* Each bit stands for one of the TLVs that --tlv can name. */
+static unsigned any_choice(unsigned bits)
+{
+    unsigned types = 0;
+    for (const struct tlv_view *const *view = tlv_views; *view; view++) {
+        if ((*view)->is_choice) {
+            types |= bits & 1 ? TLV_BIT((*view)->type) : 0;
+            bits >>= 1;
+        }
+    }
+    return types;
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     static struct hmac *key;
@@ -88,11 +103,12 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct target_options options = target_options_defaults;
     options.ssid = 1;
     options.timeout = 50 * NANOS_MS;
-    options.tlvs = fuzz_octet(&input) & 0x3f;
+    options.tlvs.choice.types = any_choice(fuzz_octet(&input));
     options.auth = mode & 1;
     options.on_zero_ssid = mode & 2 ? ZERO_SSID_BASE : ZERO_SSID_CONTINUE;
-    options.access_report.id = mode >> 2 & 1;
-    options.raw_tlvs = (struct raw_tlvs){mode & 8 ? 6 : 0, {0x80, 200, 0, 2}};
+    options.tlvs.access_report.id = mode >> 2 & 1;
+    options.tlvs.raw = (struct raw_tlvs){mode & 8 ? 6 : 0, {0x80, 200, 0, 2}};
+    request_settle(&options.tlvs, true);
     struct rig rig = {{&shared, &options}};
     struct session *session = &rig.target.session;
     session_init(session,

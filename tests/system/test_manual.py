@@ -164,3 +164,6 @@ def test_completion_offers_options_and_values(local):
     assert complete(SENDER, "--inter") == ["--interval", "--interface"] and complete(
         REFLECTOR, "--format", ""
     ) == ["text", "json"]
+    assert (
+        complete(SENDER, "--tlv", "") == "location timestamp-info cos direct follow-up hmac all none".split()
+    )

@@ -1,37 +1,46 @@
-/* Access Report, RFC 8972 section 4.6. */
-#include "stamp/tlv/codec.h"
+#include "stamp/tlv/access_report.h"
 
-enum { LENGTH = 4 };
+/* The value is one word: 4 bits of Access ID, 4 reserved, 8 of Return Code, and 16 reserved. */
+enum { LENGTH = 4, ID_SHIFT = 28, CODE_SHIFT = 16 };
 
-static void write_report(struct bytes value, struct tlv_access_report report)
+void tlv_access_report_write(struct bytes value, struct tlv_access_report report)
 {
-    bytes_put(value, 0, LENGTH, (uint32_t)report.id << 28 | (uint32_t)report.code << 16);
+    bytes_put(value, 0, LENGTH, (uint32_t)report.id << ID_SHIFT | (uint32_t)report.code << CODE_SHIFT);
 }
 
-static struct tlv_access_report read_report(struct bytes value)
+struct tlv_access_report tlv_access_report_read(struct bytes value)
 {
-    return (struct tlv_access_report){bytes_get8(value, 0) >> 4, bytes_get8(value, 1)};
+    const uint32_t word = bytes_get32(value, 0);
+    return (struct tlv_access_report){.id = (uint8_t)(word >> ID_SHIFT),
+                                      .code = (uint8_t)(word >> CODE_SHIFT)};
 }
 
-static void ask(struct bytes value, const struct tlv_values *asked)
+struct words tlv_access_id_name(uint8_t id)
 {
-    write_report(value, asked->access_report);
+    static const char *const names[] = {"3gpp", "non-3gpp"};
+    return tlv_code_name(names, COUNT_OF(names), id);
 }
 
-static bool answer(struct bytes value, struct tlv_exchange *exchange)
+struct words tlv_access_code_name(uint8_t code)
 {
-    const struct tlv_access_report report = read_report(value);
+    static const char *const names[] = {"available", "unavailable"};
+    return tlv_code_name(names, COUNT_OF(names), code);
+}
+
+static bool answer(struct bytes value, const struct tlv_facts *facts, struct tlv_effects *effects)
+{
+    const struct tlv_access_report report = tlv_access_report_read(value);
     if (report.id != ACCESS_3GPP && report.id != ACCESS_NON_3GPP)
         return false;
-    exchange->access_report = report;
-    write_report(value, report);
+    effects->access_id = report.id;
+    effects->access_code = report.code;
+    tlv_access_report_write(value, report); /* This clears the reserved bits. */
     return true;
 }
 
-static void read_answer(struct bytes value, struct tlv_values *answered)
-{
-    answered->access_report = read_report(value);
-}
-
-const struct tlv_codec tlv_access_report_codec = {"access-report",    LENGTH, LENGTH, LENGTH, ask, answer,
-                                                  .read = read_answer};
+const struct tlv_codec tlv_access_report_codec = {
+    .name = "access-report",
+    .min_length = LENGTH,
+    .max_length = LENGTH,
+    .answer = answer,
+};

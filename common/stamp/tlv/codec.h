@@ -1,45 +1,49 @@
-/* The known TLVs: one row each, and one small codec that both programs use. */
+/*
+ * What a TLV's codec offers to the reflector. A codec is a pair of files that holds all that is known of one
+ * TLV's octets. Its header also names the type, and gives the sender the means to write and read the value.
+ */
 #ifndef STAMP_TLV_CODEC_H
 #define STAMP_TLV_CODEC_H
 
+#include "net/datagram.h"
+#include "net/link_address.h"
 #include "stamp/tlv/format.h"
-#include "stamp/tlv/values.h"
+#include "stamp/wire_time.h"
 
-/* What a reflector brings to a request's TLVs, and what they ask of it. */
-struct tlv_exchange {
-    /* Location, Timestamp Information, Follow-Up, the reflector's counters, and the class that arrived. */
-    struct tlv_values facts;
+/* What the reflector knows of a request and its session. Each codec takes what its answer needs. */
+struct tlv_facts {
+    const struct datagram *request;
+    struct link_address mac; /* the source of the request's frame, if it is known */
+
+    uint64_t allowed_dscp; /* a bit for each DSCP that the reply may have */
+    unsigned disclosed;    /* a bit for each enum tlv_disclosure that the sender may learn */
+
+    uint8_t sync_source; /* enum stamp_sync_source */
+    struct wire_format time_format;
+
     bool counts_known;
-    uint64_t allowed_dscp; /* a bit for each */
+    uint32_t received, sent; /* packets, with this request but without its reply */
 
-    uint8_t reply_dscp; /* the default on the way in; the first Class of Service TLV may change it */
-    bool steered;
-    struct tlv_access_report access_report; /* the last valid one */
+    uint32_t previous_sequence;          /* of the session's last reply */
+    struct timestamp previous_departure; /* its time is NANOS_UNKNOWN if there is none to tell */
 };
 
-/* A function that is not there has nothing to do. Each gets a value whose length is within the bounds. */
+/* What a request's TLVs ask the reflector to do, beyond answering them. */
+struct tlv_effects {
+    uint8_t reply_dscp; /* the reflector puts in the default, and a TLV may change it */
+    bool dscp_chosen;   /* a TLV has decided reply_dscp, so no later one may */
+    uint8_t access_id;  /* of the last valid Access Report, or 0 */
+    uint8_t access_code;
+};
+
 struct tlv_codec {
-    const char *name; /* as in --tlv */
-    uint16_t min_length, max_length;
-    uint16_t request_length;
+    const char *name;                /* as in --tlv and the reports */
+    uint16_t min_length, max_length; /* of the value; any other length is malformed */
 
-    /* Sender: fills in a zeroed value. */
-    void (*ask)(struct bytes value, const struct tlv_values *asked);
-    /* Reflector: turns the value into the answer. False if it will not serve it. */
-    bool (*answer)(struct bytes value, struct tlv_exchange *exchange);
-    /* Reflector: what happens to a value of the wrong length. */
+    /* Turns a value of a valid length into the answer. False sets U: the reflector will not serve it. */
+    bool (*answer)(struct bytes value, const struct tlv_facts *facts, struct tlv_effects *effects);
+    /* If set, it gets a value whose length is not valid, before that goes back with M. */
     void (*reject)(struct bytes value);
-    /* Sender: reads the answer. */
-    void (*read)(struct bytes value, struct tlv_values *answered);
 };
-
-extern const struct tlv_codec tlv_location_codec, tlv_timestamp_info_codec, tlv_cos_codec, tlv_direct_codec,
-    tlv_access_report_codec, tlv_follow_up_codec;
-
-/* NULL for an unknown type. */
-const struct tlv_codec *tlv_codec_of(unsigned type);
-
-/* Whether the TLV is whole and its length valid for its type. */
-bool tlv_is_well_formed(const struct tlv *tlv);
 
 #endif

@@ -1,27 +1,32 @@
-/* Direct Measurement, RFC 8972 section 4.5. */
-#include "stamp/tlv/codec.h"
+#include "stamp/tlv/direct.h"
 
+/* Where each counter stands in the value. */
 enum { S_TXC = 0, R_RXC = 4, R_TXC = 8, LENGTH = 12 };
 
-static void ask(struct bytes value, const struct tlv_values *asked)
+void tlv_direct_ask(struct bytes value, uint32_t sender_sent)
 {
-    bytes_put(value, S_TXC, 4, asked->direct.sender_sent);
+    bytes_put(value, S_TXC, sizeof sender_sent, sender_sent);
 }
 
-static bool answer(struct bytes value, struct tlv_exchange *exchange)
+struct tlv_direct tlv_direct_read(struct bytes value)
 {
-    if (!exchange->counts_known)
+    return (struct tlv_direct){.sender_sent = bytes_get32(value, S_TXC),
+                               .reflector_received = bytes_get32(value, R_RXC),
+                               .reflector_sent = bytes_get32(value, R_TXC)};
+}
+
+static bool answer(struct bytes value, const struct tlv_facts *facts, struct tlv_effects *effects)
+{
+    if (!facts->counts_known)
         return false;
-    bytes_put(value, R_RXC, 4, exchange->facts.direct.reflector_received);
-    bytes_put(value, R_TXC, 4, exchange->facts.direct.reflector_sent);
+    bytes_put(value, R_RXC, sizeof facts->received, facts->received);
+    bytes_put(value, R_TXC, sizeof facts->sent, facts->sent);
     return true;
 }
 
-static void read_answer(struct bytes value, struct tlv_values *answered)
-{
-    answered->direct =
-        (struct tlv_direct){bytes_get32(value, S_TXC), bytes_get32(value, R_RXC), bytes_get32(value, R_TXC)};
-}
-
-const struct tlv_codec tlv_direct_codec = {"direct",           LENGTH, LENGTH, LENGTH, ask, answer,
-                                           .read = read_answer};
+const struct tlv_codec tlv_direct_codec = {
+    .name = "direct",
+    .min_length = LENGTH,
+    .max_length = LENGTH,
+    .answer = answer,
+};

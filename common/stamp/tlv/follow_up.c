@@ -1,27 +1,40 @@
-/* Follow-Up Telemetry, RFC 8972 section 4.7 with erratum 8339. */
-#include "stamp/tlv/codec.h"
+#include "stamp/tlv/follow_up.h"
 
+#include "stamp/tlv/timestamp_info.h"
+
+/* Where each field stands in the value. Three reserved octets follow the method. */
 enum { SEQUENCE = 0, TIMESTAMP = 4, METHOD = 12, LENGTH = 16 };
 
-static bool answer(struct bytes value, struct tlv_exchange *exchange)
+struct tlv_follow_up tlv_follow_up_read(struct bytes value)
 {
-    const struct tlv_follow_up *follow_up = &exchange->facts.follow_up;
-    bytes_put(value, SEQUENCE, 4, follow_up->sequence);
-    bytes_put(value, TIMESTAMP, 8, follow_up->timestamp);
-    bytes_put(value, METHOD, 4, (uint32_t)follow_up->method << 24);
+    return (struct tlv_follow_up){.sequence = bytes_get32(value, SEQUENCE),
+                                  .timestamp = bytes_get(value, TIMESTAMP, sizeof(uint64_t)),
+                                  .method = bytes_get8(value, METHOD)};
+}
+
+/* A reflector that has no departure to tell answers with zeros. */
+static bool answer(struct bytes value, const struct tlv_facts *facts, struct tlv_effects *effects)
+{
+    const struct timestamp departure = facts->previous_departure;
+    bytes_clear(value);
+    if (departure.time != NANOS_UNKNOWN) {
+        bytes_put(value, SEQUENCE, sizeof(uint32_t), facts->previous_sequence);
+        bytes_put(value, TIMESTAMP, sizeof(uint64_t), wire_time_encode(departure.time, facts->time_format));
+        bytes_put(value, METHOD, sizeof(uint8_t), stamp_method_of(departure.origin));
+    }
     return true;
 }
 
+/* The RFC has the sequence number and the timestamp zeroed when the length is not valid. */
 static void reject(struct bytes value)
 {
     bytes_clear(bytes_slice(value, 0, METHOD));
 }
 
-static void read_answer(struct bytes value, struct tlv_values *answered)
-{
-    answered->follow_up = (struct tlv_follow_up){bytes_get32(value, SEQUENCE), bytes_get(value, TIMESTAMP, 8),
-                                                 bytes_get8(value, METHOD)};
-}
-
 const struct tlv_codec tlv_follow_up_codec = {
-    "follow-up", LENGTH, LENGTH, LENGTH, .answer = answer, .reject = reject, .read = read_answer};
+    .name = "follow-up",
+    .min_length = LENGTH,
+    .max_length = LENGTH,
+    .answer = answer,
+    .reject = reject,
+};

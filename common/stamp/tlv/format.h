@@ -2,23 +2,18 @@
 #ifndef STAMP_TLV_FORMAT_H
 #define STAMP_TLV_FORMAT_H
 
-#include "base/bytes.h"
+#include "base/text.h"
 
-enum { TLV_HEADER_SIZE = 4 };
+/* Where each field stands in the header. */
+enum { TLV_FLAGS_AT = 0, TLV_TYPE_AT = 1, TLV_LENGTH_AT = 2, TLV_HEADER_SIZE = 4 };
 
 enum tlv_flag { TLV_UNRECOGNIZED = 0x80, TLV_MALFORMED = 0x40, TLV_INTEGRITY = 0x20 };
 
-enum tlv_type {
-    TLV_PADDING = 1,
-    TLV_LOCATION,
-    TLV_TIMESTAMP_INFO,
-    TLV_COS,
-    TLV_DIRECT,
-    TLV_ACCESS_REPORT,
-    TLV_FOLLOW_UP,
-    TLV_HMAC,
-    TLV_TYPES /* one more than the highest known */
-};
+/* The types that concern the whole packet. Every other known type is named in its codec's header. */
+enum { TLV_PADDING = 1, TLV_HMAC = 8 };
+
+/* Known types are below this, so that a set of them fits 16 bits. */
+enum { TLV_TYPES = 16 };
 
 /* A set of known types is an unsigned with these bits. */
 #define TLV_BIT(type) (1U << (type))
@@ -38,18 +33,26 @@ struct tlv_walk {
 
 static inline struct tlv_walk tlv_walk(struct bytes list)
 {
-    return (struct tlv_walk){list, 0};
+    return (struct tlv_walk){.rest = list};
 }
 
 bool tlv_next(struct tlv_walk *walk, struct tlv *tlv);
 
 static inline void tlv_set_flags(const struct tlv *tlv, unsigned flags)
 {
-    bytes_put(tlv->whole, 0, 1, flags);
+    bytes_put(tlv->whole, TLV_FLAGS_AT, sizeof(uint8_t), flags);
+}
+
+static inline void tlv_set_type(const struct tlv *tlv, unsigned type)
+{
+    bytes_put(tlv->whole, TLV_TYPE_AT, sizeof(uint8_t), type);
 }
 
 /* A reflected TLV's flags in a word or two. */
 const char *tlv_flags_meaning(unsigned flags);
+
+/* The name of a code that counts from 1, or its number if it is not among the `count` names. */
+struct words tlv_code_name(const char *const *names, size_t count, uint8_t code);
 
 /* Writes a sender's header at the start of `room`, and moves `room` past the TLV. Returns its value,
  * untouched. */

@@ -2,6 +2,8 @@
 
 #include "stamp/packet.h"
 
+/* The HMAC TLV covers the sequence number, with which every base packet begins, and the TLVs before itself.
+ */
 enum { SEQUENCE_SIZE = 4 };
 
 struct tlv_survey tlv_list_survey(struct bytes packet, bool auth)
@@ -38,7 +40,8 @@ static void sign(struct bytes packet, struct bytes covered, struct bytes value, 
     hmac_sign(key, bytes_slice(packet, 0, SEQUENCE_SIZE), covered, value);
 }
 
-unsigned tlv_list_answer(const struct tlv_survey *survey, struct tlv_exchange *exchange, struct hmac *key)
+unsigned tlv_list_answer(const struct tlv_survey *survey, const struct tlv_facts *facts,
+                         struct tlv_effects *effects, struct hmac *key)
 {
     unsigned all_flags = 0;
     struct tlv tlv;
@@ -47,14 +50,14 @@ unsigned tlv_list_answer(const struct tlv_survey *survey, struct tlv_exchange *e
         const struct tlv_codec *codec = tlv_codec_of(tlv.type);
         unsigned flags = codec ? 0 : TLV_UNRECOGNIZED;
         if (tlv.whole.size < TLV_HEADER_SIZE) {
-            flags = tlv.flags | TLV_MALFORMED; /* leftover octets, which are no header */
+            flags = tlv.flags | TLV_MALFORMED; /* The packet ends in octets too few for a header. */
         } else if (!tlv_is_well_formed(&tlv)) {
             flags |= TLV_MALFORMED;
             if (codec && codec->reject)
                 codec->reject(tlv.value);
         } else if (tlv.type == TLV_HMAC) {
             sign(survey->packet, before(survey->list, tlv.whole.data), tlv.value, key);
-        } else if (codec && codec->answer && !codec->answer(tlv.value, exchange)) {
+        } else if (codec && codec->answer && !codec->answer(tlv.value, facts, effects)) {
             flags = TLV_UNRECOGNIZED;
         }
         tlv_set_flags(&tlv, flags);
@@ -70,12 +73,12 @@ void tlv_list_distrust(const struct tlv_survey *survey)
         tlv_set_flags(&tlv, tlv.flags | TLV_INTEGRITY);
 }
 
-static size_t size_of_types(unsigned types)
+static size_t size_of_types(const struct tlv_request *request, unsigned types)
 {
     size_t size = 0;
     for (unsigned type = 1; type < TLV_TYPES; type++)
         if (types & TLV_BIT(type))
-            size += TLV_HEADER_SIZE + (size_t)tlv_codec_of(type)->request_length;
+            size += TLV_HEADER_SIZE + (size_t)request->lengths[type];
     return size;
 }
 
@@ -87,21 +90,20 @@ static unsigned leading_types(const struct tlv_request *request)
 
 size_t tlv_list_size(const struct tlv_request *request)
 {
-    return size_of_types(request->types) + request->raw_size;
+    return size_of_types(request, request->types) + request->raw_size;
 }
 
-void tlv_list_ask(struct bytes packet, bool auth, const struct tlv_request *request, struct hmac *key)
+void tlv_list_ask(struct bytes packet, bool auth, const struct tlv_request *request, struct tlv_writer writer,
+                  struct hmac *key)
 {
     const struct bytes list = packet_tlvs(packet, auth);
     struct bytes room = list;
     for (unsigned type = 1; type < TLV_TYPES; type++) {
         if (!(leading_types(request) & TLV_BIT(type)))
             continue;
-        const struct tlv_codec *codec = tlv_codec_of(type);
-        const struct bytes value = tlv_append(&room, (uint8_t)type, codec->request_length);
+        const struct bytes value = tlv_append(&room, (uint8_t)type, request->lengths[type]);
         bytes_clear(value);
-        if (codec->ask)
-            codec->ask(value, &request->values);
+        writer.write(writer.context, type, value);
     }
     if (request->raw_size)
         bytes_write(room, 0, request->raw, request->raw_size);
@@ -160,7 +162,7 @@ void tlv_list_read(struct bytes packet, bool auth, const struct tlv_request *req
     struct bytes values[TLV_TYPES] = {{0}};
     *reply = (struct tlv_reply){
         .present = survey.types,
-        .raw = bytes_slice(survey.list, size_of_types(leading_types(request)), request->raw_size)};
+        .raw = bytes_slice(survey.list, size_of_types(request, leading_types(request)), request->raw_size)};
     change_fates(reply, request->types, TLV_UNSUPPORTED);
     const unsigned answered = judge(survey.list, request, reply, values);
     const bool must_verify = request->types & TLV_BIT(TLV_HMAC) || (key && survey.types & TLV_BIT(TLV_HMAC));
@@ -171,6 +173,6 @@ void tlv_list_read(struct bytes packet, bool auth, const struct tlv_request *req
     }
     change_fates(reply, answered, TLV_ANSWERED);
     for (unsigned type = 1; type < TLV_TYPES; type++)
-        if (answered & TLV_BIT(type) && tlv_codec_of(type)->read)
-            tlv_codec_of(type)->read(values[type], &reply->values);
+        if (answered & TLV_BIT(type))
+            reply->values[type] = values[type];
 }

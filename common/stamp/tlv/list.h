@@ -4,7 +4,7 @@
 #define STAMP_TLV_LIST_H
 
 #include "crypto/hmac.h"
-#include "stamp/tlv/codec.h"
+#include "stamp/tlv/table.h"
 
 /* What a packet holds, before anything in it is trusted. */
 struct tlv_survey {
@@ -24,23 +24,31 @@ bool tlv_list_verify(const struct tlv_survey *survey, struct hmac *key);
  * Reflector: answers the TLVs in place, once the reply's base is written, and returns the flags that it set.
  * If there is an HMAC TLV, `key` is the one that it held under.
  */
-unsigned tlv_list_answer(const struct tlv_survey *survey, struct tlv_exchange *exchange, struct hmac *key);
+unsigned tlv_list_answer(const struct tlv_survey *survey, const struct tlv_facts *facts,
+                         struct tlv_effects *effects, struct hmac *key);
 
 /* Reflector: sets I in every TLV. */
 void tlv_list_distrust(const struct tlv_survey *survey);
 
 struct tlv_request {
-    unsigned types; /* TLV_PADDING among them fills the rest of the packet */
-    struct tlv_values values;
-    const uint8_t *raw; /* sent as it is, before the HMAC TLV */
+    unsigned types;              /* TLV_PADDING among them fills the rest of the packet */
+    uint16_t lengths[TLV_TYPES]; /* of the value of each of those types; 0 for TLV_PADDING */
+    const uint8_t *raw;          /* sent as it is, before the HMAC TLV */
     size_t raw_size;
 };
 
 /* Sender: the octets that the TLVs need, with an empty Extra Padding TLV if there is one. */
 size_t tlv_list_size(const struct tlv_request *request);
 
+/* Writes the sender's part of a value, which it gets zeroed. */
+struct tlv_writer {
+    void (*write)(const void *context, unsigned type, struct bytes value);
+    const void *context;
+};
+
 /* Sender: writes the TLVs after the finished base packet. The value of Extra Padding is left as it is. */
-void tlv_list_ask(struct bytes packet, bool auth, const struct tlv_request *request, struct hmac *key);
+void tlv_list_ask(struct bytes packet, bool auth, const struct tlv_request *request, struct tlv_writer writer,
+                  struct hmac *key);
 
 enum tlv_fate {
     TLV_NOT_ASKED,
@@ -54,10 +62,10 @@ enum tlv_fate {
 };
 
 struct tlv_reply {
-    uint8_t fates[TLV_TYPES]; /* enum tlv_fate */
-    unsigned present;         /* the known types that came back, in whatever state */
-    struct tlv_values values; /* of the answered ones */
-    struct bytes raw;         /* what came back in place of the raw ones, if it can be trusted */
+    uint8_t fates[TLV_TYPES];       /* enum tlv_fate */
+    unsigned present;               /* the known types that came back, in whatever state */
+    struct bytes values[TLV_TYPES]; /* in the packet, for the answered ones; the others are empty */
+    struct bytes raw;               /* what came back in place of the raw ones, if it can be trusted */
 };
 
 /* Sender: reads the answers to `request`. */

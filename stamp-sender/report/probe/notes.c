@@ -1,20 +1,10 @@
 #include "stamp-sender/report/probe/notes.h"
 
 #include "base/units.h"
+#include "stamp-sender/tlv/follow_up.h"
 
 #include <inttypes.h>
-#include <stdarg.h>
 #include <stdlib.h>
-
-void notes_say(const struct notes *notes, const char *topic, const char *format, ...)
-{
-    char sentence[768];
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(sentence, sizeof sentence, format, arguments);
-    va_end(arguments);
-    notes->add(notes->context, topic, sentence);
-}
 
 /* Says "3 probes" and the rest, unless the count is 0. */
 static void say_count(const struct notes *notes, const char *topic, uint64_t count, const char *noun,
@@ -52,7 +42,8 @@ static void on_queues(const struct notes *notes, const struct target *target, co
         say_count(notes, "queues", counts->queued_there, "sample",
                   "waited 5 ms or more in the reflector's transmit queue. Corrected samples leave that out "
                   "and the others include it; with --tlv none all do");
-    if (target->session.findings.values.follow_up.timestamp && 2 * counts->corrected + 2 < counts->received)
+    if (follow_up_told_a_time(findings_kept(&target->session.findings, TLV_FOLLOW_UP)) &&
+        2 * counts->corrected + 2 < counts->received)
         say_count(notes, "queues", counts->received - counts->corrected, "sample",
                   "that Follow-Up did not correct include the reflector's own transmit path and queue");
 }
@@ -112,4 +103,9 @@ void notes_on_run(const struct notes *notes, const struct target *target, const 
     on_queues(notes, target, &summary->counts);
     on_clocks(notes, summary);
     on_reflector(notes, target, summary);
+}
+
+void notes_on_tlvs(const struct notes *notes, const struct target *target, const struct summary *summary)
+{
+    findings_say(&target->session.findings, summary->counts.received, summary->counts.socket_drops, notes);
 }

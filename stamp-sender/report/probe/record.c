@@ -23,8 +23,8 @@ static json_t *ways(json_t *forward, json_t *reverse)
 static void describe_reply(json_t *record, const struct sample *sample)
 {
     const struct delays delays = sample_delays(sample);
-    SET(record, "reflector_seq", record_count(sample->number));
-    SET(record, "size", record_count(sample->reply_size));
+    SET(record, "reflector_seq", output_json_total(sample->number));
+    SET(record, "size", output_json_total(sample->reply_size));
     SET(record, "rtt_ns", output_json_nanos(delays.rtt));
     SET(record, "forward_ns", output_json_nanos(delays.forward));
     SET(record, "reverse_ns", output_json_nanos(delays.reverse));
@@ -48,7 +48,7 @@ json_t *record_event(const struct target *target, const struct probe_event *even
         return NULL;
     const bool lost = event->kind == PROBE_SETTLED && sample->fate != SAMPLE_ANSWERED;
     json_t *record = start_record(lost ? "lost" : types[event->kind], target);
-    SET(record, "seq", record_count(sample->sequence));
+    SET(record, "seq", output_json_total(sample->sequence));
     SET(record, "time_ns", output_json_nanos(sample->t1));
     if (lost)
         SET(record, "unsent", json_boolean(sample->fate == SAMPLE_UNSENT));
@@ -95,7 +95,7 @@ static json_t *origins(const uint64_t counts[TIMESTAMP_ORIGINS])
 {
     json_t *object = json_object();
     for (unsigned origin = 0; origin < TIMESTAMP_ORIGINS; origin++)
-        SET(object, timestamp_origin_name(origin), record_count(counts[origin]));
+        SET(object, timestamp_origin_name(origin), output_json_total(counts[origin]));
     return object;
 }
 
@@ -103,31 +103,32 @@ static void describe_counts(json_t *record, const struct summary *summary)
 {
     const struct counts *counts = &summary->counts;
     const double ratio = summary_loss_ratio(summary);
-    SET(record, "sent", record_count(summary->sent));
-    SET(record, "received", record_count(counts->received));
-    SET(record, "pending", record_count(counts->pending));
-    SET(record, "duplicates", record_count(counts->duplicates));
-    SET(record, "reordered", record_count(counts->reordered));
-    SET(record, "late", record_count(counts->late));
+    SET(record, "sent", output_json_total(summary->sent));
+    SET(record, "received", output_json_total(counts->received));
+    SET(record, "pending", output_json_total(counts->pending));
+    SET(record, "duplicates", output_json_total(counts->duplicates));
+    SET(record, "reordered", output_json_total(counts->reordered));
+    SET(record, "late", output_json_total(counts->late));
     SET(record, "lost",
-        json_pack("{so so so so}", "total", record_count(counts->lost), "forward",
+        json_pack("{so so so so}", "total", output_json_total(counts->lost), "forward",
                   output_json_count(summary->lost[FORWARD]), "reverse",
-                  output_json_count(summary->lost[REVERSE]), "unknown", record_count(summary->lost_unknown)));
+                  output_json_count(summary->lost[REVERSE]), "unknown",
+                  output_json_total(summary->lost_unknown)));
     SET(record, "loss_ratio", ratio < 0 ? json_null() : json_real(ratio));
     SET(record, "loss_bursts",
-        json_pack("{so so so}", "count", record_count(counts->bursts), "longest",
-                  record_count(counts->longest_burst), "mean",
+        json_pack("{so so so}", "count", output_json_total(counts->bursts), "longest",
+                  output_json_total(counts->longest_burst), "mean",
                   counts->bursts ? json_real((double)counts->lost / (double)counts->bursts) : json_null()));
     SET(record, "duplicates_by_direction", counts_by_way(summary->duplicated));
     SET(record, "reordered_by_direction", counts_by_way(summary->reordered));
     SET(record, "local",
-        json_pack("{so so so so}", "lost", record_count(summary->lost_local), "unsent",
-                  record_count(counts->unsent), "socket_drops", record_count(counts->socket_drops), "missed",
-                  record_count(counts->missed)));
-    SET(record, "ignored", record_count(counts->ignored));
-    SET(record, "auth_failures", record_count(counts->unauthenticated));
-    SET(record, "icmp_errors", record_count(counts->icmp_errors));
-    SET(record, "session_changes", record_count(summary->session_changes));
+        json_pack("{so so so so}", "lost", output_json_total(summary->lost_local), "unsent",
+                  output_json_total(counts->unsent), "socket_drops", output_json_total(counts->socket_drops),
+                  "missed", output_json_total(counts->missed)));
+    SET(record, "ignored", output_json_total(counts->ignored));
+    SET(record, "auth_failures", output_json_total(counts->unauthenticated));
+    SET(record, "icmp_errors", output_json_total(counts->icmp_errors));
+    SET(record, "session_changes", output_json_total(summary->session_changes));
 }
 
 static void describe_delays(json_t *record, const struct summary *summary)
@@ -143,15 +144,16 @@ static void describe_delays(json_t *record, const struct summary *summary)
     SET(record, "hops", ways(extremes(&summary->hops[FORWARD]), extremes(&summary->hops[REVERSE])));
     SET(record, "clocks_synchronized", json_boolean(summary->synchronized));
     SET(record, "clock_error_ns", output_json_nanos(summary->clock_error));
-    SET(record, "clock_jumps", record_count(counts->offset_jumps));
+    SET(record, "clock_jumps", output_json_total(counts->offset_jumps));
     SET(record, "excluded",
-        json_pack("{so so so}", "clock_step", record_count(counts->spanning_step), "bad_timestamps",
-                  record_count(counts->bad_timestamps), "one_way", record_count(counts->foreign_offset)));
+        json_pack("{so so so}", "clock_step", output_json_total(counts->spanning_step), "bad_timestamps",
+                  output_json_total(counts->bad_timestamps), "one_way",
+                  output_json_total(counts->foreign_offset)));
     SET(record, "timestamps",
         json_pack("{so so so so so so}", "t1", output_json_text(summary_origin(counts->t1_origins)), "t4",
                   output_json_text(summary_origin(counts->t4_origins)), "follow_up",
-                  record_count(counts->corrected), "follow_up_hardware",
-                  record_count(counts->corrected_by_hardware), "t1_counts", origins(counts->t1_origins),
+                  output_json_total(counts->corrected), "follow_up_hardware",
+                  output_json_total(counts->corrected_by_hardware), "t1_counts", origins(counts->t1_origins),
                   "t4_counts", origins(counts->t4_origins)));
 }
 
@@ -173,7 +175,7 @@ json_t *record_summary(const struct target *target, const struct summary *summar
     describe_counts(record, summary);
     describe_delays(record, summary);
     if (period == PERIOD_RUN) {
-        SET(record, "tlvs", record_tlvs(target, summary));
+        SET(record, "tlvs", findings_describe(&target->session.findings, summary->counts.socket_drops));
         SET(record, "failure",
             output_json_text(verdict_passes(target, summary, &reason) ? NULL : reason.text));
         notes_on_tlvs(&notes, target, summary);

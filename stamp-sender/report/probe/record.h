@@ -12,12 +12,4 @@ json_t *record_event(const struct target *target, const struct probe_event *even
 
 json_t *record_summary(const struct target *target, const struct summary *summary, enum period period);
 
-/* The summary's member "tlvs". */
-json_t *record_tlvs(const struct target *target, const struct summary *summary);
-
-static inline json_t *record_count(uint64_t count)
-{
-    return json_integer((json_int_t)count);
-}
-
 #endif

@@ -1,12 +1,20 @@
-#include "stamp/tlv/codec.h"
+#include "stamp/tlv/table.h"
 
 #include "stamp/packet.h"
+#include "stamp/tlv/access_report.h"
+#include "stamp/tlv/cos.h"
+#include "stamp/tlv/direct.h"
+#include "stamp/tlv/follow_up.h"
+#include "stamp/tlv/location.h"
+#include "stamp/tlv/timestamp_info.h"
 
+/* The value of a TLV for private use begins with an enterprise number (RFC 8972 section 4). */
 enum { FIRST_PRIVATE = 252, LAST_PRIVATE = 254, ENTERPRISE_NUMBER_SIZE = 4 };
 
-/* These two concern the whole packet, so tlv_list.c fills them in. */
-static const struct tlv_codec padding_codec = {"padding", 0, UINT16_MAX};
-static const struct tlv_codec hmac_codec = {"hmac", PACKET_HMAC_SIZE, PACKET_HMAC_SIZE, PACKET_HMAC_SIZE};
+/* These two concern the whole packet, so list.c fills them in. */
+static const struct tlv_codec padding_codec = {.name = "padding", .max_length = UINT16_MAX};
+static const struct tlv_codec hmac_codec = {
+    .name = "hmac", .min_length = PACKET_HMAC_SIZE, .max_length = PACKET_HMAC_SIZE};
 
 static const struct tlv_codec *const codecs[TLV_TYPES] = {
     [TLV_PADDING] = &padding_codec,
