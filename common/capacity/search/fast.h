@@ -1,29 +1,26 @@
 /*
- * A search that steers by the received rate in status messages. It sends a multiple of what arrives until a
- * queue or loss appears; what then arrives is the capacity, and it holds a short queue to keep the bottleneck
- * busy.
+ * A search that steers by the received rate in status messages. It climbs, sending a multiple of what
+ * arrives, until a queue or loss appears. What then arrives is the capacity, and from there it holds a short
+ * queue to keep the bottleneck busy. A round is the time from ordering a rate to the report of its effect.
  */
 #ifndef CAPACITY_SEARCH_FAST_H
 #define CAPACITY_SEARCH_FAST_H
 
-#include "capacity/pdu.h"
+#include "capacity/search/course.h"
 
-/* Starts as zeros. */
-struct search_fast {
-    bool holding;             /* the bottleneck has been found */
-    double capacity;          /* bit/s */
-    double former, former_ms; /* the capacity before it fell, and for how long a stall may yet explain that */
-    double buffer_ms;         /* the queue at which packets were lost, plus 1; 0: none were */
-    double random_loss;       /* the share that is lost at any rate */
-    double excess_loss;       /* datagrams beyond that share, lately */
-    double quiet_ms;          /* since the bottleneck was last seen busy */
-    double owed;              /* bit/s that rounding to a row left over */
+struct fast_memory {
+    bool holding;       /* the bottleneck has been found, so the search is not climbing */
+    double capacity;    /* the estimate, in bit/s */
+    double former;      /* the estimate before it last fell */
+    double former_ms;   /* for how much longer that fall may turn out to have been a stall */
+    double buffer_ms;   /* the queue at which packets were lost, plus 1 ms; 0 if none were */
+    double random_loss; /* the share of packets that the path loses at any rate */
+    double excess_loss; /* how many were lately lost beyond that share */
+    double quiet_ms;    /* the time since the bottleneck was last seen busy */
+    double owed;        /* the bit/s that rounding to a row left over for the next trial */
     unsigned first_impaired_row;
 };
 
-struct search;
-
-/* For search_follow(): the next row, no higher than search->top. */
-unsigned search_fast_follow(struct search *search, const struct status_pdu *status, uint32_t overhead);
+extern const struct search_algorithm search_fast;
 
 #endif

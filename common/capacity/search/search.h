@@ -1,58 +1,39 @@
-/* The load rate adjustment of RFC 9097 section 8.1, its variant "type C", and the way in to the fast search.
- */
-#ifndef CAPACITY_SEARCH_H
-#define CAPACITY_SEARCH_H
+/* The search for the capacity of a path, by whichever algorithm the activation agreed on. */
+#ifndef CAPACITY_SEARCH_SEARCH_H
+#define CAPACITY_SEARCH_SEARCH_H
 
-#include "capacity/rate.h"
 #include "capacity/search/fast.h"
-
-enum path_verdict { PATH_CLEAR, PATH_HOLD, PATH_IMPAIRED };
-
-/* What the wire does not carry. */
-struct search_settings {
-    struct rate_table table;
-    int64_t fast_below; /* the rate from which steps are single rows */
-    int64_t fast_drop;  /* in fast steps */
-};
-
-#define SEARCH_SETTINGS_STANDARD          \
-    {                                     \
-        RATE_TABLE_STANDARD, RATE_GIGA, 3 \
-    }
+#include "capacity/search/type_c.h"
 
 struct search {
-    struct activation_pdu agreed;
-    struct search_settings settings;
-    unsigned row, top;
-    unsigned impaired; /* slowAdjCount */
+    struct search_course course;
+    const struct search_algorithm *algorithm;
     union {
-        struct {
-            bool doubles;
-            unsigned slow_steps, patience;
-        } type_c;
-        struct search_fast fast;
-    };
+        struct type_c_memory type_c;
+        struct fast_memory fast;
+    } memory;
 };
 
-/* Starts at the agreed row. A fixed rate is a search that never moves. */
+/* Starts at the agreed row. */
 void search_init(struct search *search, const struct activation_pdu *agreed,
                  const struct search_settings *settings);
 
-/* Holds the search to a rate, at once. */
+/* Holds the search at or below a rate, from now on. */
 void search_limit(struct search *search, int64_t ceiling);
 
-/* Judges one feedback interval against the thresholds. */
-enum path_verdict search_judge(const struct activation_pdu *agreed, const struct status_pdu *status);
+/* Moves by the report of a trial. `overhead` is the octets of IP and UDP in each packet. */
+void search_follow(struct search *search, const struct status_pdu *status, uint32_t overhead);
 
-/* Returns the row to send at next. A status message that never came counts as PATH_IMPAIRED. */
-unsigned search_step(struct search *search, enum path_verdict verdict);
+/* Moves as is due when a report does not come. */
+void search_back_off(struct search *search);
 
-/* Judges and steps, by the agreed algorithm. `overhead` is that of IP and UDP. */
-unsigned search_follow(struct search *search, const struct status_pdu *status, uint32_t overhead);
+/* Goes on from a rate that the peer ordered, with no impaired trial counted. */
+void search_adopt(struct search *search, int64_t rate);
 
+/* The rate to send at next. */
 static inline int64_t search_rate(const struct search *search)
 {
-    return rate_of_row(&search->settings.table, search->row);
+    return course_rate(&search->course);
 }
 
 #endif

@@ -37,8 +37,7 @@ static void obey(struct transfer *transfer, const struct sending_rate *wire, int
         transfer_send_at(transfer, MIN(rate, transfer->setup.ceiling), now);
     else
         set_rate(transfer, &order, now);
-    transfer->search.row = rate_row(&transfer->search.settings.table, transfer->progress.rate);
-    transfer->search.impaired = 0;
+    search_adopt(&transfer->search, transfer->progress.rate);
 }
 
 void transfer_begin_sending(struct transfer *transfer, int64_t now)
@@ -60,7 +59,7 @@ void transfer_begin_sending(struct transfer *transfer, int64_t now)
 /* RFC 9097 section 8.1: the lost status backoff. */
 void transfer_back_off(struct transfer *transfer, int64_t now)
 {
-    search_step(&transfer->search, PATH_IMPAIRED);
+    search_back_off(&transfer->search);
     transfer_send_at(transfer, MIN(transfer->progress.rate, search_rate(&transfer->search)), now);
     transfer->progress.backoffs++;
     transfer->backoff_at = MAX(transfer->backoff_at + transfer_trial(transfer), now + 1);

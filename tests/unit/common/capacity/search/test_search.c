@@ -36,6 +36,12 @@ static struct search search_of(unsigned algorithm)
     return search;
 }
 
+static unsigned row_after(struct search *search, const struct status_pdu *status)
+{
+    search_follow(search, status, 28);
+    return search->course.row;
+}
+
 START_TEST(the_search_follows_the_pseudocode)
 {
     static const uint32_t delays[] = {29, 30, 90, 91};
@@ -51,7 +57,7 @@ START_TEST(the_search_follows_the_pseudocode)
                                               .rtt_variation_ms =
                                                   trouble ? delays[random_next(&random) % 4] : 0};
             pseudocode_step(&model, status.trial.lost, status.rtt_variation_ms);
-            same &= search_follow(&search, &status, 28) == model.rx;
+            same &= row_after(&search, &status) == model.rx;
         }
         ck_assert_msg(same, "seed %d", (int)seed);
     }
@@ -63,11 +69,11 @@ START_TEST(the_verdict_heeds_its_options)
     const struct status_pdu status = {
         .trial = {.reordered = 6, .duplicates = 5, .delay_sum_ms = 58, .delay_count = 2},
         .rtt_variation_ms = PDU_NO_DATA};
-    ck_assert_int_eq(search_judge(&agreed, &status), PATH_HOLD);
+    ck_assert_int_eq(course_judge(&agreed, &status), PATH_HOLD);
     agreed.one_way = 1;
-    ck_assert_int_eq(search_judge(&agreed, &status), PATH_CLEAR);
+    ck_assert_int_eq(course_judge(&agreed, &status), PATH_CLEAR);
     agreed.loss_only = 0;
-    ck_assert_int_eq(search_judge(&agreed, &status), PATH_IMPAIRED);
+    ck_assert_int_eq(course_judge(&agreed, &status), PATH_IMPAIRED);
 }
 
 START_TEST(type_c_doubles_and_tries_again)
@@ -75,11 +81,12 @@ START_TEST(type_c_doubles_and_tries_again)
     static const char reports[] = "++++++++++++++---+++++";
     static const unsigned rows[] = {1,  1,  2,  2,  4,  4,  8,  8,  16, 16, 32,
                                     32, 64, 64, 63, 62, 32, 33, 34, 35, 70, 70};
+    const struct status_pdu clear = {0}, impaired = {.trial.lost = 11};
     struct search search = search_of(ALGORITHM_C);
     for (size_t i = 0; i < COUNT_OF(rows); i++)
-        ck_assert_uint_eq(search_step(&search, reports[i] == '+' ? PATH_CLEAR : PATH_IMPAIRED), rows[i]);
-    search.row = 501;
-    ck_assert_uint_eq(search_step(&search, PATH_CLEAR), 1000);
+        ck_assert_uint_eq(row_after(&search, reports[i] == '+' ? &clear : &impaired), rows[i]);
+    search.course.row = 501;
+    ck_assert_uint_eq(row_after(&search, &clear), 1000);
 }
 
 static uint32_t any_size(struct random *random)
@@ -104,8 +111,8 @@ START_TEST(no_report_takes_a_search_beyond_its_limit)
                 &status.trial.delay_count, &status.rtt_min_ms,         &status.rtt_variation_ms};
             for (size_t i = 0; i < (step % 4 ? 3 : COUNT_OF(members)); i++)
                 *members[i] = any_size(&random);
-            search_follow(&search, &status, 28);
-            highest = MAX(highest, search.row <= 1180 ? search_rate(&search) : INT64_MAX);
+            row_after(&search, &status);
+            highest = MAX(highest, search.course.row <= 1180 ? search_rate(&search) : INT64_MAX);
         }
         ck_assert_int_le(highest, ceiling);
     }
@@ -116,12 +123,33 @@ START_TEST(the_fast_search_falls_once_congestion_is_confirmed)
     const struct status_pdu status = {.trial = {.datagrams = 1000, .octets = 1222000, .duration_us = 50000},
                                       .rtt_variation_ms = 91};
     struct search search = search_of(ALGORITHM_FAST);
-    search.row = 200;
-    search_follow(&search, &status, 28);
-    ck_assert_uint_ge(search_follow(&search, &status, 28), 200);
-    ck_assert_uint_lt(search_follow(&search, &status, 28), 200);
+    search.course.row = 200;
+    row_after(&search, &status);
+    ck_assert_uint_ge(row_after(&search, &status), 200);
+    ck_assert_uint_lt(row_after(&search, &status), 200);
+}
+
+START_TEST(a_lost_report_lowers_every_search_but_no_fixed_rate)
+{
+    static const unsigned algorithms[] = {ALGORITHM_B, ALGORITHM_C, ALGORITHM_FAST};
+    static const int64_t falling[] = {199, 198, 168, 167}; /* the third confirms the congestion */
+    for (size_t i = 0; i < COUNT_OF(algorithms); i++) {
+        struct transfer_setup setup = path_setup(ACTIVATION_DOWN, 10);
+        struct search fixed, search = search_of(algorithms[i]);
+        setup.agreed.algorithm = algorithms[i];
+        setup.agreed.row = 200;
+        search_init(&fixed, &setup.agreed, &setup.search);
+        search_adopt(&search, 200 * RATE_MEGA);
+        for (size_t step = 0; step < COUNT_OF(falling); step++) {
+            search_back_off(&search);
+            search_back_off(&fixed);
+            ck_assert_int_eq(search_rate(&search), falling[step] * RATE_MEGA);
+            ck_assert_int_eq(search_rate(&fixed), 200 * RATE_MEGA);
+        }
+    }
 }
 
 UNIT_MAIN("capacity search", the_search_follows_the_pseudocode, the_verdict_heeds_its_options,
           type_c_doubles_and_tries_again, no_report_takes_a_search_beyond_its_limit,
-          the_fast_search_falls_once_congestion_is_confirmed)
+          the_fast_search_falls_once_congestion_is_confirmed,
+          a_lost_report_lowers_every_search_but_no_fixed_rate)
