@@ -1,12 +1,12 @@
-/* The end of a transfer that receives the load and writes status messages. */
-#include "capacity/transfer/state.h"
+#include "capacity/transfer/receiving.h"
 
 #include "base/macros.h"
 
-/* The first status leaves early: until its time comes back, there is no round trip to steer by. */
+/* The first status message leaves early, as there is no round trip to steer by until its time comes back. */
 #define FIRST_TRIAL (5 * NANOS_MS)
 
-/* udpst's client ignores a sub-interval that comes with the stop, so the last is first sent this often. */
+/* udpst's client ignores a sub-interval that comes with the stop, so the last one is sent this many
+ * times before the stop. */
 enum { LAST_REPEATS = 3 };
 
 /* Only a later packet ends a sub-interval, so that a peer's death never passes for a low rate. */
@@ -15,7 +15,7 @@ static void cut_subintervals(struct transfer *transfer, int64_t arrival)
     struct transfer_progress *progress = &transfer->progress;
     while (arrival >= transfer->cut_at && progress->finished < transfer->setup.subintervals) {
         const struct intake done = load_sink_cut(&transfer->sink, transfer_subinterval(transfer));
-        if (transfer->cuts++) /* the first cut ends the lead */
+        if (transfer->cuts++) /* the first cut ends TRANSFER_LEAD, which is no sub-interval */
             transfer->subintervals[progress->finished++] = done;
         transfer->cut_at += transfer_subinterval(transfer);
     }
@@ -37,6 +37,8 @@ bool transfer_take_load(struct transfer *transfer, struct bytes datagram, int64_
         if (arrival >= transfer->cut_at)
             cut_subintervals(transfer, arrival);
         const uint32_t size = (uint32_t)datagram.size + transfer->setup.shape.overhead;
+        /* All load repeats the count of missed status messages until the next one, so it is taken only once.
+         */
         if (load.echo_s * NANOS_S + load.echo_ns > transfer->sink.echoed)
             progress->statuses_lost += load.statuses_missed < progress->statuses ? load.statuses_missed : 0;
         load_sink_take(&transfer->sink, &load, datagram.size, arrival + transfer->wire_offset);

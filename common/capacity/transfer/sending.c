@@ -1,11 +1,22 @@
-/* The end of a transfer that sends the load and reads status messages. */
-#include "capacity/transfer/state.h"
+#include "capacity/transfer/sending.h"
 
 #include "base/macros.h"
 #include "base/memory.h"
 
+#include <limits.h>
+
 /* udpst's client needs this long after the duration to finish its last sub-interval. */
 #define SERVER_GRACE (500 * NANOS_MS)
+
+/* RFC 9097 section 8.1: the rate falls if no status comes for the upper delay threshold and so many trials.
+ */
+enum { BACKOFF_TRIALS = 2 };
+
+/* A reported rate is not believed if it is above this multiple of the highest rate that was sent. */
+#define MOST_BELIEVED_GAIN 1.5
+
+/* The peer may report one part in so many more than was sent, as it can take duplicates for new packets. */
+enum { DUPLICATES_ONE_IN = 10 };
 
 static void set_rate(struct transfer *transfer, const struct sending_rate *sending, int64_t now)
 {
@@ -17,24 +28,26 @@ static void set_rate(struct transfer *transfer, const struct sending_rate *sendi
     transfer->peak_rate = MAX(transfer->peak_rate, progress->rate);
 }
 
-void transfer_send_at(struct transfer *transfer, int64_t rate, int64_t now)
+static void send_at(struct transfer *transfer, int64_t rate, int64_t now)
 {
     const struct sending_rate sending = rate_make(&transfer->setup.shape, rate);
     set_rate(transfer, &sending, now);
 }
 
-/* A client sends what it is told if that is within its limits; else as much of that rate as is, in its own
- * packets. */
+/*
+ * A client sends the packets that the server orders, if they are within its own limits. Otherwise it makes
+ * the ordered rate, or its ceiling if that is lower, out of packets of its own shape.
+ */
 static void obey(struct transfer *transfer, const struct sending_rate *wire, int64_t now)
 {
     const struct rate_shape *shape = &transfer->setup.shape;
     const struct sending_rate order = rate_from_wire(shape, *wire);
     const int64_t rate = rate_of(shape, &order);
     if (rate == 0)
-        transfer_send_at(transfer, RATE_LOWEST, now);
+        send_at(transfer, RATE_LOWEST, now);
     else if (rate > transfer->setup.ceiling || shape->uniform ||
              rate_largest(shape, &order) > MAX(shape->size, shape->jumbo_size))
-        transfer_send_at(transfer, MIN(rate, transfer->setup.ceiling), now);
+        send_at(transfer, MIN(rate, transfer->setup.ceiling), now);
     else
         set_rate(transfer, &order, now);
     search_adopt(&transfer->search, transfer->progress.rate);
@@ -51,43 +64,54 @@ void transfer_begin_sending(struct transfer *transfer, int64_t now)
     }
     /* Whatever was agreed, a server sends next to nothing until the client shows that it is listening. */
     if (setup->server)
-        transfer_send_at(transfer, MIN(setup->search.table.first, RATE_LOWEST), now);
+        send_at(transfer, MIN(setup->search.table.first, RATE_LOWEST), now);
     else
         obey(transfer, &setup->agreed.rate, now);
 }
 
-/* RFC 9097 section 8.1: the lost status backoff. */
+void transfer_slow_to_search(struct transfer *transfer, int64_t now)
+{
+    send_at(transfer, MIN(transfer->progress.rate, search_rate(&transfer->search)), now);
+}
+
 void transfer_back_off(struct transfer *transfer, int64_t now)
 {
     search_back_off(&transfer->search);
-    transfer_send_at(transfer, MIN(transfer->progress.rate, search_rate(&transfer->search)), now);
+    transfer_slow_to_search(transfer, now);
     transfer->progress.backoffs++;
     transfer->backoff_at = MAX(transfer->backoff_at + transfer_trial(transfer), now + 1);
 }
 
-static void keep_subinterval(struct transfer *transfer, const struct status_pdu *status, int64_t arrival)
+/* Returns what the server says it received in a sub-interval, marked as unusable if that cannot be true. */
+static struct intake believe(struct transfer *transfer, const struct status_pdu *status)
 {
     struct transfer_progress *progress = &transfer->progress;
     const int64_t length = transfer_subinterval(transfer);
+    const struct intake intake = intake_from_wire(status, length);
+    const double rate = intake_rate(&intake, transfer->setup.shape.overhead);
+    const uint64_t claimed = (uint64_t)(rate / (CHAR_BIT * (double)NANOS_S) * (double)intake.duration);
+    const bool count_wrapped = pdu_is_early(transfer->setup.agreed.version) &&
+                               progress->rate / RATE_OCTET_PER_MS * (length / NANOS_MS) > UINT32_MAX;
+    const bool too_fast = rate > MOST_BELIEVED_GAIN * (double)transfer->peak_rate;
+    const bool too_much = progress->received_octets + claimed >
+                          progress->sent_octets + progress->sent_octets / DUPLICATES_ONE_IN;
+    if (count_wrapped || too_fast || too_much)
+        return (struct intake){.state = INTAKE_UNUSABLE};
+    progress->received_octets += claimed;
+    return intake;
+}
+
+/* An upstream client keeps each sub-interval that the server reports, once, and not before it can have ended.
+ */
+static void keep_subinterval(struct transfer *transfer, const struct status_pdu *status, int64_t arrival)
+{
+    struct transfer_progress *progress = &transfer->progress;
     const uint32_t number = status->subinterval_number;
-    if (number <= progress->finished || number > (arrival - transfer->began) / length + 1)
+    if (number <= progress->finished ||
+        number > (arrival - transfer->began) / transfer_subinterval(transfer) + 1)
         return;
-    if (number <= transfer->setup.subintervals) {
-        struct intake intake = intake_from_wire(status, length);
-        const uint64_t claimed =
-            (uint64_t)(intake_rate(&intake, transfer->setup.shape.overhead) / 8e9 * (double)intake.duration);
-        const bool wrapped = pdu_is_early(transfer->setup.agreed.version) &&
-                             progress->rate / 8000 * (length / NANOS_MS) > UINT32_MAX;
-        const bool too_fast =
-            intake_rate(&intake, transfer->setup.shape.overhead) > 1.5 * (double)transfer->peak_rate;
-        /* A tenth more than was sent allows for duplicates that the peer took for new. */
-        if (wrapped || too_fast ||
-            progress->received_octets + claimed > progress->sent_octets + progress->sent_octets / 10)
-            intake = (struct intake){.state = INTAKE_UNUSABLE};
-        else
-            progress->received_octets += claimed;
-        transfer->subintervals[number - 1] = intake;
-    }
+    if (number <= transfer->setup.subintervals)
+        transfer->subintervals[number - 1] = believe(transfer, status);
     progress->finished = MIN(number, transfer->setup.subintervals);
     if (progress->finished == transfer->setup.subintervals && !status->action)
         transfer_stop(transfer, OUTCOME_COMPLETE, arrival);
@@ -98,7 +122,7 @@ static void follow(struct transfer *transfer, const struct status_pdu *status, i
     const struct transfer_setup *setup = &transfer->setup;
     if (!pdu_is_fixed_rate(&setup->agreed))
         transfer->backoff_at = arrival + setup->agreed.upper_delay_ms * NANOS_MS +
-                               (2 + setup->timeouts.backoff_start) * transfer_trial(transfer);
+                               (BACKOFF_TRIALS + setup->timeouts.backoff_start) * transfer_trial(transfer);
     if (!setup->server) {
         const uint32_t mean = status->trial.datagrams
                                   ? MIN(status->trial.octets / status->trial.datagrams, RATE_MAX_PAYLOAD) +
@@ -110,7 +134,7 @@ static void follow(struct transfer *transfer, const struct status_pdu *status, i
     }
     transfer->stop_at = MIN(transfer->stop_at, arrival + transfer_duration(transfer) + SERVER_GRACE);
     transfer_steer(transfer, status);
-    transfer_send_at(transfer, search_rate(&transfer->search), arrival);
+    send_at(transfer, search_rate(&transfer->search), arrival);
 }
 
 bool transfer_take_status(struct transfer *transfer, struct bytes datagram, int64_t arrival)
@@ -120,7 +144,7 @@ bool transfer_take_status(struct transfer *transfer, struct bytes datagram, int6
         pdu_auth_check(&transfer->setup.auth, datagram, arrival + transfer->unix_offset) != PDU_AUTHENTIC)
         return false;
     const int32_t ahead = (int32_t)(status.sequence - transfer->status_sequence);
-    if (ahead <= 0) /* late or replayed: it neither steers nor keeps the load going */
+    if (ahead <= 0) /* A late or replayed message neither steers the load nor keeps it going. */
         return false;
     if (transfer->progress.state == TRANSFER_RUNNING) {
         transfer->progress.statuses++;
@@ -159,6 +183,16 @@ void transfer_write_load(struct transfer *transfer, uint32_t size, int64_t now, 
     header->sent_ns = (uint32_t)(time % NANOS_S);
     header->echo_delay_ms = (uint32_t)MIN(held, UINT16_MAX);
     pdu_encode_loads(header, transfer->setup.agreed.version, out);
+}
+
+struct bytes transfer_write_last_load(struct transfer *transfer, int64_t now, struct bytes out)
+{
+    out = bytes_slice(out, 0, RATE_MIN_PAYLOAD);
+    bytes_clear(out);
+    transfer->header.action = PDU_STOP;
+    transfer_write_load(transfer, RATE_MIN_PAYLOAD, now, out);
+    transfer->header.sequence++;
+    return out;
 }
 
 void transfer_load_sent(struct transfer *transfer, uint32_t count, int64_t now)

@@ -1,8 +1,101 @@
-/* Shared by the transfer*.c files, and by nothing else. */
+/* What a transfer holds, and the changes to it that the sending and the receiving end both make. */
 #ifndef CAPACITY_TRANSFER_STATE_H
 #define CAPACITY_TRANSFER_STATE_H
 
-#include "capacity/transfer/transfer.h"
+#include "capacity/pdu_auth.h"
+#include "capacity/search/search.h"
+#include "capacity/transfer/load_sink.h"
+#include "capacity/transfer/load_source.h"
+
+/* The settings of RFC 9097's Table 1 that each end applies for itself. */
+struct transfer_timeouts {
+    int64_t load, feedback;
+    int64_t backoff_start; /* the first value of the RFC's w: more trials to wait before backing off */
+};
+
+#define TRANSFER_TIMEOUTS_STANDARD                               \
+    {                                                            \
+        .load = NANOS_S, .feedback = NANOS_S, .backoff_start = 0 \
+    }
+
+/* No flow sends for longer than its duration and this. */
+#define TRANSFER_OVERTIME (3 * NANOS_S)
+
+/* The first sub-interval begins this long after the first load, by when a fixed rate has been reached. */
+#define TRANSFER_LEAD (50 * NANOS_MS)
+
+struct transfer_setup {
+    bool server;
+    struct activation_pdu agreed;
+    struct pdu_auth auth;
+    struct rate_shape shape;
+    struct search_settings search;
+    struct transfer_timeouts timeouts;
+    int64_t ceiling;       /* bit/s */
+    uint32_t subintervals; /* at least 1 */
+    int64_t origin; /* when a receiving end begins its sub-intervals; 0: TRANSFER_LEAD after the first load */
+    int64_t rate_interval; /* the RFC's st, over which the sender's bit rate is taken; 0: it is not kept */
+};
+
+enum transfer_state { TRANSFER_RUNNING, TRANSFER_STOPPING, TRANSFER_ENDED };
+
+enum transfer_outcome {
+    OUTCOME_OPEN,
+    OUTCOME_COMPLETE,
+    OUTCOME_INTERRUPTED,  /* by this end */
+    OUTCOME_PEER_STOPPED, /* before its time */
+    OUTCOME_PEER_SILENT,
+    OUTCOME_PEER_GONE, /* its port is closed */
+    OUTCOME_OVERDUE,
+};
+
+/* The part of a transfer that other threads are shown. */
+struct transfer_progress {
+    enum transfer_state state;
+    enum transfer_outcome outcome;
+    bool heard;        /* the peer has sent load or status */
+    uint32_t finished; /* the number of sub-intervals that have ended */
+    int64_t rate;      /* the rate that is being sent or ordered */
+    uint32_t arrived;  /* the largest packet known to have arrived, in IP octets */
+    uint32_t largest;  /* the largest packet sent or received, in IP octets */
+    uint64_t asked_octets, sent_octets, received_octets; /* at the IP layer */
+    uint64_t statuses, statuses_lost, backoffs;          /* as the sender of the load sees them */
+    uint64_t ignored;                                    /* messages that were malformed or not authentic */
+};
+
+struct transfer {
+    struct transfer_setup setup;
+    struct transfer_progress progress;
+    struct intake *subintervals; /* those below progress.finished never change */
+    uint64_t *sent_octets;       /* the octets sent in each rate interval, or NULL */
+    size_t rate_intervals;
+
+    int64_t began, heard_at, stop_at;
+    /* Unix time less monotonic time at the start. The times in messages use it, so that they never jump. */
+    int64_t wire_offset;
+    /* The same difference as it is now, which signatures need. The transfer's owner keeps it up to date. */
+    int64_t unix_offset;
+    int64_t next_message; /* when the next status or stop message is due */
+    unsigned stops_left;
+    struct search search; /* the server runs it; an upstream client uses it only to back off */
+    uint32_t status_sequence;
+
+    /* The end that sends the load uses these. */
+    struct load_source source;
+    struct load_pdu header;
+    int64_t backoff_at;
+    int64_t peak_rate;
+
+    /* The end that receives it uses these. */
+    struct load_sink sink;
+    int64_t cut_at;
+    uint32_t cuts, reported, repeats;
+};
+
+static inline bool transfer_sends_load(const struct transfer_setup *setup)
+{
+    return setup->server == (setup->agreed.direction == ACTIVATION_DOWN);
+}
 
 static inline int64_t transfer_trial(const struct transfer *transfer)
 {
@@ -19,18 +112,25 @@ static inline int64_t transfer_duration(const struct transfer *transfer)
     return transfer->setup.subintervals * transfer_subinterval(transfer);
 }
 
-/* transfer.c */
+/* Starts a search for this setup, held to the highest rate that the setup can carry. */
+void transfer_begin_search(struct search *search, const struct transfer_setup *setup);
+
+/* Holds the search to that rate again, after the ceiling or the shape of the packets has changed. */
+void transfer_limit_search(struct transfer *transfer);
+
+/* Moves a server's search by the report of a trial. */
 void transfer_steer(struct transfer *transfer, const struct status_pdu *status);
+
+/* Ends the load and begins to tell the peer so. The first outcome that a transfer is given stands. */
+void transfer_stop(struct transfer *transfer, enum transfer_outcome outcome, int64_t now);
+
+/* Takes the peer's stop, which either asks for a confirmation or confirms our own stop. */
 void transfer_peer_stops(struct transfer *transfer, int64_t arrival);
 
-/* transfer_sending.c */
-void transfer_begin_sending(struct transfer *transfer, int64_t now);
-void transfer_send_at(struct transfer *transfer, int64_t rate, int64_t now);
-bool transfer_take_status(struct transfer *transfer, struct bytes datagram, int64_t arrival);
-void transfer_back_off(struct transfer *transfer, int64_t now);
+/* Counts one stop message as sent, and sets the time of the next or ends the transfer. */
+void transfer_stop_sent(struct transfer *transfer, int64_t now);
 
-/* transfer_receiving.c */
-bool transfer_take_load(struct transfer *transfer, struct bytes datagram, int64_t arrival);
-struct bytes transfer_write_status(struct transfer *transfer, int64_t now, int64_t horizon, struct bytes out);
+/* Ends the transfer without a word to the peer. */
+void transfer_end(struct transfer *transfer, enum transfer_outcome outcome);
 
 #endif
