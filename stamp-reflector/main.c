@@ -2,6 +2,7 @@
 #include "base/log.h"
 #include "base/output.h"
 #include "stamp-reflector/config/fields.h"
+#include "stamp-reflector/config/load.h"
 #include "stamp-reflector/daemon/daemon.h"
 #include "stamp-reflector/daemon/privileges.h"
 #include "stamp-reflector/status/command.h"

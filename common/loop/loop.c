@@ -3,7 +3,6 @@
 #include "base/memory.h"
 #include "clock/clock.h"
 #include "loop/signals.h"
-#include "loop/timer_heap.h"
 
 #include <errno.h>
 #include <signal.h>

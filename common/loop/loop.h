@@ -3,7 +3,7 @@
 #define LOOP_H
 
 #include "base/error.h"
-#include "base/nanos.h"
+#include "loop/timer_heap.h"
 
 #include <pthread.h>
 
@@ -16,14 +16,6 @@ struct loop_watch {
     int fd;
     void (*ready)(void *context, unsigned events);
     void *context;
-};
-
-/* Its owner sets `expired` and `context`, zeroes the rest, and keeps it in place while it is set. */
-struct loop_timer {
-    void (*expired)(void *context, int64_t now);
-    void *context;
-    int64_t deadline;
-    size_t position; /* in the heap, from 1; 0 while not set */
 };
 
 struct loop *loop_create(struct error *error);

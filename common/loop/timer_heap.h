@@ -2,7 +2,17 @@
 #ifndef LOOP_TIMER_HEAP_H
 #define LOOP_TIMER_HEAP_H
 
-#include "loop/loop.h"
+#include "base/nanos.h"
+
+#include <stddef.h>
+
+/* Its owner sets `expired` and `context`, zeroes the rest, and keeps it in place while it is set. */
+struct loop_timer {
+    void (*expired)(void *context, int64_t now);
+    void *context;
+    int64_t deadline;
+    size_t position; /* in the heap, from 1; 0 while not set */
+};
 
 /* Starts as zeros. */
 struct timer_heap {

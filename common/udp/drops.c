@@ -1,12 +1,12 @@
-/*
- * What a socket dropped for want of room. The kernel's count for the socket includes datagrams with a wrong
- * checksum, which are the path's fault, so the host's count of those is taken off.
- */
-#include "udp/private.h"
+#include "udp/drops.h"
 
+#include "base/macros.h"
 #include "clock/clock.h"
 
+#include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
+#include <sys/socket.h>
 
 #include <linux/sock_diag.h>
 
@@ -36,11 +36,11 @@ static uint32_t read_checksum_errors(bool v4)
 }
 
 /* Unless it must be `fresh`, a count of the last second will do. */
-static uint32_t checksum_errors(const struct udp *udp, bool fresh)
+static uint32_t checksum_errors(int family, bool fresh)
 {
     static _Thread_local uint32_t counts[2];
     static _Thread_local int64_t valid_until[2];
-    const bool v4 = udp->local.family == AF_INET;
+    const bool v4 = family == AF_INET;
     const int64_t now = clock_monotonic();
     if (fresh || now >= valid_until[v4]) {
         counts[v4] = read_checksum_errors(v4);
@@ -49,16 +49,14 @@ static uint32_t checksum_errors(const struct udp *udp, bool fresh)
     return counts[v4];
 }
 
-uint32_t udp_drops(const struct udp *udp)
+void drop_account_update(struct drop_account *account, int fd, int family)
 {
-    struct drop_account *account = udp->drops;
     uint32_t figures[SK_MEMINFO_VARS] = {0};
     socklen_t size = sizeof figures;
-    getsockopt(udp->fd, SOL_SOCKET, SO_MEMINFO, figures, &size);
+    getsockopt(fd, SOL_SOCKET, SO_MEMINFO, figures, &size);
     const uint32_t dropped = figures[SK_MEMINFO_DROPS] - account->dropped;
-    const uint32_t corrupted = checksum_errors(udp, dropped > 0);
-    *account =
-        (struct drop_account){figures[SK_MEMINFO_DROPS], corrupted,
-                              account->overflowed + dropped - MIN(dropped, corrupted - account->corrupted)};
-    return account->overflowed;
+    const uint32_t corrupted = checksum_errors(family, dropped > 0);
+    account->overflowed += dropped - MIN(dropped, corrupted - account->corrupted);
+    account->dropped = figures[SK_MEMINFO_DROPS];
+    account->corrupted = corrupted;
 }

@@ -1,7 +1,8 @@
 /* The socket's error queue: departure times and ICMP errors. */
-#include "udp/control.h"
+#include "udp/udp.h"
 
 #include "clock/clock.h"
+#include "udp/control.h"
 
 #include <errno.h>
 

@@ -1,8 +1,10 @@
-/* Shared by the udp*.c files, and by nothing else. */
+/* The inside of a socket, for the files of this folder alone. */
 #ifndef UDP_PRIVATE_H
 #define UDP_PRIVATE_H
 
-#include "udp/udp.h"
+#include "net/datagram.h"
+#include "udp/drops.h"
+#include "udp/timestamping.h"
 
 /*
  * Linux 6.13 takes a timestamp's id with the packet. Older kernels number the packets themselves, and a
@@ -14,11 +16,6 @@ struct departure_ids {
     uint32_t first, next; /* our ids for the kernel's number 0, and for its next */
     uint32_t awaited;
     int64_t asked_at;
-};
-
-/* As of the last call of udp_drops(). */
-struct drop_account {
-    uint32_t dropped, corrupted, overflowed;
 };
 
 struct udp {

@@ -1,8 +1,9 @@
 /* Receiving datagrams in batches. */
-#include "udp/control.h"
+#include "udp/udp.h"
 
 #include "base/memory.h"
 #include "clock/clock.h"
+#include "udp/control.h"
 
 #include <errno.h>
 

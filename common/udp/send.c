@@ -1,7 +1,8 @@
 /* Sending, and asking for departure times. */
-#include "udp/private.h"
+#include "udp/udp.h"
 
 #include "clock/clock.h"
+#include "udp/private.h"
 
 #include <errno.h>
 #include <netinet/udp.h>

@@ -1,8 +1,9 @@
 /* Opening a socket, and its options. */
-#include "udp/private.h"
+#include "udp/udp.h"
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "udp/private.h"
 
 #include <errno.h>
 #include <stdatomic.h>
@@ -145,6 +146,12 @@ int udp_fd(const struct udp *udp)
 const struct address *udp_local(const struct udp *udp)
 {
     return &udp->local;
+}
+
+uint32_t udp_drops(const struct udp *udp)
+{
+    drop_account_update(udp->drops, udp->fd, udp->local.family);
+    return udp->drops->overflowed;
 }
 
 enum timestamp_origin udp_best_departure(const struct udp *udp)

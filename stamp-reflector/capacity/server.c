@@ -1,8 +1,10 @@
-/* The capacity server's life, and its control ports. */
-#include "stamp-reflector/capacity/server_private.h"
+#include "stamp-reflector/capacity/server.h"
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "clock/clock.h"
+#include "stamp-reflector/capacity/server_flows.h"
+#include "stamp-reflector/capacity/server_handshake.h"
 #include "stamp-reflector/config/config.h"
 
 #include <errno.h>
@@ -64,7 +66,8 @@ static bool open_control(struct capacity_server *server, const struct config_lis
         return (listener->optional && errno == EAFNOSUPPORT) || error_prefix(error, "capacity tests: ");
     server->control_count++;
     control->server = server;
-    control->watch = (struct loop_watch){udp_fd(control->udp), capacity_server_take_setups, control};
+    control->watch = (struct loop_watch){
+        .fd = udp_fd(control->udp), .ready = capacity_server_take_setups, .context = control};
     memcpy(control->interface, listener->interface, sizeof control->interface);
     return loop_watch(server->loop, &control->watch, LOOP_READABLE, error);
 }
@@ -139,6 +142,17 @@ void capacity_server_rebind(struct capacity_server *server)
     for (size_t i = 0; i < server->control_count; i++)
         if (*server->controls[i].interface)
             udp_bind_interface(server->controls[i].udp, server->controls[i].interface, &gone);
+}
+
+json_t *capacity_server_tests(struct capacity_server *server)
+{
+    json_t *tests = memory_check(json_array());
+    pthread_mutex_lock(&server->lock);
+    for (size_t i = 0; i < server->admission.roster.used; i++)
+        if (server->ports[i].flow)
+            json_array_append_new(tests, capacity_server_describe(&server->ports[i], clock_monotonic()));
+    pthread_mutex_unlock(&server->lock);
+    return tests;
 }
 
 void capacity_server_counters(struct capacity_server *server, uint64_t values[CAPACITY_COUNTERS])

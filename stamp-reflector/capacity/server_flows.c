@@ -1,9 +1,6 @@
-/* The server's running flows: tending them, and telling of them. */
-#include "stamp-reflector/capacity/server_private.h"
+#include "stamp-reflector/capacity/server_flows.h"
 
 #include "base/log.h"
-#include "base/memory.h"
-#include "clock/clock.h"
 
 static enum capacity_counter ending_of(enum transfer_outcome outcome)
 {
@@ -38,7 +35,7 @@ static void account(const struct test_port *port)
     if (progress.socket_drops)
         limit = text_words("; this host's socket dropped load %llu times",
                            (unsigned long long)progress.socket_drops);
-    else if (transfer->sent_octets < transfer->asked_octets / 20 * 19)
+    else if (transfer_fell_short(transfer))
         limit = text_words("; this host sent only %.0f%% of the rate asked",
                            100 * (double)transfer->sent_octets / (double)transfer->asked_octets);
     log_event("capacity test %s %s, version %u, %.1f MB: %s%s", port->seat->upstream ? "from" : "to",
@@ -80,7 +77,7 @@ void capacity_server_tend(struct capacity_server *server)
             flow_limit(port->flow, port->seat->ceiling);
 }
 
-static json_t *describe(const struct test_port *port, int64_t now)
+json_t *capacity_server_describe(const struct test_port *port, int64_t now)
 {
     const struct setup_pdu *request = &port->seat->applicant.request;
     const struct transfer_progress progress = flow_progress(port->flow).transfer;
@@ -92,15 +89,4 @@ static json_t *describe(const struct test_port *port, int64_t now)
                      progress.state == TRANSFER_RUNNING ? "running" : "stopping", "elapsed_ns",
                      (json_int_t)(now - port->began), "mbps", (double)progress.rate / 1e6, "limit_mbps",
                      (double)port->seat->ceiling / 1e6);
-}
-
-json_t *capacity_server_tests(struct capacity_server *server)
-{
-    json_t *tests = memory_check(json_array());
-    pthread_mutex_lock(&server->lock);
-    for (size_t i = 0; i < server->admission.roster.used; i++)
-        if (server->ports[i].flow)
-            json_array_append_new(tests, describe(&server->ports[i], clock_monotonic()));
-    pthread_mutex_unlock(&server->lock);
-    return tests;
 }

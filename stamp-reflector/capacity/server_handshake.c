@@ -1,14 +1,16 @@
-/* The sockets' side of setup and activation. */
-#include "stamp-reflector/capacity/server_private.h"
+#include "stamp-reflector/capacity/server_handshake.h"
 
 #include "base/log.h"
 #include "clock/clock.h"
+#include "stamp-reflector/capacity/server_flows.h"
 #include "udp/path.h"
 
 #include <errno.h>
 
+/* A test port that has not been activated within this time is closed. */
 #define ACTIVATION_TIMEOUT (3 * NANOS_S)
 
+/* So many ports of a range are tried that turn out to be taken by other programs. */
 enum { PORT_TRIES = 256 };
 
 static struct instant read_instant(void)
@@ -172,7 +174,7 @@ static struct test_port *open_test_port(const struct control_port *control, cons
     port->udp = open_in_range(server, &options);
     if (port->udp) {
         port->number = udp_local(port->udp)->port;
-        port->watch = (struct loop_watch){udp_fd(port->udp), test_port_ready, port};
+        port->watch = (struct loop_watch){.fd = udp_fd(port->udp), .ready = test_port_ready, .context = port};
         loop_set_timer(server->loop, &port->expiry, clock_monotonic() + ACTIVATION_TIMEOUT);
         if (loop_watch(server->loop, &port->watch, LOOP_READABLE, &error))
             return port;

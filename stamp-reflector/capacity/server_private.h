@@ -1,10 +1,9 @@
-/* Shared by the server*.c files, and by nothing else. */
+/* What the capacity server holds. It is for the server's own files alone. */
 #ifndef REFLECTOR_CAPACITY_SERVER_PRIVATE_H
 #define REFLECTOR_CAPACITY_SERVER_PRIVATE_H
 
 #include "capacity/flow/flow.h"
 #include "stamp-reflector/capacity/admission.h"
-#include "stamp-reflector/capacity/server.h"
 
 #include <net/if.h>
 
@@ -15,7 +14,8 @@ struct control_port {
     char interface[IF_NAMESIZE];
 };
 
-/* The socket of the seat that has the same index: first to wait on, then in a flow's hands. */
+/* The socket of the roster's seat with the same index. The server waits on it, and then hands it to a flow.
+ */
 struct test_port {
     struct capacity_server *server;
     struct seat *seat;
@@ -36,21 +36,10 @@ struct capacity_server {
     size_t control_count;
     struct control_port *controls;
 
-    pthread_mutex_t lock; /* guards the rest; no flow ever takes it */
+    pthread_mutex_t lock; /* It guards the members below. No flow ever takes it. */
     uint64_t counters[CAPACITY_COUNTERS];
     struct admission admission;
     struct test_port ports[ROSTER_SEATS];
 };
-
-/* server_handshake.c: the loop's callback for a control port. */
-void capacity_server_take_setups(void *context, unsigned events);
-
-/* server_flows.c. The caller holds the lock. */
-
-/* Clears away flows that have ended, and brings the roster and the others up to date with each other. */
-void capacity_server_tend(struct capacity_server *server);
-
-/* Frees the port and its seat, and counts what its flow did. */
-void capacity_server_release(struct test_port *port);
 
 #endif

@@ -1,8 +1,6 @@
 #include "stamp-reflector/config/capacity_policy.h"
 
-#include "base/units.h"
 #include "net/dscp.h"
-#include "stamp-reflector/config/config.h"
 
 #define AT(member) offsetof(struct capacity_policy, member)
 
@@ -26,7 +24,7 @@ const struct capacity_policy capacity_policy_defaults = {
     .timeouts = TRANSFER_TIMEOUTS_STANDARD,
 };
 
-static bool add_number(struct capacity_numbers *numbers, int64_t number, struct error *error)
+bool capacity_numbers_add(struct capacity_numbers *numbers, int64_t number, struct error *error)
 {
     for (size_t i = 0; i < numbers->count; i++)
         if (numbers->values[i] == number)
@@ -40,7 +38,7 @@ static bool add_number(struct capacity_numbers *numbers, int64_t number, struct 
 static bool parse_number(const struct field *field, const char *text, void *value, struct error *error)
 {
     int64_t number;
-    return field_number.parse(field, text, &number, error) && add_number(value, number, error);
+    return field_number.parse(field, text, &number, error) && capacity_numbers_add(value, number, error);
 }
 
 static void clear_numbers(void *value)
@@ -76,8 +74,10 @@ static bool parse_port_range(const struct field *field, const char *text, void *
     return range->first <= range->last || error_set(error, "the range %.40s runs backwards", text);
 }
 
-static const struct field_type numbers_type = {FIELD_LIST, parse_number, clear_numbers};
-static const struct field_type prefixes_type = {FIELD_LIST, parse_prefix, clear_prefixes};
+static const struct field_type numbers_type = {
+    .shape = FIELD_LIST, .parse = parse_number, .clear = clear_numbers};
+static const struct field_type prefixes_type = {
+    .shape = FIELD_LIST, .parse = parse_prefix, .clear = clear_prefixes};
 static const struct field_type port_range_type = {FIELD_QUANTITY, parse_port_range};
 
 const struct field capacity_policy_options[] = {
@@ -148,44 +148,4 @@ unsigned capacity_policy_newest_version(const struct capacity_policy *policy)
         if (policy->versions >> i & 1)
             newest = version_numbers[i];
     return newest;
-}
-
-static bool finish_keys(struct config *config, struct error *error)
-{
-    struct capacity_policy *policy = &config->capacity;
-    if (*config->key_file && !add_number(&policy->keys, 0, error))
-        return error_prefix(error, "capacity.key with --key-file: ");
-    if (policy->keys.given && !policy->keys.count)
-        return error_set(error, "capacity.key is empty (leave it out to serve tests without a key)");
-    for (size_t i = 0; i < policy->keys.count; i++)
-        if (!config_find_key(config, policy->keys.values[i]))
-            return error_set(error, "capacity.key: there is no key %d in keys", (int)policy->keys.values[i]);
-    if (policy->signed_status && (!policy->keys.count || !capacity_policy_speaks(policy, 20)))
-        return error_set(error, "capacity.signed_status needs a key, and version 20");
-    return true;
-}
-
-static bool check_ports(const struct config *config, struct error *error)
-{
-    const struct capacity_numbers *ports = &config->capacity.ports;
-    for (size_t i = 0; i < ports->count; i++)
-        for (size_t k = 0; k < config->listeners.count; k++)
-            if (config->listeners.entries[k].port == ports->values[i])
-                return error_set(error, "port %d cannot serve both STAMP and capacity tests",
-                                 (int)ports->values[i]);
-    return ports->count || error_set(error, "capacity.ports is empty");
-}
-
-bool capacity_policy_finish(struct config *config, struct error *error)
-{
-    const struct capacity_policy *policy = &config->capacity;
-    if (!policy->enabled && options_has(&config->given, "capacity-port"))
-        return error_set(error, "--capacity-port needs --capacity");
-    if (!capacity_policy_newest_version(policy))
-        return error_set(error, "capacity.versions is empty");
-    if (policy->search.table.first >= policy->search.table.steps[0] ||
-        policy->search.table.first > policy->max_rate)
-        return error_set(error, "capacity.first_rate (%s) must be below low_step, and not above max_rate",
-                         units_rate(policy->search.table.first).text);
-    return finish_keys(config, error) && (!policy->enabled || check_ports(config, error));
 }

@@ -52,10 +52,8 @@ extern const struct capacity_policy capacity_policy_defaults;
 extern const struct field capacity_policy_options[];
 extern const struct field capacity_policy_settings[];
 
-struct config;
-
-/* Settles and checks config->capacity, once the file, the flags and the keys are loaded. */
-bool capacity_policy_finish(struct config *config, struct error *error);
+/* Adds a number unless it is there already. Fails if the list is full. */
+bool capacity_numbers_add(struct capacity_numbers *numbers, int64_t number, struct error *error);
 
 bool capacity_policy_allows(const struct capacity_policy *policy, const struct address *client);
 bool capacity_policy_speaks(const struct capacity_policy *policy, unsigned version);

@@ -1,4 +1,4 @@
-/* The reflector's settings: defaults, then the file, then the flags. Never changed once it is loaded. */
+/* The reflector's settings. They never change once they are loaded; a reload makes new ones. */
 #ifndef REFLECTOR_CONFIG_H
 #define REFLECTOR_CONFIG_H
 
@@ -82,21 +82,17 @@ struct config {
     struct options_given given;
 };
 
-/* Reads the flags, the file that they name, and the keys. With --help or --version it reads the flags alone.
- */
-struct config *config_load(int argc, char **argv, struct error *error);
-
-/* The steps of config_load(), for text in memory. */
+/* Returns the defaults. */
 struct config *config_create(void);
-bool config_finish(struct config *config, struct error *error);
 
-/* For a configuration that has been replaced. config_free() does it too. */
+/* Wipes the keys of a configuration that has been replaced. config_free() does so too. */
 void config_wipe_keys(const struct config *config);
 
-/* Not config_destroy(), which is a function of libconfig. */
+/* It is not called config_destroy(), because libconfig has a function of that name. */
 void config_free(struct config *config);
 
-/* NULL if there is no key of that number. */
+/* Both return NULL if there is no key of that number. */
+struct config_key *config_find_entry(const struct config *config, int64_t id);
 const struct key *config_find_key(const struct config *config, int64_t id);
 
 #endif

@@ -130,12 +130,12 @@ static const struct options_section sections[] = {
 };
 
 const struct options_program config_program = {
-    "stamp-reflector",
-    "[options]",
-    "Answers STAMP and TWAMP Light probes, and serves capacity tests if asked to. It stays in the "
-    "foreground.",
-    "stamp-reflector(8) and stamp-reflector.conf(5)",
-    sections,
+    .name = "stamp-reflector",
+    .usage = "[options]",
+    .summary = "Answers STAMP and TWAMP Light probes, and serves capacity tests if asked to. It stays in the "
+               "foreground.",
+    .manual = "stamp-reflector(8) and stamp-reflector.conf(5)",
+    .sections = sections,
 };
 
 static const struct field listener_settings[] = {

@@ -6,6 +6,7 @@
 #include "loop/http.h"
 #include "net/link.h"
 #include "net/local_socket.h"
+#include "stamp-reflector/config/load.h"
 #include "stamp-reflector/daemon/privileges.h"
 #include "stamp-reflector/daemon/syscall_filter.h"
 #include "stamp-reflector/status/control.h"

@@ -4,6 +4,7 @@
 #include "base/textfile.h"
 #include "stamp-reflector/config/config.h"
 #include "stamp-reflector/config/fields.h"
+#include "stamp-reflector/config/finish.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {

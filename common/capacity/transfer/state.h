@@ -63,6 +63,14 @@ struct transfer_progress {
     uint64_t ignored;                                    /* messages that were malformed or not authentic */
 };
 
+/* A sender of load that reaches less than this share of the rate it was asked for is itself the limit. */
+#define TRANSFER_SHORT_BELOW 0.95
+
+static inline bool transfer_fell_short(const struct transfer_progress *progress)
+{
+    return (double)progress->sent_octets < TRANSFER_SHORT_BELOW * (double)progress->asked_octets;
+}
+
 struct transfer {
     struct transfer_setup setup;
     struct transfer_progress progress;
