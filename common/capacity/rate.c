@@ -40,10 +40,15 @@ unsigned rate_row(const struct rate_table *table, int64_t rate)
     return (unsigned)row;
 }
 
+uint32_t rate_overhead(bool ipv6)
+{
+    return IPV4_OVERHEAD + (ipv6 ? IPV6_EXTRA : 0U);
+}
+
 struct rate_shape rate_shape_make(unsigned version, bool ipv6, unsigned modifiers, uint32_t payload)
 {
     struct rate_shape shape = {.version = version,
-                               .overhead = IPV4_OVERHEAD + (ipv6 ? IPV6_EXTRA : 0U),
+                               .overhead = rate_overhead(ipv6),
                                .tick_us = RATE_TICK_US,
                                .max_burst = RATE_MAX_BURST};
     if (payload) {

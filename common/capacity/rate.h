@@ -52,6 +52,9 @@ struct rate_shape {
     uint32_t tick_us, max_burst;
 };
 
+/* The octets of the IP and UDP headers. */
+uint32_t rate_overhead(bool ipv6);
+
 /* By the modifiers of the setup request. A `payload` other than 0 is that of every packet. */
 struct rate_shape rate_shape_make(unsigned version, bool ipv6, unsigned modifiers, uint32_t payload);
 

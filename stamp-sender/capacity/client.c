@@ -1,8 +1,10 @@
-/* One phase from end to end: the handshake, the flows, and the gathering of what they measured. */
 #include "stamp-sender/capacity/client.h"
 
 #include "base/memory.h"
 #include "clock/clock.h"
+#include "stamp-sender/capacity/dial.h"
+#include "stamp-sender/capacity/verdict.h"
+#include "stamp-sender/plan/capacity_plan.h"
 #include "udp/path.h"
 
 struct running {
@@ -34,7 +36,7 @@ static void plan_phase(struct capacity_client *client, bool upstream, int64_t ra
 {
     struct handshake_plan *plan = &client->plan;
     const int64_t start_rate = client->options->capacity_test.start_rate;
-    plan->request = capacity_options_request(client->options);
+    plan->request = capacity_plan_request(client->options);
     plan->request.direction = upstream ? ACTIVATION_UP : ACTIVATION_DOWN;
     if (rate)
         plan->request.algorithm = ALGORITHM_B;
@@ -76,7 +78,7 @@ static void describe(struct phase *phase, const struct capacity_client *client,
         phase->flows[i] = (struct phase_flow){.client = *udp_local(sockets[i]),
                                               .test_port = handshake->flows[i].test_address.port};
     phase->began = clock_realtime();
-    phase_plan(phase, capacity_options_duration(options), options->capacity_test.preamble);
+    phase_plan(phase, capacity_plan_duration(options), options->capacity_test.preamble);
     phase->origin = phase->began + (phase->upstream ? TRANSFER_LEAD : downstream_lead(handshake)) +
                     phase->preamble * phase_subinterval(phase);
 }
@@ -190,7 +192,11 @@ bool capacity_client_run(struct capacity_client *client, bool upstream, int64_t 
     phase->upstream = upstream;
     plan_phase(client, upstream, rate);
     handshake_start(&handshake, &client->plan, random_secret(), clock_monotonic());
-    if (!capacity_client_dial(client, &handshake, sockets, &phase->error))
+    const struct dial_setup dial = {.options = &client->options->target,
+                                    .timestamping = client->timestamping,
+                                    .loop = client->loop,
+                                    .interrupted = &client->interrupted};
+    if (!dial_run(&dial, &handshake, sockets, &phase->error))
         return false;
     if (handshake.state != HANDSHAKE_DONE) {
         phase->error = handshake.error;
@@ -204,6 +210,6 @@ bool capacity_client_run(struct capacity_client *client, bool upstream, int64_t 
     describe(phase, client, &handshake, sockets);
     if (!run_flows(client, &handshake, sockets, phase))
         return false;
-    phase_conclude(phase, &client->options->capacity_test);
+    verdict_conclude(phase, &client->options->capacity_test);
     return true;
 }

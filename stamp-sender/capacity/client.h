@@ -1,10 +1,11 @@
-/* What the phases of one command share. */
+/* Runs one phase from end to end: the handshake, the flows, and the gathering of what they measured. */
 #ifndef SENDER_CAPACITY_CLIENT_H
 #define SENDER_CAPACITY_CLIENT_H
 
-#include "stamp-sender/capacity/handshake.h"
+#include "stamp-sender/capacity/handshake_plan.h"
 #include "stamp-sender/capacity/phase.h"
 
+/* What the phases of one command share. */
 struct capacity_client {
     const struct sender_options *options;
     const struct timestamping *timestamping;
@@ -17,12 +18,7 @@ struct capacity_client {
     void (*measured)(struct capacity_client *client, const struct phase *phase);
 };
 
-/* dial.c: takes the handshake to its end. If it is done, `sockets` are open and connected. False on a local
- * error. */
-bool capacity_client_dial(struct capacity_client *client, struct handshake *handshake,
-                          struct udp *sockets[PDU_MAX_FLOWS], struct error *error);
-
-/* client.c: runs one phase, at a fixed `rate` unless that is 0. False on a local error, which is in
+/* Runs one phase, at a fixed `rate` unless that is 0. Returns false on a local error, which is in
  * phase->error. */
 bool capacity_client_run(struct capacity_client *client, bool upstream, int64_t rate, struct phase *phase);
 

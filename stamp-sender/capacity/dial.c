@@ -1,13 +1,13 @@
-/* The handshake's sockets and timer. */
-#include "stamp-sender/capacity/client.h"
+#include "stamp-sender/capacity/dial.h"
 
+#include "capacity/flow/flow.h"
 #include "clock/clock.h"
 #include "udp/path.h"
 
 #include <errno.h>
 
 struct dial {
-    struct capacity_client *client;
+    const struct dial_setup *setup;
     struct handshake *handshake;
     struct udp **sockets;
     struct dial_line {
@@ -16,7 +16,7 @@ struct dial {
     } lines[PDU_MAX_FLOWS];
     struct loop_timer timer;
     struct udp_inbox *inbox;
-    unsigned round; /* that the sockets belong to */
+    unsigned round; /* the handshake's round for which the sockets were opened */
     struct error *error;
     bool failed;
 };
@@ -24,7 +24,7 @@ struct dial {
 static void unwatch(struct dial *dial, bool close)
 {
     for (size_t i = 0; i < dial->handshake->plan.flows && dial->sockets[i]; i++) {
-        loop_unwatch(dial->client->loop, &dial->lines[i].watch);
+        loop_unwatch(dial->setup->loop, &dial->lines[i].watch);
         if (close) {
             udp_close(dial->sockets[i]);
             dial->sockets[i] = NULL;
@@ -36,9 +36,9 @@ static void socket_ready(void *context, unsigned events);
 
 static bool open_sockets(struct dial *dial)
 {
-    struct udp_options options = target_options_socket(&dial->client->options->target,
-                                                       handshake_door(dial->handshake)->address.family);
-    options.timestamping = dial->client->timestamping;
+    struct udp_options options =
+        target_options_socket(dial->setup->options, handshake_door(dial->handshake)->address.family);
+    options.timestamping = dial->setup->timestamping;
     options.buffer_size = FLOW_BUFFER_SIZE;
     options.report_errors = true;
     unwatch(dial, true);
@@ -47,8 +47,10 @@ static bool open_sockets(struct dial *dial)
         dial->sockets[i] = udp_open(&options, dial->error);
         if (!dial->sockets[i])
             return false;
-        dial->lines[i] = (struct dial_line){dial, {udp_fd(dial->sockets[i]), socket_ready, &dial->lines[i]}};
-        if (!loop_watch(dial->client->loop, &dial->lines[i].watch, LOOP_READABLE, dial->error))
+        dial->lines[i] = (struct dial_line){
+            .dial = dial,
+            .watch = {.fd = udp_fd(dial->sockets[i]), .ready = socket_ready, .context = &dial->lines[i]}};
+        if (!loop_watch(dial->setup->loop, &dial->lines[i].watch, LOOP_READABLE, dial->error))
             return false;
         if (options.local.port)
             options.local.port++;
@@ -81,9 +83,9 @@ static void proceed(void *context, int64_t now)
     }
     if (!dial->failed)
         send_due(dial, now);
-    loop_set_timer(dial->client->loop, &dial->timer, handshake_deadline(handshake));
+    loop_set_timer(dial->setup->loop, &dial->timer, handshake_deadline(handshake));
     if (dial->failed || handshake_is_over(handshake))
-        loop_stop(dial->client->loop);
+        loop_stop(dial->setup->loop);
 }
 
 static void take_notice(void *context, const struct udp_notice *notice)
@@ -106,23 +108,23 @@ static void socket_ready(void *context, unsigned events)
     proceed(dial, clock_monotonic());
 }
 
-bool capacity_client_dial(struct capacity_client *client, struct handshake *handshake,
-                          struct udp *sockets[PDU_MAX_FLOWS], struct error *error)
+bool dial_run(const struct dial_setup *setup, struct handshake *handshake, struct udp *sockets[PDU_MAX_FLOWS],
+              struct error *error)
 {
-    /* One at a time, so that the load which follows the last response stays in the socket. */
-    struct dial dial = {.client = client,
+    /* The inbox holds one datagram, so that the load which follows the last response stays in the socket. */
+    struct dial dial = {.setup = setup,
                         .handshake = handshake,
                         .sockets = sockets,
                         .inbox = udp_inbox_create(1, PDU_MAX_SIZE),
                         .error = error};
     dial.timer = (struct loop_timer){.expired = proceed, .context = &dial};
     proceed(&dial, clock_monotonic());
-    while (!dial.failed && !handshake_is_over(handshake) && !client->interrupted)
-        loop_run(client->loop);
+    while (!dial.failed && !handshake_is_over(handshake) && !*setup->interrupted)
+        loop_run(setup->loop);
     for (size_t i = 0; i < handshake->plan.flows && handshake->state == HANDSHAKE_DONE && !dial.failed; i++)
         dial.failed = !udp_path_connect(sockets[i], &handshake->flows[i].test_address, error);
     unwatch(&dial, dial.failed || handshake->state != HANDSHAKE_DONE);
-    loop_set_timer(client->loop, &dial.timer, NANOS_NEVER);
+    loop_set_timer(setup->loop, &dial.timer, NANOS_NEVER);
     udp_inbox_destroy(dial.inbox);
     return !dial.failed;
 }

@@ -2,35 +2,17 @@
 
 #include "base/nanos.h"
 #include "capacity/parameters.h"
-#include "stamp-sender/capacity/refusal.h"
 
+/* A request that has had no answer is sent again at this interval. */
 #define REPEAT (250 * NANOS_MS)
-#define PATIENCE NANOS_S            /* with a door that is not the last, and with the first activation */
-#define LAST_PATIENCE (3 * NANOS_S) /* with the only door */
 
-static void add_door(struct handshake_plan *plan, struct address address, uint16_t port, unsigned version)
-{
-    address.port = port;
-    plan->doors[plan->door_count++] = (struct door){address, version};
-}
+/* A silent door, or a silent activation, is given up after this time. */
+#define PATIENCE NANOS_S
 
-void handshake_plan_doors(struct handshake_plan *plan, const struct host_addresses *addresses, uint16_t port,
-                          unsigned version)
-{
-    const unsigned first = version ? version : 20;
-    plan->may_fall_back = !version && !plan->key;
-    for (size_t i = 0; i < addresses->count; i++) {
-        const struct address address = addresses->addresses[i];
-        if (port) {
-            add_door(plan, address, port, first);
-        } else {
-            add_door(plan, address, first == 20 ? PDU_PORT : PDU_OLD_PORT, first);
-            add_door(plan, address, first == 20 ? PDU_OLD_PORT : PDU_PORT, first);
-        }
-        if (plan->may_fall_back && plan->flows == 1)
-            add_door(plan, address, port ? port : PDU_OLD_PORT, 8);
-    }
-}
+/* If there is no other door to try, the wait is longer. */
+#define ONLY_DOOR_PATIENCE (3 * NANOS_S)
+
+enum { MS_A_SECOND = NANOS_S / NANOS_MS };
 
 static void begin_round(struct handshake *handshake, int64_t now)
 {
@@ -38,7 +20,7 @@ static void begin_round(struct handshake *handshake, int64_t now)
     handshake->state = HANDSHAKE_SETUP;
     handshake->round++;
     handshake->test_id = (uint32_t)(random_next(&handshake->random) % UINT16_MAX) + 1;
-    handshake->give_up_at = now + (only ? LAST_PATIENCE : PATIENCE);
+    handshake->give_up_at = now + (only ? ONLY_DOOR_PATIENCE : PATIENCE);
     for (size_t i = 0; i < handshake->plan.flows; i++)
         handshake->flows[i] = (struct handshake_flow){.send_at = now};
 }
@@ -57,7 +39,7 @@ static void next_door(struct handshake *handshake, int64_t now)
         begin_round(handshake, now);
     } else {
         handshake->state = HANDSHAKE_FAILED;
-        refusal_by_silence(handshake);
+        refusal_by_silence(&handshake->error, &handshake->plan, &handshake->hints);
     }
 }
 
@@ -69,7 +51,7 @@ static void activation_failed(struct handshake *handshake, int64_t now)
         flow++;
     if (handshake->restarted) {
         handshake->state = HANDSHAKE_FAILED;
-        refusal_by_test_port(handshake, &flow->test_address);
+        refusal_by_test_port(&handshake->error, &flow->test_address, &handshake->hints);
     } else {
         handshake->restarted = true;
         begin_round(handshake, now);
@@ -83,14 +65,14 @@ void handshake_advance(struct handshake *handshake, int64_t now)
     if (handshake->state == HANDSHAKE_ACTIVATION) {
         activation_failed(handshake, now);
     } else {
-        handshake->silence = true;
+        handshake->hints.silence = true;
         next_door(handshake, now);
     }
 }
 
 void handshake_bounce(struct handshake *handshake, const char *reason, int64_t now)
 {
-    handshake->bounce = text_words("%s", reason);
+    handshake->hints.bounce = text_words("%s", reason);
     if (handshake->state == HANDSHAKE_SETUP)
         next_door(handshake, now);
     else if (handshake->state == HANDSHAKE_ACTIVATION)
@@ -131,11 +113,11 @@ static struct bytes write_activation(struct handshake *handshake, size_t index, 
     struct activation_pdu request = handshake->plan.request;
     request.version = handshake_door(handshake)->version;
     request.row = handshake->plan.rows[index];
-    if (request.version == 8 &&
-        request.modifiers & ACTIVATION_START_ROW) /* it would be taken for a fixed rate */
+    /* Version 8 knows no starting row, and would take it for a fixed rate. */
+    if (request.version == 8 && request.modifiers & ACTIVATION_START_ROW)
         request.row = ACTIVATION_SEARCH;
     if (request.version < 20)
-        request.subinterval_ms = MAX(request.subinterval_ms, 1000);
+        request.subinterval_ms = MAX(request.subinterval_ms, MS_A_SECOND);
     const struct bytes message = pdu_encode_activation(&request, BYTES_OF(flow->message));
     pdu_auth_sign(&flow->auth, message, unix_time);
     return message;
@@ -155,7 +137,8 @@ bool handshake_next(struct handshake *handshake, size_t flow, int64_t now, int64
     if (!is_waiting(handshake, own) || now < own->send_at)
         return false;
     const bool setup = own->stage == STAGE_SETUP;
-    if (!own->message_size) { /* a repeat is the same octets, by which the server knows it */
+    /* The message is written only once, as the server knows a repeat by its being the same octets. */
+    if (!own->message_size) {
         own->message_size = (setup ? write_setup : write_activation)(handshake, flow, unix_time).size;
         own->first_sent = now;
     }
@@ -175,11 +158,11 @@ static void complete_stage(struct handshake *handshake, struct handshake_flow *f
         if (is_waiting(handshake, &handshake->flows[i]))
             return;
     handshake->state++;
-    handshake->bounce = (struct words){""};
+    handshake->hints.bounce = (struct words){""};
     handshake->give_up_at = now + (handshake->restarted ? 2 * PATIENCE : PATIENCE);
 }
 
-/* Whether another round can meet the server's objection. */
+/* Changes the plan to meet the server's objection. Tells whether that was possible. */
 static bool adapt(struct handshake *handshake, const struct setup_pdu *response)
 {
     struct handshake_plan *plan = &handshake->plan;
@@ -217,8 +200,8 @@ static void take_setup(struct handshake *handshake, size_t index, const struct d
         return;
     const enum pdu_verdict verdict = pdu_auth_check(&flow->auth, datagram->payload, unix_time);
     if (verdict != PDU_AUTHENTIC && (verdict == PDU_BAD_DIGEST || response.code != SETUP_BAD_TIME)) {
-        handshake->clocks_differ |= verdict == PDU_BAD_TIME;
-        handshake->rumour = response.code == SETUP_ACCEPTED ? SETUP_BAD_DIGEST : response.code;
+        handshake->hints.clocks_differ |= verdict == PDU_BAD_TIME;
+        handshake->hints.unproven_code = response.code == SETUP_ACCEPTED ? SETUP_BAD_DIGEST : response.code;
     } else if (response.code == SETUP_ACCEPTED && response.test_port) {
         flow->test_address = door->address;
         flow->test_address.port = (uint16_t)response.test_port;
@@ -227,16 +210,17 @@ static void take_setup(struct handshake *handshake, size_t index, const struct d
         begin_round(handshake, now);
     } else {
         handshake->state = HANDSHAKE_FAILED;
-        refusal_of_setup(handshake, &response);
+        refusal_of_setup(&handshake->error, &handshake->plan, door, &response);
     }
 }
 
+/* Returns the name of a parameter that the server has set to something unusable, or NULL. */
 static const char *fault_of(const struct handshake *handshake, struct activation_pdu agreed)
 {
     const struct parameter *wrong = parameters_mend(&agreed);
     if (wrong)
         return wrong->name;
-    if (agreed.subinterval_ms > 1000 * MIN(agreed.duration_s, handshake->plan.request.duration_s))
+    if (agreed.subinterval_ms > MS_A_SECOND * MIN(agreed.duration_s, handshake->plan.request.duration_s))
         return "subinterval";
     for (const struct handshake_flow *other = handshake->flows;
          other < handshake->flows + handshake->plan.flows; other++)
@@ -258,7 +242,7 @@ static void take_activation(struct handshake *handshake, struct handshake_flow *
     const char *fault = fault_of(handshake, response);
     if (response.code != ACTIVATION_ACCEPTED) {
         handshake->state = HANDSHAKE_FAILED;
-        refusal_of_activation(handshake);
+        refusal_of_activation(&handshake->error, &handshake->plan, handshake_door(handshake));
     } else if (fault) {
         handshake->state = HANDSHAKE_FAILED;
         error_format(&handshake->error, "%s answered with a value for %s that cannot be used",

@@ -5,28 +5,10 @@
 #ifndef SENDER_CAPACITY_HANDSHAKE_H
 #define SENDER_CAPACITY_HANDSHAKE_H
 
-#include "capacity/pdu_auth.h"
 #include "crypto/random.h"
-#include "net/host.h"
+#include "stamp-sender/capacity/handshake_plan.h"
+#include "stamp-sender/capacity/refusal.h"
 #include "udp/udp.h"
-
-/* Where a server may be, and what it may speak. */
-struct door {
-    struct address address;
-    unsigned version;
-};
-
-struct handshake_plan {
-    struct door doors[3 * HOST_MAX_ADDRESSES]; /* to be tried in turn */
-    size_t door_count;
-    bool may_fall_back;    /* to an older version that the server names */
-    const struct key *key; /* or NULL */
-    unsigned auth_mode, key_id;
-    unsigned modifiers, flows;
-    uint32_t mbps[PDU_MAX_FLOWS]; /* the most that each flow will take; 0: not stated */
-    struct activation_pdu request;
-    uint32_t rows[PDU_MAX_FLOWS];
-};
 
 struct handshake_flow {
     enum { STAGE_SETUP, STAGE_ACTIVATION, STAGE_ACTIVE } stage;
@@ -39,11 +21,11 @@ struct handshake_flow {
 };
 
 struct handshake {
-    struct handshake_plan plan; /* learns the version and the modifiers */
+    struct handshake_plan plan; /* its version and modifiers change to those that the server wants */
     enum { HANDSHAKE_SETUP, HANDSHAKE_ACTIVATION, HANDSHAKE_DONE, HANDSHAKE_FAILED } state;
     struct error error;
     size_t door;
-    unsigned round; /* each needs new sockets, of the door's family */
+    unsigned round; /* each round needs new sockets, of its door's family */
     struct handshake_flow flows[PDU_MAX_FLOWS];
     int64_t round_trip; /* of the quickest exchange */
 
@@ -51,16 +33,9 @@ struct handshake {
     uint32_t test_id;
     int64_t give_up_at;
     unsigned flipped; /* modifiers that were tried both ways */
-    bool restarted;
-    bool silence;    /* some door neither answered nor bounced */
-    unsigned rumour; /* a refusal that could not be authenticated */
-    bool clocks_differ;
-    struct words bounce; /* the latest ICMP error or failure to send */
+    bool restarted;   /* a silent activation has been answered with a new setup */
+    struct refusal_hints hints;
 };
-
-/* Adds the doors of a host whose port is `port`, or with 0 the usual ones. `version` 0 stands for any. */
-void handshake_plan_doors(struct handshake_plan *plan, const struct host_addresses *addresses, uint16_t port,
-                          unsigned version);
 
 void handshake_start(struct handshake *handshake, const struct handshake_plan *plan, uint64_t seed,
                      int64_t now);

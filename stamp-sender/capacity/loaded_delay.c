@@ -2,6 +2,7 @@
 
 #include "base/memory.h"
 #include "base/units.h"
+#include "stamp-sender/plan/capacity_plan.h"
 #include "stamp-sender/probe/target.h"
 #include "stamp/tlv/follow_up.h"
 
@@ -68,7 +69,7 @@ static bool settle_options(struct target_options *probes, const struct sender_op
     if (!options_has(&options->given, "interval"))
         probes->interval = PROBE_INTERVAL;
     if (probes->interval > IDLE_TIME / 5 ||
-        probes->interval < capacity_options_duration(options) / (MOST_PROBES / 2))
+        probes->interval < capacity_plan_duration(options) / (MOST_PROBES / 2))
         return error_set(error,
                          "with --loaded-delay the interval is at most 200ms, and makes at most %d probes",
                          MOST_PROBES / 2);

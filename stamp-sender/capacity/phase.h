@@ -1,4 +1,4 @@
-/* What one phase of a capacity test measured, over all its flows, and what that means. */
+/* What one phase of a capacity test measured, gathered over all its flows. verdict.h judges it. */
 #ifndef SENDER_CAPACITY_PHASE_H
 #define SENDER_CAPACITY_PHASE_H
 
@@ -18,7 +18,7 @@ struct phase_flow {
     size_t rate_intervals;
 };
 
-/* What held the maximum where it is. With any but the first two, it is a lower bound. */
+/* What held the maximum where it is. With any but the first two, the maximum is a lower bound. */
 enum phase_limit {
     LIMIT_UNKNOWN,
     LIMIT_PATH,
@@ -29,7 +29,15 @@ enum phase_limit {
     LIMIT_RECEIVER, /* the receiving host */
 };
 
-/* Starts as zeros, but for `verifies`. */
+/* What the figures of a phase mean. */
+struct phase_verdict {
+    enum phase_limit limit;
+    bool qualified; /* a phase of --verify held its rate */
+    double settled_min,
+        settled_max; /* the rates of the sub-intervals after the climb; NAN if there are none */
+};
+
+/* It starts as zeros, except that its owner sets `verifies` for a phase of --verify. */
 struct phase {
     bool verifies, upstream;
     struct error error; /* why it is not valid */
@@ -45,17 +53,18 @@ struct phase {
     uint32_t preamble, planned, count;   /* sub-intervals */
     struct subinterval *subintervals;
 
-    /* By phase_conclude(). */
-    bool valid, qualified;
-    const struct subinterval *best; /* or NULL */
-    enum phase_limit limit;
-    struct intake total; /* of the measured sub-intervals */
-    uint32_t measured;
-    uint32_t missing_size; /* of packets of which none is known to have arrived, or 0 */
+    /* Once it has been summed up. */
+    struct flow_progress sum;       /* of the flows' counts */
+    struct intake total;            /* of the measured sub-intervals */
+    uint32_t measured;              /* how many those are */
+    const struct subinterval *best; /* the highest that meets the criteria, or NULL */
+    uint32_t missing_size;          /* the size of the full packets if none is known to have arrived, or 0 */
     double mean_rate;
-    double settled_min, settled_max; /* of the sub-intervals after the climb; NAN if there are none */
-    double offered_rate;             /* at a fixed rate, what the sender sent; else NAN */
-    struct flow_progress sum;        /* of the flows' counts */
+    double offered_rate; /* what the sender sent at a fixed rate, or NAN if that cannot be told */
+
+    /* Once it has been judged. */
+    bool valid;
+    struct phase_verdict verdict;
 };
 
 /* Settles the number of sub-intervals: no more than was asked for, and no more than was agreed. */
@@ -64,7 +73,9 @@ void phase_plan(struct phase *phase, int64_t duration, int64_t preamble);
 /* Adds the next sub-interval, from each flow's part of it. */
 void phase_add(struct phase *phase, const struct intake *const *parts);
 
-void phase_conclude(struct phase *phase, const struct capacity_options *options);
+/* Adds up the flows and the sub-intervals, and finds the maximum. */
+void phase_sum_up(struct phase *phase, const struct capacity_criteria *criteria);
+
 void phase_free(struct phase *phase);
 
 /* "search", "fixed" or "verify". */
@@ -76,10 +87,7 @@ bool phase_meets(const struct subinterval *subinterval, const struct capacity_cr
 const struct subinterval *phase_best(const struct phase *phase, uint32_t from, uint32_t to,
                                      const struct capacity_criteria *criteria);
 
-/* Whether a queue stood at the bottleneck. */
-bool phase_has_queue(const struct subinterval *subinterval);
-
-/* Loss that neither this host's socket nor its sending explains; -1 if that cannot be told. */
+/* The loss that neither this host's socket nor its sending explains, or -1 if that cannot be told. */
 int64_t phase_path_loss(const struct phase *phase);
 
 /* The bit/s that a flow, or with flow_count all of them, sent in an interval of --sender-rate. */
@@ -99,12 +107,12 @@ static inline int64_t phase_end_of(const struct phase *phase, const struct subin
 
 static inline uint32_t phase_overhead(const struct phase *phase)
 {
-    return phase->server.family == AF_INET6 ? 48 : 28;
+    return rate_overhead(phase->server.family == AF_INET6);
 }
 
 static inline bool phase_is_lower_bound(const struct phase *phase)
 {
-    return phase->limit > LIMIT_PATH;
+    return phase->verdict.limit > LIMIT_PATH;
 }
 
 static inline bool phase_has_random_payload(const struct phase *phase)

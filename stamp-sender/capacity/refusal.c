@@ -19,47 +19,46 @@ static const char *code_words(unsigned code)
     return code < COUNT_OF(words) && words[code] ? words[code] : "it gives a reason that is not known here";
 }
 
-void refusal_of_setup(struct handshake *handshake, const struct setup_pdu *response)
+void refusal_of_setup(struct error *error, const struct handshake_plan *plan, const struct door *door,
+                      const struct setup_pdu *response)
 {
     struct words detail = {""};
     if (response->code == SETUP_BAD_VERSION)
         detail = text_words("; the newest that it offers is %u (see --protocol)", response->version);
     else if (response->code == SETUP_BAD_DIGEST)
-        detail = text_words("; key ID %u was used (--key-id)", handshake->plan.key_id);
-    error_format(&handshake->error, "%s refused the test with code %u: %s%s",
-                 address_text(&handshake_door(handshake)->address).text, response->code,
-                 code_words(response->code), detail.text);
+        detail = text_words("; key ID %u was used (--key-id)", plan->key_id);
+    error_format(error, "%s refused the test with code %u: %s%s", address_text(&door->address).text,
+                 response->code, code_words(response->code), detail.text);
 }
 
-void refusal_of_activation(struct handshake *handshake)
+void refusal_of_activation(struct error *error, const struct handshake_plan *plan, const struct door *door)
 {
-    const bool fixed = handshake->plan.rows[0] != ACTIVATION_SEARCH &&
-                       !(handshake->plan.request.modifiers & ACTIVATION_START_ROW);
-    error_format(&handshake->error, "%s refused the test's parameters: %s",
-                 address_text(&handshake_door(handshake)->address).text,
+    const bool fixed =
+        plan->rows[0] != ACTIVATION_SEARCH && !(plan->request.modifiers & ACTIVATION_START_ROW);
+    error_format(error, "%s refused the test's parameters: %s", address_text(&door->address).text,
                  fixed ? "it may allow no fixed rate (--rate, --verify), or have no bandwidth left"
                        : "it may have no room or bandwidth left (try later)");
 }
 
-void refusal_by_silence(struct handshake *handshake)
+void refusal_by_silence(struct error *error, const struct handshake_plan *plan,
+                        const struct refusal_hints *hints)
 {
-    const struct handshake_plan *plan = &handshake->plan;
     const struct address *first = &plan->doors[0].address;
     const uint16_t last_port = plan->doors[plan->door_count - 1].address.port;
-    char *const text = handshake->error.text;
-    const size_t size = sizeof handshake->error.text;
-    error_format(&handshake->error, "no capacity server answers at %s, port %u", address_ip_text(first).text,
+    char *const text = error->text;
+    const size_t size = sizeof error->text;
+    error_format(error, "no capacity server answers at %s, port %u", address_ip_text(first).text,
                  first->port);
     if (last_port != first->port)
         text_append(text, size, " or %u", last_port);
-    if (!handshake->silence)
-        text_append(text, size, ": %s", handshake->bounce.text);
-    else if (handshake->clocks_differ)
+    if (!hints->silence)
+        text_append(text, size, ": %s", hints->bounce.text);
+    else if (hints->clocks_differ)
         text_append(text, size, ": a reply came, but %s", code_words(SETUP_BAD_TIME));
-    else if (handshake->rumour)
+    else if (hints->unproven_code)
         text_append(text, size,
                     ": a reply that could not be authenticated has code %u: %s; key ID %u was used",
-                    handshake->rumour, code_words(handshake->rumour), plan->key_id);
+                    hints->unproven_code, code_words(hints->unproven_code), plan->key_id);
     else if (plan->key)
         text_append(text, size,
                     ": a server keeps silent if the key or its ID is wrong, and key ID %u was used "
@@ -69,11 +68,12 @@ void refusal_by_silence(struct handshake *handshake)
         text_append(text, size, " (is it running with --capacity, and does it allow this address?)");
 }
 
-void refusal_by_test_port(struct handshake *handshake, const struct address *test_address)
+void refusal_by_test_port(struct error *error, const struct address *test_address,
+                          const struct refusal_hints *hints)
 {
-    error_format(&handshake->error,
+    error_format(error,
                  "%s accepted the test, but its test port %u %s%s (a firewall must admit the test ports; "
                  "stamp-reflector can keep them to a range)",
                  address_ip_text(test_address).text, test_address->port,
-                 *handshake->bounce.text ? "cannot be reached: " : "stays silent", handshake->bounce.text);
+                 *hints->bounce.text ? "cannot be reached: " : "stays silent", hints->bounce.text);
 }

@@ -2,12 +2,22 @@
 #ifndef SENDER_CAPACITY_REFUSAL_H
 #define SENDER_CAPACITY_REFUSAL_H
 
-#include "stamp-sender/capacity/handshake.h"
+#include "stamp-sender/capacity/handshake_plan.h"
 
-/* Each sets handshake->error. */
-void refusal_of_setup(struct handshake *handshake, const struct setup_pdu *response);
-void refusal_of_activation(struct handshake *handshake);
-void refusal_by_silence(struct handshake *handshake);
-void refusal_by_test_port(struct handshake *handshake, const struct address *test_address);
+/* What was seen short of an answer, from which the cause of a silence can be guessed. */
+struct refusal_hints {
+    bool silence;           /* some door neither answered nor bounced */
+    bool clocks_differ;     /* a response was signed with the right key, but at a time too far from ours */
+    unsigned unproven_code; /* of a refusal that could not be authenticated; 0 if there was none */
+    struct words bounce;    /* the latest ICMP error or failure to send */
+};
+
+void refusal_of_setup(struct error *error, const struct handshake_plan *plan, const struct door *door,
+                      const struct setup_pdu *response);
+void refusal_of_activation(struct error *error, const struct handshake_plan *plan, const struct door *door);
+void refusal_by_silence(struct error *error, const struct handshake_plan *plan,
+                        const struct refusal_hints *hints);
+void refusal_by_test_port(struct error *error, const struct address *test_address,
+                          const struct refusal_hints *hints);
 
 #endif

@@ -4,7 +4,11 @@
 #include "base/output.h"
 #include "base/units.h"
 #include "stamp-sender/capacity/client.h"
-#include "stamp-sender/capacity/result.h"
+#include "stamp-sender/plan/capacity_plan.h"
+#include "stamp-sender/report/capacity/csv.h"
+#include "stamp-sender/report/capacity/json.h"
+#include "stamp-sender/report/capacity/text.h"
+#include "stamp-sender/report/capacity/tr181.h"
 
 struct command {
     struct capacity_client client;
@@ -138,7 +142,6 @@ static void plan_handshake(struct command *command)
 
     struct handshake_plan *plan = &command->client.plan;
     *plan = (struct handshake_plan){.flows = (unsigned)test->flows,
-
                                     .modifiers = (test->no_jumbo ? 0U : SETUP_JUMBO) |
                                                  (test->traditional_mtu ? SETUP_TRADITIONAL_MTU : 0U)};
     if (command->key.size) {
@@ -153,7 +156,7 @@ static bool prepare(struct command *command, struct error *error)
 {
     struct capacity_client *client = &command->client;
     const struct target_options *target = &client->options->target;
-    if (!capacity_options_check(client->options, error) ||
+    if (!capacity_plan_check(client->options, error) ||
         (*target->key_file && !key_read(&command->key, target->key_file, error)) ||
         !host_resolve(&target->host, target_options_family(target), &command->addresses, error))
         return false;

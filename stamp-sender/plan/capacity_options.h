@@ -43,18 +43,10 @@ struct capacity_options {
 extern const struct capacity_options capacity_options_defaults;
 extern const struct field capacity_fields[];
 
-struct sender_options;
+/* The number by which the wire names a choice of --search. */
+unsigned capacity_algorithm_code(enum search_choice choice);
 
-/* Checks what no single option can. */
-bool capacity_options_check(const struct sender_options *options, struct error *error);
-
-/* The measurement interval, I. */
-int64_t capacity_options_duration(const struct sender_options *options);
-
-/* What to ask of the server, but for the version, the direction and the row. */
-struct activation_pdu capacity_options_request(const struct sender_options *options);
-
-/* As --search has it; NULL for an algorithm that has no name here. */
+/* The name that --search has for such a number, or NULL if it has none. */
 const char *capacity_algorithm_name(unsigned algorithm);
 
 #endif

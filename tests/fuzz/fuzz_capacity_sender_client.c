@@ -2,7 +2,12 @@
 #include "tests/fuzz/fuzz_capacity_script.h"
 
 #include "stamp-sender/capacity/handshake.h"
-#include "stamp-sender/capacity/result.h"
+#include "stamp-sender/capacity/verdict.h"
+#include "stamp-sender/plan/capacity_plan.h"
+#include "stamp-sender/report/capacity/csv.h"
+#include "stamp-sender/report/capacity/json.h"
+#include "stamp-sender/report/capacity/text.h"
+#include "stamp-sender/report/capacity/tr181.h"
 
 #define UNIX_TIME (20000 * NANOS_DAY)
 
@@ -74,7 +79,7 @@ static void run(struct fuzz_input *script)
     for (uint32_t i = 0; i < transfer.progress.finished; i++)
         phase_add(phase, (const struct intake *[]){&transfer.subintervals[i]});
     phase->flows[0].progress.transfer = transfer.progress;
-    phase_conclude(phase, &options.capacity_test);
+    verdict_conclude(phase, &options.capacity_test);
     report(&result);
     phase_free(phase);
     transfer_free(&transfer);
@@ -90,7 +95,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     options.capacity_test.bimodal = choices & 8 ? NANOS_S : 0;
     options.target.duration = 2 * NANOS_S;
     struct handshake_plan plan = {
-        .flows = 1, .request = capacity_options_request(&options), .rows = {ACTIVATION_SEARCH}};
+        .flows = 1, .request = capacity_plan_request(&options), .rows = {ACTIVATION_SEARCH}};
     plan.request.direction = choices & 4 ? ACTIVATION_UP : ACTIVATION_DOWN;
     handshake_plan_doors(&plan, &addresses, 0, versions[choices % 4]);
     handshake_start(&handshake, &plan, 1, 0);

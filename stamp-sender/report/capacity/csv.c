@@ -1,5 +1,4 @@
-/* --format csv: a row for each sub-interval, maximum and sender rate. What is not known is empty. */
-#include "stamp-sender/capacity/result.h"
+#include "stamp-sender/report/capacity/csv.h"
 
 #include "base/output.h"
 #include "base/units.h"
@@ -87,7 +86,7 @@ static void write_row(FILE *out, const struct capacity_result *result, const str
     write_intake(out, phase, row.subinterval);
     flag(out, row.subinterval, row.subinterval && phase_meets(row.subinterval, &test->criteria));
     flag(out, is_maximum && phase->best, phase_is_lower_bound(phase));
-    flag(out, is_maximum && phase->verifies, phase->qualified);
+    flag(out, is_maximum && phase->verifies, phase->verdict.qualified);
     flag(out, true, phase->valid);
     flag(out, true, test->mask);
     text(out, is_maximum ? test->context : NULL, ',');

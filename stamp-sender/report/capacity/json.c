@@ -1,10 +1,10 @@
-/* --format json: one record for each direction. */
-#include "stamp-sender/capacity/result.h"
+#include "stamp-sender/report/capacity/json.h"
 
 #include "base/output.h"
 #include "base/units.h"
 #include "capacity/parameters.h"
 #include "net/dscp.h"
+#include "stamp-sender/report/capacity/notes.h"
 
 #include <math.h>
 
@@ -146,13 +146,13 @@ static json_t *phase_json(const struct capacity_result *result, const struct pha
     const struct capacity_options *test = &result->options->capacity_test;
     json_t *object = json_pack("{ss si}", "phase", phase_name(phase), "flows", (int)phase->flow_count);
     if (phase->verifies)
-        put(object, "qualified", json_boolean(phase->qualified));
+        put(object, "qualified", json_boolean(phase->verdict.qualified));
     put_maximum(object, phase, phase->best);
     put(object, "lower_bound", phase->best ? json_boolean(phase_is_lower_bound(phase)) : json_null());
-    put(object, "limited_by", output_json_text(limits[phase->limit]));
+    put(object, "limited_by", output_json_text(limits[phase->verdict.limit]));
     put(object, "mean_mbps", mbps(phase->mean_rate));
-    put(object, "settled_min_mbps", mbps(phase->settled_min));
-    put(object, "settled_max_mbps", mbps(phase->settled_max));
+    put(object, "settled_min_mbps", mbps(phase->verdict.settled_min));
+    put(object, "settled_max_mbps", mbps(phase->verdict.settled_max));
     put_counts(object, phase, &phase->total, phase->measured);
     put(object, "path_lost", output_json_count(phase_path_loss(phase)));
     put_sender(object, phase);

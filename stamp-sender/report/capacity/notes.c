@@ -1,19 +1,25 @@
-/* What qualifies the figures, in words. */
-#include "stamp-sender/capacity/result.h"
+#include "stamp-sender/report/capacity/notes.h"
 
 #include "base/units.h"
 #include "capacity/parameters.h"
+#include "stamp-sender/capacity/evidence.h"
 
 #include <stdarg.h>
 
-struct notes {
+/* A maximum above this multiple of --max-rate is more than a queue's draining can explain. */
+#define MAX_RATE_IGNORED 1.15
+
+/* The range of the settled sub-intervals is worth a note if the lowest is below this share of the highest. */
+#define UNSTEADY_BELOW 0.9
+
+struct phase_notes {
     void (*take)(void *context, const char *sentence);
     void *context;
     const struct sender_options *options;
     const char *prefix;
 };
 
-static void PRINTF_LIKE(2) say(const struct notes *notes, const char *format, ...)
+static void PRINTF_LIKE(2) say(const struct phase_notes *notes, const char *format, ...)
 {
     char sentence[512];
     va_list arguments;
@@ -24,7 +30,7 @@ static void PRINTF_LIKE(2) say(const struct notes *notes, const char *format, ..
     notes->take(notes->context, sentence);
 }
 
-static void note_changes(const struct notes *notes, const struct phase *phase)
+static void note_changes(const struct phase_notes *notes, const struct phase *phase)
 {
     const char *algorithm = capacity_algorithm_name(phase->agreed.algorithm);
     const int64_t wanted = MAX(notes->options->capacity_test.rate, notes->options->capacity_test.start_rate);
@@ -50,13 +56,13 @@ static void note_changes(const struct notes *notes, const struct phase *phase)
             phase->asked_rate ? units_rate(phase->asked_rate).text : "a search",
             phase->agreed_rate ? units_rate(phase->agreed_rate).text : "a search from the lowest");
     const int64_t max_rate = notes->options->capacity_test.max_rate;
-    if (max_rate && phase->best && phase->best->rate > 1.15 * (double)max_rate)
+    if (max_rate && phase->best && phase->best->rate > MAX_RATE_IGNORED * (double)max_rate)
         say(notes, "The server did not keep to --max-rate.");
     if (!phase->upstream && notes->options->target.size)
         say(notes, "--size holds upstream only: downstream the server chooses.");
 }
 
-static void note_limit(const struct notes *notes, const struct phase *phase)
+static void note_limit(const struct phase_notes *notes, const struct phase *phase)
 {
     static const char bound[] = "The maximum is a lower bound:";
     const bool fixed = pdu_is_fixed_rate(&phase->agreed);
@@ -65,34 +71,34 @@ static void note_limit(const struct notes *notes, const struct phase *phase)
         say(notes, "No sub-interval met the criteria (--tmax, --pm-loss, --pm-delay).");
     if (!best || phase->verifies)
         return;
-    if (phase->limit == LIMIT_DURATION)
+    if (phase->verdict.limit == LIMIT_DURATION)
         say(notes,
             "%s the rate was still climbing at the end. Use a longer -w, --start-rate or --search fast.",
             bound);
-    else if (phase->limit == LIMIT_RATE && fixed)
+    else if (phase->verdict.limit == LIMIT_RATE && fixed)
         say(notes, "%s the path carried the fixed rate without congestion.", bound);
-    else if (phase->limit == LIMIT_RATE)
+    else if (phase->verdict.limit == LIMIT_RATE)
         say(notes,
             "%s the rate stopped rising with no sign of congestion, at the server's limit (max_rate), "
             "--max-rate or the top of the rate table%s. Raise that, or use more --flows.",
             bound, phase->upstream ? "" : ", or at what the server's host can send");
-    else if (phase->limit == LIMIT_SIZE)
+    else if (phase->verdict.limit == LIMIT_SIZE)
         say(notes,
             "%s no packet of %u octets is known to have arrived, so the path's MTU may be smaller. Try -s "
             "upstream, or the server's payload setting.",
             bound, phase->missing_size);
     else if (phase_is_lower_bound(phase))
         say(notes, "%s the %s host limited it, not the path.", bound,
-            phase->limit == LIMIT_SENDER ? "sending" : "receiving");
+            phase->verdict.limit == LIMIT_SENDER ? "sending" : "receiving");
     else if (!fixed && phase->agreed.algorithm != ALGORITHM_FAST && phase->total.delay_count &&
-             !phase_has_queue(phase->best) && !phase->total.socket_drops && best->lost)
+             !evidence_of_queue(phase->best) && !phase->total.socket_drops && best->lost)
         say(notes,
             "Loss, not a full queue, held the search back: a policer, a short buffer%s or random loss. For "
             "random loss, raise --seq-errors (now %u) or use --search fast.",
             phase->upstream ? ", the server's socket" : "", phase->agreed.error_limit);
 }
 
-static void note_hosts(const struct notes *notes, const struct phase *phase)
+static void note_hosts(const struct phase_notes *notes, const struct phase *phase)
 {
     const struct flow_progress *sum = &phase->sum;
     const double seconds = (double)(phase->ended - phase->began) / 1e9;
@@ -128,7 +134,7 @@ static void note_hosts(const struct notes *notes, const struct phase *phase)
         say(notes, "The packets were made smaller, to fit the path's MTU of %u.", sum->mtu);
 }
 
-static void note_gaps(const struct notes *notes, const struct phase *phase)
+static void note_gaps(const struct phase_notes *notes, const struct phase *phase)
 {
     const struct transfer_progress *sum = &phase->sum.transfer;
     unsigned states[INTAKE_MEASURED + 1] = {0};
@@ -146,15 +152,16 @@ static void note_gaps(const struct notes *notes, const struct phase *phase)
     if (sum->ignored)
         say(notes, "%llu of the server's messages were late, malformed or not authentic, and were ignored.",
             (unsigned long long)sum->ignored);
-    if (phase->settled_min < 0.9 * phase->settled_max && !notes->options->capacity_test.bimodal)
-        say(notes, "The sub-intervals ranged from %.2f to %.2f Mbit/s.", phase->settled_min / 1e6,
-            phase->settled_max / 1e6);
+    if (phase->verdict.settled_min < UNSTEADY_BELOW * phase->verdict.settled_max &&
+        !notes->options->capacity_test.bimodal)
+        say(notes, "The sub-intervals ranged from %.2f to %.2f Mbit/s.", phase->verdict.settled_min / 1e6,
+            phase->verdict.settled_max / 1e6);
 }
 
 void capacity_notes(const struct capacity_result *result, void (*take)(void *context, const char *sentence),
                     void *context)
 {
-    struct notes notes = {take, context, result->options, ""};
+    struct phase_notes notes = {.take = take, .context = context, .options = result->options, .prefix = ""};
     for (const struct phase *phase = result->phases;
          phase < result->phases + result->phase_count && phase->flow_count; phase++) {
         notes.prefix = phase->verifies ? "Verify: " : "";
@@ -162,7 +169,7 @@ void capacity_notes(const struct capacity_result *result, void (*take)(void *con
         note_limit(&notes, phase);
         note_hosts(&notes, phase);
         note_gaps(&notes, phase);
-        if (phase->verifies && phase->valid && !phase->qualified)
+        if (phase->verifies && phase->valid && !phase->verdict.qualified)
             say(&notes, "%s was not held without loss or a growing queue, so the maximum is not qualified.",
                 units_rate(phase->asked_rate).text);
     }

@@ -1,8 +1,8 @@
-/* The report for people: live lines, then Tables 2 and 3 of RFC 9097 with the parameters of its section 4. */
-#include "stamp-sender/capacity/result.h"
+#include "stamp-sender/report/capacity/text.h"
 
 #include "base/units.h"
 #include "net/dscp.h"
+#include "stamp-sender/report/capacity/notes.h"
 
 #include <math.h>
 
@@ -196,7 +196,8 @@ void capacity_report_text(FILE *out, const struct capacity_result *result)
     print_parameters(out, result->options, first);
     error_format(&line, "%s%s", error ? "INVALID: " : "valid", error ? error : "");
     if (last->verifies && !error)
-        text_append(line.text, sizeof line.text, last->qualified ? " and qualified" : ", but not qualified");
+        text_append(line.text, sizeof line.text,
+                    last->verdict.qualified ? " and qualified" : ", but not qualified");
     if (test->mask)
         text_append(line.text, sizeof line.text, "; masked: to be ignored");
     print_item(out, "Result", line.text);

@@ -1,9 +1,9 @@
-/* --format tr181: the names of the Broadband Forum's data model, as udpst writes them. Delays are seconds. */
-#include "stamp-sender/capacity/result.h"
+#include "stamp-sender/report/capacity/tr181.h"
 
 #include "base/output.h"
 #include "base/units.h"
 #include "net/dscp.h"
+#include "stamp-sender/report/capacity/json.h"
 
 #include <math.h>
 

@@ -3,7 +3,9 @@
 #include "tests/unit/unit.h"
 
 #include "base/units.h"
-#include "stamp-sender/capacity/result.h"
+#include "stamp-sender/capacity/evidence.h"
+#include "stamp-sender/capacity/verdict.h"
+#include "stamp-sender/report/capacity/notes.h"
 
 static struct sender_options options;
 static struct capacity_result result;
@@ -50,7 +52,7 @@ static const struct phase *conclude(const struct figures *figures, int64_t verif
         phase_add(phase, (const struct intake *[]){&intake});
     }
     phase->planned = phase->count;
-    phase_conclude(phase, &options.capacity_test);
+    verdict_conclude(phase, &options.capacity_test);
     *notes = '\0';
     capacity_notes(&result, keep_note, NULL);
     return phase;
@@ -58,25 +60,28 @@ static const struct phase *conclude(const struct figures *figures, int64_t verif
 
 START_TEST(a_maximum_without_congestion_is_a_lower_bound)
 {
-    ck_assert_int_eq(conclude((struct figures[]){{100}, {300}, {500, 20}, {0}}, 0)->limit, LIMIT_DURATION);
+    ck_assert_int_eq(conclude((struct figures[]){{100}, {300}, {500, 20}, {0}}, 0)->verdict.limit,
+                     LIMIT_DURATION);
     ck_assert_contains(notes, "still climbing");
-    ck_assert_int_eq(conclude((struct figures[]){{100}, {200}, {200}, {0}}, 0)->limit, LIMIT_RATE);
+    ck_assert_int_eq(conclude((struct figures[]){{100}, {200}, {200}, {0}}, 0)->verdict.limit, LIMIT_RATE);
     ck_assert_contains(notes, "server's limit");
-    ck_assert_int_eq(conclude((struct figures[]){{80, 10}, {100, 40}, {0}}, 0)->limit, LIMIT_PATH);
+    ck_assert_int_eq(conclude((struct figures[]){{80, 10}, {100, 40}, {0}}, 0)->verdict.limit, LIMIT_PATH);
     ck_assert_str_eq(notes, "");
 }
 
 START_TEST(neither_random_loss_nor_drifting_clocks_pass_for_congestion)
 {
-    ck_assert_int_eq(conclude((struct figures[]){{11, 0, 4}, {31, 0, 12}, {51, 0, 20}, {0}}, 0)->limit,
-                     LIMIT_DURATION);
-    ck_assert_int_eq(conclude((struct figures[]){{100, 0, 40}, {300, 0, 120}, {500, 0, 200}, {0}}, 0)->limit,
-                     LIMIT_DURATION);
-    ck_assert_int_eq(conclude((struct figures[]){{20, 0, 8}, {20, 0, 8}, {0}}, 0)->limit, LIMIT_RATE);
+    ck_assert_int_eq(
+        conclude((struct figures[]){{11, 0, 4}, {31, 0, 12}, {51, 0, 20}, {0}}, 0)->verdict.limit,
+        LIMIT_DURATION);
+    ck_assert_int_eq(
+        conclude((struct figures[]){{100, 0, 40}, {300, 0, 120}, {500, 0, 200}, {0}}, 0)->verdict.limit,
+        LIMIT_DURATION);
+    ck_assert_int_eq(conclude((struct figures[]){{20, 0, 8}, {20, 0, 8}, {0}}, 0)->verdict.limit, LIMIT_RATE);
     struct subinterval drifted = *conclude((struct figures[]){{20, 8}, {0}}, 0)->best;
-    ck_assert(phase_has_queue(&drifted));
+    ck_assert(evidence_of_queue(&drifted));
     drifted.intake.rtt_max = 200 * NANOS_US;
-    ck_assert(!phase_has_queue(&drifted));
+    ck_assert(!evidence_of_queue(&drifted));
 }
 
 START_TEST(loss_and_spread_are_explained)
@@ -100,10 +105,10 @@ START_TEST(the_maximum_is_taken_only_where_the_criteria_hold)
 
 START_TEST(loss_a_growing_queue_or_a_shortfall_disqualify)
 {
-    ck_assert(conclude((struct figures[]){{99, 1, 2}, {99, 2}, {0}}, 99)->qualified);
-    ck_assert(!conclude((struct figures[]){{99, 1}, {99, 1, 50}, {0}}, 99)->qualified);
-    ck_assert(!conclude((struct figures[]){{99, 1}, {99, 11}, {0}}, 99)->qualified);
-    ck_assert(!conclude((struct figures[]){{90}, {90}, {0}}, 99)->qualified);
+    ck_assert(conclude((struct figures[]){{99, 1, 2}, {99, 2}, {0}}, 99)->verdict.qualified);
+    ck_assert(!conclude((struct figures[]){{99, 1}, {99, 1, 50}, {0}}, 99)->verdict.qualified);
+    ck_assert(!conclude((struct figures[]){{99, 1}, {99, 11}, {0}}, 99)->verdict.qualified);
+    ck_assert(!conclude((struct figures[]){{90}, {90}, {0}}, 99)->verdict.qualified);
     ck_assert_contains(notes, "not qualified");
 }
 
@@ -111,7 +116,7 @@ START_TEST(a_break_near_a_gigabit_names_the_mtu)
 {
     struct phase phase = {.flow_count = 1, .modifiers = SETUP_JUMBO, .agreed_rate = 995 * RATE_MEGA};
     phase.flows[0].progress = (struct flow_progress){.transfer.outcome = OUTCOME_PEER_GONE, .mtu = 1500};
-    phase_conclude(&phase, &capacity_options_defaults);
+    verdict_conclude(&phase, &capacity_options_defaults);
     ck_assert(!phase.valid);
     ck_assert_contains(phase.error.text, "MTU is 1500");
 }

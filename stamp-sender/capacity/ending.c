@@ -1,0 +1,68 @@
+#include "stamp-sender/capacity/ending.h"
+
+#include "base/units.h"
+
+/*
+ * Jumbo packets begin above 1 Gbit/s. They are suspected if the agreed rate was close to that, or if the last
+ * sub-interval's rate was such that a search could have got there within the next.
+ */
+#define JUMBO_NEAR_AGREED (900 * RATE_MEGA)
+#define JUMBO_NEAR_MEASURED (0.7 * RATE_GIGA)
+
+static void explain_silence(struct phase *phase, const struct flow_progress *flow,
+                            const struct capacity_options *options)
+{
+    char *const text = phase->error.text;
+    const size_t size = sizeof phase->error.text;
+    text_append(text, size, "no %s came for %s", phase->upstream ? "status message" : "load",
+                units_duration(phase->upstream ? options->timeouts.feedback : options->timeouts.load).text);
+    if (flow->refused)
+        text_append(text, size, " (this host could not send: %s)", error_words(flow->refusal).text);
+    else if (flow->bounce)
+        text_append(text, size, " (%s)", flow->bounce);
+}
+
+/* A server whose packets do not fit the route either gives up or goes unheard, so either may be the MTU's
+ * fault. */
+static void suspect_mtu(struct phase *phase)
+{
+    const bool fast = phase->agreed_rate > JUMBO_NEAR_AGREED ||
+                      (phase->count && phase->subintervals[phase->count - 1].rate > JUMBO_NEAR_MEASURED);
+    const uint32_t mtu = phase->sum.mtu;
+    const bool jumbo = fast && phase->modifiers & SETUP_JUMBO && mtu < RATE_JUMBO_SIZE;
+    if (!phase->upstream && mtu && (jumbo || mtu < RATE_PACKET_SIZE))
+        text_append(phase->error.text, sizeof phase->error.text,
+                    "; the route's MTU is %u, and the server may be sending larger packets%s", mtu,
+                    jumbo ? " (udpst does above 1 Gbit/s, unless it runs with -j)" : "");
+}
+
+void ending_explain(struct phase *phase, const struct capacity_options *options)
+{
+    static const char *const words[] = {[OUTCOME_OPEN] = "",
+                                        [OUTCOME_COMPLETE] = "",
+                                        [OUTCOME_INTERRUPTED] = "it was interrupted",
+                                        [OUTCOME_PEER_STOPPED] = "the server stopped it early",
+                                        [OUTCOME_PEER_SILENT] = "",
+                                        [OUTCOME_PEER_GONE] = "the server's test port has closed",
+                                        [OUTCOME_OVERDUE] = "the server did not finish it in time"};
+    const struct flow_progress *worst = &phase->flows[0].progress;
+    for (size_t i = 1; i < phase->flow_count; i++)
+        if (phase->flows[i].progress.transfer.outcome > worst->transfer.outcome)
+            worst = &phase->flows[i].progress;
+    const enum transfer_outcome outcome = worst->transfer.outcome;
+    phase->valid = outcome == OUTCOME_COMPLETE && phase->measured;
+    if (outcome == OUTCOME_COMPLETE) {
+        if (!phase->valid)
+            error_format(&phase->error, "the server gave no sub-interval that can be used");
+        return;
+    }
+    error_format(&phase->error, "the test was broken off: %s", words[outcome]);
+    if (outcome == OUTCOME_PEER_SILENT)
+        explain_silence(phase, worst, options);
+    if (outcome != OUTCOME_INTERRUPTED)
+        suspect_mtu(phase);
+    if (outcome >= OUTCOME_PEER_SILENT && phase->missing_size)
+        text_append(phase->error.text, sizeof phase->error.text,
+                    "; no packet of %u octets is known to have arrived, so the path's MTU may be smaller",
+                    phase->missing_size);
+}

@@ -1,0 +1,26 @@
+#include "stamp-sender/capacity/handshake_plan.h"
+
+static void add_door(struct handshake_plan *plan, struct address address, uint16_t port, unsigned version)
+{
+    address.port = port;
+    plan->doors[plan->door_count++] = (struct door){address, version};
+}
+
+void handshake_plan_doors(struct handshake_plan *plan, const struct host_addresses *addresses, uint16_t port,
+                          unsigned version)
+{
+    const unsigned first = version ? version : 20;
+    plan->may_fall_back = !version && !plan->key;
+    for (size_t i = 0; i < addresses->count; i++) {
+        const struct address address = addresses->addresses[i];
+        if (port) {
+            add_door(plan, address, port, first);
+        } else {
+            add_door(plan, address, first == 20 ? PDU_PORT : PDU_OLD_PORT, first);
+            add_door(plan, address, first == 20 ? PDU_OLD_PORT : PDU_PORT, first);
+        }
+        /* A server of an early version ignores the later layout, and has only one flow to a test. */
+        if (plan->may_fall_back && plan->flows == 1)
+            add_door(plan, address, port ? port : PDU_OLD_PORT, 8);
+    }
+}
