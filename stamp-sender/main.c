@@ -2,7 +2,8 @@
 #include "base/output.h"
 #include "net/nic.h"
 #include "stamp-sender/command/capacity.h"
-#include "stamp-sender/command/run.h"
+#include "stamp-sender/command/monitor.h"
+#include "stamp-sender/command/probe.h"
 
 #include <signal.h>
 
@@ -12,7 +13,7 @@ static enum exit_status fail(const struct error *error)
     return EXIT_LOCAL_ERROR;
 }
 
-/* A capacity test if there is no plan. */
+/* Runs a capacity test if there is no plan, and else the probes of the plan. */
 static enum exit_status measure(const struct sender_options *options, const struct plan *plan)
 {
     struct error error;
@@ -21,8 +22,13 @@ static enum exit_status measure(const struct sender_options *options, const stru
         timestamping_create(options->timestamps, &interface, interface && *interface ? 1 : 0, &error);
     if (!timestamping)
         return fail(&error);
-    const enum exit_status status =
-        plan ? run_probes(plan, timestamping) : capacity_command_run(options, timestamping);
+    enum exit_status status;
+    if (!plan)
+        status = capacity_command_run(options, timestamping);
+    else if (monitor_is_wanted(plan))
+        status = monitor_command_run(plan, timestamping);
+    else
+        status = probe_command_run(plan, timestamping);
     timestamping_destroy(timestamping);
     return status;
 }

@@ -5,9 +5,6 @@
 #include <sys/timex.h>
 #include <time.h>
 
-/* Used until a time daemon has told the kernel; true since 2017. */
-#define ASSUMED_TAI_OFFSET (37 * NANOS_S)
-
 /* What the kernel claims for a clock that nothing keeps. */
 #define UNKEPT_ERROR (16 * NANOS_S)
 
@@ -36,13 +33,15 @@ static struct clock_quality ask_kernel(void)
     struct timex state = {0};
     const int result = adjtimex(&state);
     if (result < 0)
-        return (struct clock_quality){false, UNKEPT_ERROR, ASSUMED_TAI_OFFSET};
+        return (struct clock_quality){
+            .synchronized = false, .error = UNKEPT_ERROR, .tai_offset = CLOCK_TAI_OFFSET};
     const bool synchronized = result != TIME_ERROR && !(state.status & STA_UNSYNC);
     /* Some daemons leave the estimated error at 0 or at its ceiling, and keep only the maximum. */
     const bool estimated = synchronized && state.esterror > 0 && state.esterror < state.maxerror;
     const int64_t microseconds = estimated ? state.esterror : state.maxerror;
-    return (struct clock_quality){synchronized, MAX(microseconds, 1) * NANOS_US,
-                                  state.tai > 0 ? state.tai * NANOS_S : ASSUMED_TAI_OFFSET};
+    return (struct clock_quality){.synchronized = synchronized,
+                                  .error = MAX(microseconds, 1) * NANOS_US,
+                                  .tai_offset = state.tai > 0 ? state.tai * NANOS_S : CLOCK_TAI_OFFSET};
 }
 
 struct clock_quality clock_quality(int64_t monotonic_now)

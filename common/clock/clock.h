@@ -13,6 +13,9 @@ int64_t clock_monotonic(void);
 int64_t clock_realtime(void);
 
 /* What the kernel knows of the real-time clock. */
+/* TAI has been this far ahead of UTC since 2017. It is assumed until a time daemon has told the kernel. */
+#define CLOCK_TAI_OFFSET (37 * NANOS_S)
+
 struct clock_quality {
     bool synchronized;
     int64_t error;      /* of the clock against UTC */

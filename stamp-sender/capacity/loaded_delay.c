@@ -183,7 +183,7 @@ struct loaded_delay_figures loaded_delay_end(struct loaded_delay *delay, const s
     while (!target->finished && !*interrupted && phase->count)
         loop_run(delay->shared.loop);
     target_interrupt(target);
-    if (phase->count && !address_same_ip(&target->address, &phase->server)) {
+    if (phase->count && !address_same_ip(target_address(target), &phase->server)) {
         figures.trouble =
             text_words("the probes went to another of the host's addresses (name one, or use -4 or -6)");
     } else if (phase->count) {

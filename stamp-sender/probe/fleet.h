@@ -8,9 +8,6 @@
 struct member {
     struct target *target;
     struct trend trend;
-    struct run *run;
-    int64_t report_phase;
-    struct loop_timer report_timer, resolve_timer;
 };
 
 struct fleet {

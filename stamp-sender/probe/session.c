@@ -8,6 +8,12 @@
 _Static_assert(TLV_TYPES <= CHAR_BIT * sizeof((struct sample *)0)->tlv_types,
                "widen tlv_types in struct sample");
 
+/*
+ * The window has room for more probes than the schedule has under way on average: a share more for catching
+ * up, and a number more for retransmitted Access Reports and for the bursts of a Poisson schedule.
+ */
+enum { SPARE_ONE_IN = 4, SPARE_PERIODIC = 6, SPARE_POISSON = 32 };
+
 static void take_event(void *context, const struct probe_event *event)
 {
     struct session *session = context;
@@ -24,9 +30,8 @@ void session_init(struct session *session, const struct session_setup *setup)
     int64_t under_way = options->timeout / options->interval;
     if (options->count)
         under_way = MIN(under_way, options->count);
-    /* With room for a Poisson schedule's bursts and for retransmitted Access Reports. */
-    const size_t size =
-        MAX(setup->history, (size_t)(under_way + under_way / 4 + (options->poisson ? 32 : 6)));
+    const int64_t spare = under_way / SPARE_ONE_IN + (options->poisson ? SPARE_POISSON : SPARE_PERIODIC);
+    const size_t size = MAX(setup->history, (size_t)(under_way + spare));
     *session = (struct session){.setup = *setup, .random = {setup->seed}};
     findings_init(&session->findings, &options->tlvs, target_options_request(options, true).types);
     session->access = findings_kept(&session->findings, TLV_ACCESS_REPORT);

@@ -1,32 +1,29 @@
-/* A STAMP session on an event loop: its socket and its timer. */
+/* The course of a STAMP session on an event loop: when it sends, when it moves to another address, and its
+ * end. */
 #ifndef SENDER_PROBE_TARGET_H
 #define SENDER_PROBE_TARGET_H
 
-#include "loop/loop.h"
+#include "stamp-sender/probe/endpoint.h"
 #include "stamp-sender/probe/schedule.h"
-#include "stamp-sender/probe/session.h"
-#include "udp/warm_up.h"
 
 struct target;
 
-/* What the targets of one loop share. Its owner sets the first group of members, then calls
- * target_shared_init(). */
+/*
+ * What the targets of one loop share. Its owner sets all members but the last, and then calls
+ * target_shared_init().
+ */
 struct target_shared {
     struct loop *loop;
     const struct timestamping *timestamping;
     bool before_queue; /* T1 is taken before this host's qdisc */
     bool intervals;    /* sessions keep PERIOD_INTERVAL too */
     size_t history;    /* see struct session_setup */
-    /* Each may be NULL. */
+    /* Each of these may be NULL. */
     void (*event)(struct target *target, const struct probe_event *event);
     void (*trouble)(struct target *target, const uint32_t *sequence, bool is_new); /* see target->trouble */
     void (*finished)(struct target *target);
 
-    struct udp_inbox *inbox;
-    uint8_t *outbox;
-    struct warm_up *warm_up;
-    struct clock_watch clock;
-    int link_fd;
+    struct endpoint_shared *endpoints;
 };
 
 void target_shared_init(struct target_shared *shared);
@@ -37,19 +34,15 @@ struct target {
     const struct target_options *options;
     void *owner;
     struct session session;
-    struct address address; /* no family until it is started */
-    struct words trouble;   /* the last ICMP error or failure to send, in words */
+    struct endpoint endpoint;
+    struct words trouble; /* the last ICMP error or failure to send, in words */
     bool finished;
 
-    struct udp *udp;
-    unsigned interface; /* that it is bound to */
-    struct loop_watch watch;
     struct loop_timer timer;
     struct schedule schedule;
-    struct address next_address;
-    int64_t left; /* probes to send */
+    struct address next_address; /* the address that it is about to move to; else it has no family */
+    int64_t left;                /* the number of probes still to be sent */
     int64_t ends_at;
-    uint32_t drops;
 };
 
 /* `options` has been through target_options_finish_probes(), has its SSID chosen, and outlives the target. */
@@ -57,13 +50,24 @@ struct target *target_create(struct target_shared *shared, const struct target_o
                              struct hmac *key, void *owner);
 void target_destroy(struct target *target);
 
-/* Opens a socket for the first of the addresses whose family this host has, and sends from `first`
- * (monotonic) on. */
+/*
+ * Opens a socket for the first of the addresses whose family this host has, and sends probes from the
+ * monotonic time `first` on. On failure errno tells the cause as well.
+ */
 bool target_start(struct target *target, const struct host_addresses *addresses, int64_t first,
                   struct error *error);
 
-/* Whether its packets are stamped by the kernel or the NIC, so that our own delays do not count. */
-bool target_has_kernel_times(const struct target *target);
+/* Whether it has been started and has not yet finished. */
+static inline bool target_is_open(const struct target *target)
+{
+    return target->endpoint.udp != NULL;
+}
+
+/* The reflector's address. It has no family until the target has been started. */
+static inline const struct address *target_address(const struct target *target)
+{
+    return &target->endpoint.remote;
+}
 
 /* Changes to another address, once the probes under way are decided. */
 void target_move(struct target *target, const struct address *address);
@@ -76,9 +80,6 @@ void target_interrupt(struct target *target);
 
 /* Sets target->trouble, and tells the owner. `sequence` is NULL unless it concerns one probe. */
 void target_report_trouble(struct target *target, const uint32_t *sequence, struct words trouble);
-
-/* Brings the count of socket drops up to date, as target_summary() does. */
-void target_count_drops(struct target *target);
 
 struct summary target_summary(struct target *target, enum period period);
 

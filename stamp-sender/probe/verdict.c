@@ -12,7 +12,7 @@ static bool explain_silence(const struct target *target, const struct summary *s
                          units_duration(target->options->timeout).text);
     if (*target->trouble.text)
         return error_set(reason, "no reply: %s", target->trouble.text);
-    if (target->address.family == AF_UNSPEC)
+    if (target_address(target)->family == AF_UNSPEC)
         return error_set(reason, "no reply: the name was not resolved in time");
     if (counts->ignored)
         return error_set(reason, "no reply: what came back answers none of our probes");

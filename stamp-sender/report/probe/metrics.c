@@ -64,7 +64,7 @@ static void write_probes(const struct series *series)
 static struct summary losses(const struct series *series)
 {
     struct summary summary = {0};
-    target_count_drops(series->member->target);
+    endpoint_count_drops(&series->member->target->endpoint);
     statistics_split(series->statistics, &summary);
     return summary;
 }

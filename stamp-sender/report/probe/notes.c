@@ -6,6 +6,10 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+/* A few packets that waited in a host show only that a process was held up. More than one in so many is a
+ * queue. */
+enum { STRAY_ONE_IN = 20 };
+
 /* Says "3 probes" and the rest, unless the count is 0. */
 static void say_count(const struct notes *notes, const char *topic, uint64_t count, const char *noun,
                       const char *rest)
@@ -30,10 +34,9 @@ static void on_host(const struct notes *notes, const struct target *target, cons
                   target->trouble.text);
 }
 
-/* A stray one is a process that was held up, which is no news. */
 static void on_queues(const struct notes *notes, const struct target *target, const struct counts *counts)
 {
-    const uint64_t stray = 1 + counts->received / 20;
+    const uint64_t stray = 1 + counts->received / STRAY_ONE_IN;
     if (counts->queued_here > stray)
         say_count(
             notes, "queues", counts->queued_here, "probe",
@@ -42,6 +45,8 @@ static void on_queues(const struct notes *notes, const struct target *target, co
         say_count(notes, "queues", counts->queued_there, "sample",
                   "waited 5 ms or more in the reflector's transmit queue. Corrected samples leave that out "
                   "and the others include it; with --tlv none all do");
+    /* Follow-Up never corrects the last sample, so it has failed only if it corrected under half of the rest.
+     */
     if (follow_up_told_a_time(findings_kept(&target->session.findings, TLV_FOLLOW_UP)) &&
         2 * counts->corrected + 2 < counts->received)
         say_count(notes, "queues", counts->received - counts->corrected, "sample",
@@ -68,7 +73,7 @@ static void on_clocks(const struct notes *notes, const struct summary *summary)
                   "they differ by over a year, so there are no one-way delays, only their variation");
     if (forward == NANOS_UNKNOWN)
         return;
-    if (llabs(llabs(forward / 2 - reverse / 2) - 37 * NANOS_S) < NANOS_S)
+    if (llabs(llabs(forward / 2 - reverse / 2) - CLOCK_TAI_OFFSET) < NANOS_S)
         notes_say(notes, "clocks",
                   "they differ by 37 s: one end puts TAI where UTC belongs, or the reverse; the round trip "
                   "is not affected");

@@ -8,10 +8,10 @@
 static json_t *start_record(const char *type, const struct target *target)
 {
     const struct target_options *options = target->options;
-    const bool resolved = target->address.family != AF_UNSPEC;
+    const bool resolved = target_address(target)->family != AF_UNSPEC;
     return json_pack("{ss s{so so si so}}", "type", type, "target", "host",
                      output_json_text(options->host.name), "address",
-                     output_json_text(resolved ? address_ip_text(&target->address).text : NULL), "port",
+                     output_json_text(resolved ? address_ip_text(target_address(target)).text : NULL), "port",
                      (int)options->port, "name", output_json_text(options->name));
 }
 

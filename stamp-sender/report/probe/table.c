@@ -91,7 +91,7 @@ static void print_row(const struct member *member, const struct layout *layout)
     const struct summary summary = target_summary(member->target, PERIOD_RUN);
     const int64_t last = trend_recent(&member->trend, 0);
     print_fitted(text_name(member->target).text, layout->name);
-    if (member->target->address.family == AF_UNSPEC) {
+    if (target_address(member->target)->family == AF_UNSPEC) {
         printf("  %s%s", *member->target->trouble.text ? "cannot be probed yet" : "being resolved",
                layout->line_end);
         return;

@@ -44,7 +44,7 @@ static void begin(const struct target *target)
     const struct target_options *options = target->options;
     const bool is_name = options->host.literal.family == AF_UNSPEC;
     printf("STAMP %s%s%s%s, %zu octets every %s, SSID %d%s\n", is_name ? text_name(target).text : "",
-           is_name ? " (" : "", address_text(&target->address).text, is_name ? ")" : "",
+           is_name ? " (" : "", address_text(target_address(target)).text, is_name ? ")" : "",
            target_options_probe_size(options), units_duration(options->interval).text, (int)options->ssid,
            options->auth ? ", authenticated" : "");
 }

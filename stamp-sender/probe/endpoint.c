@@ -1,0 +1,237 @@
+#include "stamp-sender/probe/endpoint.h"
+
+#include "base/memory.h"
+#include "net/link.h"
+#include "udp/warm_up.h"
+
+#include <net/if.h>
+#include <unistd.h>
+
+/* Draining stops after so many batches, so that a flood of packets cannot hold up the loop for good. */
+enum { MOST_BATCHES = 1024 };
+
+/* The socket's buffers have this size, so that a fast run's replies can wait while the process is held up. */
+enum { BUFFER_SIZE = 4 << 20 };
+
+struct endpoint_shared {
+    struct loop *loop;
+    const struct timestamping *timestamping;
+    bool before_queue;
+    struct udp_inbox *inbox;
+    uint8_t *outbox; /* room for ENDPOINT_MOST_TOGETHER probes of the largest size */
+    struct warm_up *warm_up;
+    struct clock_watch clock;
+    int link_fd; /* for the counters of interfaces; -1 until an endpoint needs them */
+};
+
+struct endpoint_shared *endpoint_shared_create(struct loop *loop, const struct timestamping *timestamping,
+                                               bool before_queue)
+{
+    struct endpoint_shared *shared = memory_new(1, sizeof *shared);
+    *shared = (struct endpoint_shared){.loop = loop,
+                                       .timestamping = timestamping,
+                                       .before_queue = before_queue,
+                                       .inbox = udp_inbox_create(UDP_MAX_BATCH, DATAGRAM_MAX_SIZE),
+                                       .outbox = memory_new(ENDPOINT_MOST_TOGETHER, DATAGRAM_MAX_SIZE),
+                                       .warm_up = warm_up_create(timestamping),
+                                       .link_fd = -1};
+    return shared;
+}
+
+void endpoint_shared_destroy(struct endpoint_shared *shared)
+{
+    udp_inbox_destroy(shared->inbox);
+    free(shared->outbox);
+    warm_up_destroy(shared->warm_up);
+    if (shared->link_fd >= 0)
+        close(shared->link_fd);
+    free(shared);
+}
+
+static const struct target_options *options_of(const struct endpoint *endpoint)
+{
+    return endpoint->session->setup.options;
+}
+
+static struct moment read_moment(struct endpoint_shared *shared)
+{
+    const int64_t now = clock_watch_read(&shared->clock);
+    return (struct moment){.now = now, .clock_steps = shared->clock.steps, .quality = clock_quality(now)};
+}
+
+/* Reads the counters of the interface of --count-interface. Returns false if there is none, or it is gone. */
+static bool count_interface(const struct endpoint *endpoint, struct link_counts *counts)
+{
+    const char *interface = options_of(endpoint)->tlvs.count_interface;
+    return *interface && link_count(endpoint->shared->link_fd, interface, counts);
+}
+
+bool endpoint_has_kernel_times(const struct endpoint *endpoint)
+{
+    return endpoint->udp && udp_best_departure(endpoint->udp) != TIMESTAMP_USER;
+}
+
+static void take_notice(void *context, const struct udp_notice *notice)
+{
+    const struct endpoint *endpoint = context;
+    if (notice->kind == UDP_DEPARTED) {
+        window_set_departure(endpoint->session->window, notice->id, notice->departure,
+                             notice->departure.origin == udp_best_departure(endpoint->udp));
+        return;
+    }
+    SESSION_COUNT(endpoint->session, icmp_errors, 1);
+    /* A probe begins with its sequence number, so that is what the ICMP message quotes. */
+    endpoint->observer.trouble(endpoint->observer.context, notice->has_quote ? &notice->quote : NULL,
+                               text_words("%s%s, from %s", notice->reason,
+                                          notice->mtu ? text_words(" (MTU %u)", notice->mtu).text : "",
+                                          address_ip_text(&notice->reporter).text));
+}
+
+bool endpoint_send(struct endpoint *endpoint, size_t count)
+{
+    struct endpoint_shared *shared = endpoint->shared;
+    struct session *session = endpoint->session;
+    struct sample samples[ENDPOINT_MOST_TOGETHER];
+    struct datagram probes[ENDPOINT_MOST_TOGETHER];
+    struct link_counts counts = {0};
+    const uint32_t in_profile =
+        count_interface(endpoint, &counts) ? (uint32_t)counts.sent : session->transmitted;
+    const uint32_t sequence = window_next_sequence(session->window);
+    const struct moment moment = read_moment(shared);
+    for (uint32_t i = 0; i < count; i++) {
+        const struct bytes buffer = {shared->outbox + (size_t)i * DATAGRAM_MAX_SIZE, DATAGRAM_MAX_SIZE};
+        samples[i].sequence = sequence + i;
+        probes[i] = (struct datagram){
+            .payload = session_prepare(session, &samples[i], buffer, &moment, in_profile + i + 1),
+            .remote = endpoint->remote,
+            .traffic_class = target_options_traffic_class(options_of(endpoint))};
+    }
+    if (warm_up_run(shared->warm_up, endpoint->remote.family, moment.now))
+        udp_read_notices(endpoint->udp, take_notice, endpoint);
+    /* The clock is read last of all, as this reading stands for the departure if the kernel gives none. */
+    for (size_t i = 0; i < count; i++)
+        session_seal(session, &samples[i], probes[i].payload, &moment, clock_realtime());
+    size_t sent = 0;
+    int result = 1;
+    while (sent < count && result > 0) {
+        result = udp_send_timed(endpoint->udp, probes + sent, count - sent, sequence + (uint32_t)sent);
+        sent += (size_t)MAX(result, 0);
+    }
+    const int64_t now = clock_monotonic();
+    for (size_t i = 0; i < count; i++) {
+        samples[i].awaits_departure = endpoint_has_kernel_times(endpoint);
+        session_commit(session, &samples[i], now, i < sent);
+    }
+    if (result < 0)
+        endpoint->observer.trouble(endpoint->observer.context, &(uint32_t){sequence + (uint32_t)sent},
+                                   text_words("cannot send: %s", error_words(-result).text));
+    return result >= 0;
+}
+
+/* Takes one batch of replies, and tells whether more may be waiting. */
+static bool receive(struct endpoint *endpoint)
+{
+    const struct udp_batch batch = udp_receive(endpoint->udp, endpoint->shared->inbox);
+    /* A probe's departure is noted before its reply can come, so all that these replies need is in by now. */
+    udp_read_notices(endpoint->udp, take_notice, endpoint);
+    if (!batch.count)
+        return false;
+    const struct moment moment = read_moment(endpoint->shared);
+    struct link_counts counts = {0};
+    const bool counted = count_interface(endpoint, &counts);
+    for (size_t i = 0; i < batch.count; i++) {
+        const struct datagram *reply = &batch.datagrams[i];
+        /* The interface's counter was read just now, so it belongs only to the last reply that has come. */
+        const bool current = counted && i + 1 == batch.count && !batch.full;
+        if (address_same_ip(&reply->remote, &endpoint->remote) && reply->remote.port == endpoint->remote.port)
+            session_receive(endpoint->session, reply, &moment,
+                            current ? &(uint32_t){(uint32_t)counts.received} : NULL);
+        else
+            SESSION_COUNT(endpoint->session, ignored, 1);
+    }
+    return batch.full;
+}
+
+void endpoint_drain(struct endpoint *endpoint)
+{
+    for (int i = 0; i < MOST_BATCHES && receive(endpoint); i++)
+        continue;
+}
+
+static void ready(void *context, unsigned events)
+{
+    struct endpoint *endpoint = context;
+    /* A socket can signal an error and have no notice of it. Only receiving clears such an error. */
+    if (events & LOOP_READABLE || !udp_read_notices(endpoint->udp, take_notice, endpoint))
+        receive(endpoint);
+    endpoint->observer.served(endpoint->observer.context);
+}
+
+void endpoint_count_drops(struct endpoint *endpoint)
+{
+    const uint32_t drops = endpoint->udp ? udp_drops(endpoint->udp) : endpoint->drops;
+    SESSION_COUNT(endpoint->session, socket_drops, drops - endpoint->drops);
+    endpoint->drops = drops;
+}
+
+/* A socket is bound to an interface's index, and an interface that was deleted and made again has another. */
+static bool has_new_interface(const struct endpoint *endpoint)
+{
+    const char *name = options_of(endpoint)->interface;
+    const unsigned index = *name ? if_nametoindex(name) : 0;
+    return index && index != endpoint->interface;
+}
+
+bool endpoint_is_stale(const struct endpoint *endpoint, struct address *remote)
+{
+    struct error ignored;
+    /* A link-local address holds an index too, and reading the address again gives the present one. */
+    if (endpoint->remote.scope && address_parse(options_of(endpoint)->host.name, remote, &ignored))
+        remote->port = endpoint->remote.port;
+    else
+        *remote = endpoint->remote;
+    return has_new_interface(endpoint) || remote->scope != endpoint->remote.scope;
+}
+
+static bool replace_socket(struct endpoint *endpoint, int family, struct error *error)
+{
+    struct udp_options options = target_options_socket(options_of(endpoint), family);
+    options.timestamping = endpoint->shared->timestamping;
+    options.buffer_size = BUFFER_SIZE;
+    options.report_errors = true;
+    options.before_queue = endpoint->shared->before_queue;
+    struct udp *udp = udp_open(&options, error);
+    if (!udp)
+        return false;
+    endpoint_close(endpoint);
+    endpoint->udp = udp;
+    endpoint->interface = options.interface && *options.interface ? if_nametoindex(options.interface) : 0;
+    return true;
+}
+
+bool endpoint_open(struct endpoint *endpoint, const struct address *remote, struct error *error)
+{
+    struct endpoint_shared *shared = endpoint->shared;
+    if (*options_of(endpoint)->tlvs.count_interface && shared->link_fd < 0) {
+        shared->link_fd = link_open(false, error);
+        if (shared->link_fd < 0)
+            return false;
+    }
+    if ((endpoint->remote.family != remote->family || has_new_interface(endpoint)) &&
+        !replace_socket(endpoint, remote->family, error))
+        return false;
+    endpoint->remote = *remote;
+    endpoint->watch = (struct loop_watch){.fd = udp_fd(endpoint->udp), .ready = ready, .context = endpoint};
+    return loop_watch(shared->loop, &endpoint->watch, LOOP_READABLE, error);
+}
+
+void endpoint_close(struct endpoint *endpoint)
+{
+    if (!endpoint->udp)
+        return;
+    endpoint_count_drops(endpoint);
+    loop_unwatch(endpoint->shared->loop, &endpoint->watch);
+    udp_close(endpoint->udp);
+    endpoint->udp = NULL;
+    endpoint->drops = 0;
+}

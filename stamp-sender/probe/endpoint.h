@@ -1,0 +1,69 @@
+/*
+ * The socket of a STAMP session. It sends the session's probes, and brings back the replies, the times at
+ * which the probes left, and the ICMP errors. When to send is for its owner to say.
+ */
+#ifndef SENDER_PROBE_ENDPOINT_H
+#define SENDER_PROBE_ENDPOINT_H
+
+#include "loop/loop.h"
+#include "stamp-sender/probe/session.h"
+#include "udp/udp.h"
+
+/* The most probes that are sent with one system call. */
+enum { ENDPOINT_MOST_TOGETHER = 4 };
+
+/* The buffers and helpers that all endpoints of one loop share. */
+struct endpoint_shared;
+
+/* With `before_queue`, the time of a probe's departure is taken before this host's qdisc. */
+struct endpoint_shared *endpoint_shared_create(struct loop *loop, const struct timestamping *timestamping,
+                                               bool before_queue);
+void endpoint_shared_destroy(struct endpoint_shared *shared);
+
+struct endpoint_observer {
+    /* A probe could not be sent, or an ICMP error came. `sequence` is NULL if the probe is not known. */
+    void (*trouble)(void *context, const uint32_t *sequence, struct words trouble);
+    /* The loop has had the socket read, so some probes may have been decided. */
+    void (*served)(void *context);
+    void *context;
+};
+
+/* Its owner sets the first three members, zeroes the rest, and keeps it in place. */
+struct endpoint {
+    struct endpoint_shared *shared;
+    struct session *session;
+    struct endpoint_observer observer;
+
+    struct address remote; /* the reflector; it has no family until the endpoint is first opened */
+    struct udp *udp;       /* NULL while it is closed */
+    unsigned interface;    /* the index of the interface that the socket is bound to, or 0 */
+    struct loop_watch watch;
+    uint32_t drops; /* how many of the socket's drops the session has been told of */
+};
+
+/*
+ * Aims the endpoint at an address, with a new socket if the present one cannot reach that. On failure errno
+ * tells the cause as well, and the present socket is kept.
+ */
+bool endpoint_open(struct endpoint *endpoint, const struct address *remote, struct error *error);
+void endpoint_close(struct endpoint *endpoint);
+
+/* Whether its packets are stamped by the kernel or the NIC, so that our own delays do not count. */
+bool endpoint_has_kernel_times(const struct endpoint *endpoint);
+
+/* Sends the session's next probes. Returns false if the kernel refused any; those count as unsent. */
+bool endpoint_send(struct endpoint *endpoint, size_t count);
+
+/* Gives the session all replies that wait in the socket. */
+void endpoint_drain(struct endpoint *endpoint);
+
+/* Brings the session's count of socket drops up to date. */
+void endpoint_count_drops(struct endpoint *endpoint);
+
+/*
+ * Tells whether an interface that the socket or the address is tied to was deleted and made again. If so,
+ * `remote` is the address with which to open the endpoint anew.
+ */
+bool endpoint_is_stale(const struct endpoint *endpoint, struct address *remote);
+
+#endif
