@@ -330,9 +330,9 @@ def test_nat_and_remarking_are_named(routed, family, version):
     router.nft(
         'table inet nat { chain c { type nat hook postrouting priority 100; oif "right" masquerade; }; }'
     )
-    router.rule(
-        "forward", f'iif "left" {family} dscp set cs0 {family} ecn set ce; iif "right" {family} dscp set af11'
-    )
+    # Some kernels skip "ip6 ecn set", which writes a lone octet of the header. So the first two are written.
+    cs0_and_ce = "ip dscp set cs0 ip ecn set ce" if family == "ip" else "@nh,0,16 set 0x6030"
+    router.rule("forward", f'iif "left" {cs0_and_ce}; iif "right" {family} dscp set af11')
     run = measure(client, *flags)
     location = run.summary["tlvs"]["location"]
     assert (location["source_ip"], location["source_mac"]) == (getattr(router, version), router.mac("right"))
