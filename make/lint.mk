@@ -1,7 +1,7 @@
 # Formatting, linters, and strict compiles of the source with both compilers.
 
 C_FILES := $(sort $(shell find common $(PROGRAMS) tests -name '*.[ch]'))
-PYTHON_FILES := $(sort $(shell find tests -name '*.py'))
+PYTHON_FILES := $(sort $(shell find tests -name '*.py')) scripts/check-layers
 SHELL_FILES := $(shell grep -rlE '^\#! ?/(usr/)?bin/(env )?(ba)?sh' .ci scripts conf debian tests 2>/dev/null)
 MAN_PAGES := $(wildcard man/*.[1-8])
 TIDY_STAMPS := $(patsubst %.c,$(BUILD)/tidy/%.ok,$(filter %.c,$(C_FILES)))
@@ -13,10 +13,11 @@ lint: | $(filter deps,$(MAKECMDGOALS))
 
 lint-text:
 	$(Q)clang-format --dry-run --Werror $(C_FILES)
-	$(Q)scripts/check-layers
+	$(Q)$(PYTHON) scripts/check-layers
 	$(Q)shellcheck $(SHELL_FILES)
 	$(Q)$(PYTHON) -m flake8 $(PYTHON_FILES)
-	$(Q)$(PYTHON) -m mypy --strict --ignore-missing-imports --cache-dir $(BUILD)/mypy $(wildcard tests/bench/*.py)
+	$(Q)$(PYTHON) -m mypy --strict --ignore-missing-imports --cache-dir $(BUILD)/mypy scripts/check-layers \
+		$(wildcard tests/bench/*.py)
 	$(Q)mandoc -Tlint -Wwarning $(MAN_PAGES)
 
 lint-compile:
