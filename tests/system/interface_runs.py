@@ -1,0 +1,198 @@
+"""Runs on loopback that together give a value to every JSON member, CSV column and metric.
+
+Each run returns what the programs wrote, and judges nothing. Runs share no reflector, so that they can go
+side by side.
+"""
+
+import itertools
+import os
+import socket
+import struct
+from collections.abc import Callable
+from functools import partial
+
+from capacity_peer import ACTIVATION
+from hosts import Host, Process, wait_until
+from programs import REFLECTOR, SENDER, Reflector, preload, sender, start, write
+from wire import KEY, LOCATION, Script, answer, scripted, tlv
+
+Run = Callable[[Host], str]
+
+# Between finding a free port and a program's binding it, another test could take it. None can take these:
+# the address is this process's own, and the ports are below those that the kernel hands out.
+ADDRESS = socket.inet_ntoa(struct.pack("!I", (127 << 24) + (1 << 23) + os.getpid()))
+ports = itertools.count(10000)
+
+SERVER = 'capacity = { max_rate = "4M"; load_timeout = "30s"; feedback_timeout = "30s"; %s };'
+
+# The shortest test that there is, with timeouts that a busy machine does not reach.
+SHORT_TEST = (
+    "--capacity --protocol 20 -w 1 --subinterval 250ms --load-timeout 30s --feedback-timeout 30s --tmax 60s"
+)
+SEARCH = "--start-rate 2M --max-rate 4M --bimodal 500ms --pm-loss 100 --pm-delay 60s --context c --note n"
+ALL_TLVS = "--tlv all -s 400 --access-report 3gpp:available --raw-tlv 200:abcd"
+
+
+def own_port(host: Host, kind: int = socket.SOCK_DGRAM) -> int:
+    """Passes over any port that a service of this machine holds on all addresses."""
+    while True:
+        with host.socket(kind=kind) as probe:
+            try:
+                probe.bind((ADDRESS, port := next(ports)))
+                return port
+            except OSError:
+                assert port < 20000, f"no port of {ADDRESS} can be bound"
+
+
+class Server:
+    """A reflector that also serves capacity tests, of a few Mbit/s."""
+
+    def __init__(self, host: Host, *flags: object, policy: str = "", **options: object) -> None:
+        self.port, capacity_port = own_port(host), own_port(host)
+        self.target, self.capacity_target = f"{ADDRESS}:{self.port}", f"{ADDRESS}:{capacity_port}"
+        flags += ("--listen", self.target, "--capacity", "--capacity-port", capacity_port)
+        self.control = Reflector(host, *flags, config=SERVER % policy, **options).control
+
+
+def output_of(host: Host, flags: str, *more: object) -> str:
+    """Runs the sender to its end. Many runs fail on purpose, with status 1."""
+    done = sender(host, *flags.split(), *more)
+    assert done.returncode in (0, 1) and done.stdout, done.stderr
+    return str(done.stdout)
+
+
+def await_output(process: Process, text: str, count: int = 1) -> None:
+    """Waits until the text is in the output that often, counted from the start."""
+    wait_until(lambda: process.stdout.count(text) >= count or not process.running, f"{count} of {text}")
+    assert process.running, process.stderr
+
+
+def probes(host: Host, form: str) -> str:
+    """Every TLV is answered, and the run fails for its round trip."""
+    key = write(host, KEY)
+    flags = f"--format {form} -c 10 -i 20ms -W 30s --reflector stateful --max-rtt 1ns {ALL_TLVS}"
+    return output_of(host, flags, "-k", key, Server(host, "-k", key).target)
+
+
+def unanswered_probes(host: Host, form: str) -> str:
+    silent = scripted(host, lambda packet, sequence: [])
+    return output_of(host, f"--format {form} -c 1 -W 10ms {ALL_TLVS} --access-timer 1ms", silent.target)
+
+
+def probes_told_a_mac(host: Host) -> str:
+    """Loopback has no MAC addresses, so a script tells one."""
+    eui48 = tlv(2, bytes.fromhex("00005e0053010000"), flags=0)
+    location = tlv(LOCATION, bytes(4) + eui48, flags=0)
+    script = scripted(host, lambda packet, sequence: [answer(packet, trailer=location)])
+    return output_of(host, "--format json -c 1 -W 30s --tlv location", script.target)
+
+
+def troubled_probes(host: Host) -> str:
+    """The reply to the first probe is held until that is reported lost, and then sent twice.
+
+    The other replies lack the SSID, which gives the periodic summaries a note.
+    """
+    held: list[tuple[bytes, tuple[str, int]]] = []
+
+    def handle(script: Script, packet: bytes, source: tuple[str, int]) -> None:
+        if held:
+            script.socket.sendto(answer(packet, ssid=0), source)
+        else:
+            held.append((answer(packet), source))
+
+    script = Script(host, handle)
+    flags = "-i 20ms -W 200ms --report-interval 200ms --reflector stateful"
+    process = start(host, *flags.split(), script.target)
+    await_output(process, '"type": "lost"')
+    wait_until(lambda: held, "the first probe")
+    for _ in range(2):
+        script.socket.sendto(*held[0])
+    await_output(process, '"type": "duplicate"')
+    await_output(process, '"type": "reply"', 10)
+    await_output(process, '"type": "interval"', process.stdout.count('"type": "interval"') + 1)
+    process.stop()
+    return str(process.stdout)
+
+
+def capacity_test(host: Host, flags: str, policy: str = "") -> str:
+    """In the flags, {port} stands for the port at which the server answers probes."""
+    server = Server(host, policy=policy)
+    return output_of(host, f"{SHORT_TEST} {flags.format(port=server.port)}", server.capacity_target)
+
+
+def refused_test(host: Host, form: str) -> str:
+    return capacity_test(host, f"--format {form} --down --rate 1M", policy="fixed_rates = false;")
+
+
+def coerced_test(host: Host, form: str) -> str:
+    """A scripted server changes every parameter of the test, and then falls silent."""
+
+    def handle(script: Script, packet: bytes, source: tuple[str, int]) -> None:
+        if packet.startswith(b"\xac\xe1"):
+            accepted = packet[:8] + b"\2\1" + packet[10:12] + struct.pack("!H", script.port) + packet[14:]
+            script.socket.sendto(accepted, source)
+        elif packet.startswith(b"\xac\xe2"):
+            # Each value after the code of acceptance differs from what the flags below ask for.
+            changed = (20, 80, 40, 1, 0, 0, 1, 1, 5, 2, 5, 0, 2, 1, 0, bytes(28), 500)
+            script.socket.sendto(
+                ACTIVATION.pack(0xACE2, 20, 2, 1, *changed) + packet[ACTIVATION.size :], source
+            )
+
+    flags = f"--format {form} --capacity --down --protocol 20 -w 2 --dscp EF --load-timeout 250ms"
+    return output_of(host, flags, Script(host, handle).target)
+
+
+def status(host: Host) -> str:
+    """The reflector has a session, and a test that runs until the status has been read."""
+    server = Server(host, "--interface", "lo")
+    output_of(host, "-c 1 -W 30s", server.target)
+    test = host.spawn(SENDER, *SHORT_TEST.split(), "-w", 30, "--down", "--rate", "1M", server.capacity_target)
+    await_output(test, "\n")  # The heading comes once the server has accepted the test.
+    output = host.run(REFLECTOR, "--status", "--format", "json", "--control", server.control).stdout
+    test.stop()
+    return str(output)
+
+
+def metrics_pages(host: Host) -> str:
+    """Both programs are told that their clock is synchronized."""
+    synchronized = preload("faults", SYNCHRONIZED=100)
+    pages = [f"{ADDRESS}:{own_port(host, socket.SOCK_STREAM)}" for _ in range(2)]
+    server = Server(host, "--metrics", pages[0], env=synchronized)
+    flags = f"-i 20ms -W 30s --reflector stateful --metrics {pages[1]} {server.target}"
+    process = start(host, *flags.split(), env=synchronized)
+    await_output(process, '"type": "reply"', 3)
+    output = host.run("curl", "-sSf", "--noproxy", "*", *(f"http://{page}/metrics" for page in pages)).stdout
+    process.stop()
+    return str(output)
+
+
+def table(name: str, run: Run) -> Run:
+    """Puts the name of a CSV table in a line before it."""
+    return lambda host: f"{name}\n{run(host)}"
+
+
+JSON_RUNS: list[Run] = [
+    partial(probes, form="json"),
+    partial(unanswered_probes, form="json"),
+    probes_told_a_mac,
+    troubled_probes,
+    partial(capacity_test, flags=f"--format json --down {SEARCH} --verify"),
+    partial(capacity_test, flags="--format json --up --rate 2M --sender-rate --loaded-delay={port} -W 30s"),
+    partial(refused_test, form="json"),
+    partial(coerced_test, form="json"),
+    partial(capacity_test, flags=f"--format tr181 --down {SEARCH}"),
+    partial(capacity_test, flags=f"--format tr181 --up {SEARCH}"),
+    partial(refused_test, form="tr181"),
+    partial(coerced_test, form="tr181"),
+    status,
+]
+
+CSV_RUNS: list[Run] = [
+    table("probes", partial(probes, form="csv")),
+    table("probes", partial(unanswered_probes, form="csv")),
+    table("capacity", partial(capacity_test, flags=f"--format csv --down {SEARCH} --verify")),
+    table("capacity", partial(capacity_test, flags="--format csv --up --rate 2M --flows 2 --sender-rate")),
+    table("capacity", partial(refused_test, form="csv")),
+]
+
+METRICS_RUNS: list[Run] = [metrics_pages]
