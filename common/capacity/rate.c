@@ -107,7 +107,8 @@ static void make_second(const struct rate_shape *shape, uint32_t size, int64_t r
     const uint32_t rest = octets % size;
     uint32_t burst = octets / size;
     if (!shape->uniform && rate * interval % BITS_US == 0 && (rest == 0 || rest >= GRAIN)) {
-        sending->second = (struct transmitter){interval, burst ? size - shape->overhead : 0, burst};
+        sending->second = (struct transmitter){
+            .interval_us = interval, .payload = burst ? size - shape->overhead : 0, .burst = burst};
         sending->addon = rest ? rest - shape->overhead : 0;
         return;
     }
@@ -116,8 +117,9 @@ static void make_second(const struct rate_shape *shape, uint32_t size, int64_t r
     burst = interval == shape->tick_us ? shape->max_burst : MAX(burst, 1);
     const int64_t stretched = (BITS_US * burst * size + rate - 1) / rate;
     if (stretched <= MAX_INTERVAL_US || !sending->first.burst)
-        sending->second =
-            (struct transmitter){(uint32_t)MIN(stretched, MAX_INTERVAL_US), size - shape->overhead, burst};
+        sending->second = (struct transmitter){.interval_us = (uint32_t)MIN(stretched, MAX_INTERVAL_US),
+                                               .payload = size - shape->overhead,
+                                               .burst = burst};
 }
 
 struct sending_rate rate_make(const struct rate_shape *shape, int64_t rate)
@@ -131,7 +133,8 @@ struct sending_rate rate_make(const struct rate_shape *shape, int64_t rate)
     const uint32_t size = rate > RATE_GIGA ? MAX(shape->size, shape->jumbo_size) : shape->size;
     const uint32_t burst = (uint32_t)MIN(rate * shape->tick_us / BITS_US / size, shape->max_burst);
     if (burst)
-        sending.first = (struct transmitter){shape->tick_us, size - shape->overhead, burst};
+        sending.first = (struct transmitter){
+            .interval_us = shape->tick_us, .payload = size - shape->overhead, .burst = burst};
     const int64_t left = rate - rate_of(shape, &sending);
     if (left > 0)
         make_second(shape, size, left, &sending);
@@ -173,13 +176,14 @@ static struct transmitter transmitter_from_wire(const struct rate_shape *shape, 
     const uint32_t interval = MAX(wire.interval_us, RATE_TICK_US);
     if (!wire.interval_us)
         return (struct transmitter){0};
-    return (struct transmitter){MIN(interval, MAX_INTERVAL_US), payload,
-                                payload ? MIN(wire.burst, RATE_MAX_BURST) : 0};
+    return (struct transmitter){.interval_us = MIN(interval, MAX_INTERVAL_US),
+                                .payload = payload,
+                                .burst = payload ? MIN(wire.burst, RATE_MAX_BURST) : 0};
 }
 
 struct sending_rate rate_from_wire(const struct rate_shape *shape, struct sending_rate wire)
 {
-    return (struct sending_rate){transmitter_from_wire(shape, wire.first),
-                                 transmitter_from_wire(shape, wire.second),
-                                 wire.second.interval_us ? size_from_wire(shape, wire.addon) : 0};
+    return (struct sending_rate){.first = transmitter_from_wire(shape, wire.first),
+                                 .second = transmitter_from_wire(shape, wire.second),
+                                 .addon = wire.second.interval_us ? size_from_wire(shape, wire.addon) : 0};
 }

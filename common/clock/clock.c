@@ -64,7 +64,7 @@ int64_t clock_watch_read(struct clock_watch *watch)
     const int64_t most = real - before;
     const bool first = !watch->least && !watch->most;
     if (first || least > watch->most + SMALLEST_STEP || most < watch->least - SMALLEST_STEP) {
-        *watch = (struct clock_watch){least, most, watch->steps + !first};
+        *watch = (struct clock_watch){.least = least, .most = most, .steps = watch->steps + !first};
     } else if (most - least < watch->most - watch->least) {
         watch->least = least;
         watch->most = most;

@@ -33,7 +33,7 @@ static void accept_one(void *context, unsigned events)
 
 bool acceptor_start(struct acceptor *acceptor, struct loop *loop, int fd, struct error *error)
 {
-    acceptor->watch = (struct loop_watch){fd, accept_one, acceptor};
+    acceptor->watch = (struct loop_watch){.fd = fd, .ready = accept_one, .context = acceptor};
     acceptor->pause = (struct loop_timer){resume, acceptor};
     if (listen(fd, BACKLOG) < 0) {
         error_format(error, "%s", error_words(errno).text);

@@ -169,8 +169,10 @@ static bool start(struct http *http, const struct address *address, struct error
                          MAX_FROM_ONE_ADDRESS, MHD_OPTION_CONNECTION_TIMEOUT, IDLE_SECONDS, MHD_OPTION_END);
     if (!http->daemon)
         return error_set(error, "libmicrohttpd did not start");
-    http->watch = (struct loop_watch){mhd.get_daemon_info(http->daemon, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd,
-                                      ready, http};
+    http->watch =
+        (struct loop_watch){.fd = mhd.get_daemon_info(http->daemon, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd,
+                            .ready = ready,
+                            .context = http};
     return loop_watch(http->loop, &http->watch, LOOP_READABLE, error);
 }
 

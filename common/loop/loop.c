@@ -60,7 +60,7 @@ static void signal_came(void *context, unsigned events)
 static bool watch_own(struct loop *loop, struct loop_watch *watch, int fd, void (*ready)(void *, unsigned),
                       struct error *error)
 {
-    *watch = (struct loop_watch){fd, ready, loop};
+    *watch = (struct loop_watch){.fd = fd, .ready = ready, .context = loop};
     if (fd < 0 || loop->epoll_fd < 0)
         return error_set(error, "cannot set up the event loop: %s", error_words(errno).text);
     return loop_watch(loop, watch, LOOP_READABLE, error);

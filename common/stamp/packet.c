@@ -12,8 +12,9 @@ enum { HMAC_OFFSET = 96, MBZ_OFFSET = 16 };
 
 static struct packet_header read_header(struct bytes part, const struct layout *at)
 {
-    return (struct packet_header){bytes_get32(part, 0), bytes_get(part, at->timestamp, 8),
-                                  bytes_get16(part, at->estimate)};
+    return (struct packet_header){.sequence = bytes_get32(part, 0),
+                                  .timestamp = bytes_get(part, at->timestamp, 8),
+                                  .estimate = bytes_get16(part, at->estimate)};
 }
 
 static void write_header(struct bytes part, const struct layout *at, const struct packet_header *header)
@@ -34,8 +35,10 @@ struct packet_header packet_read_request(struct bytes packet, bool auth)
 struct packet_reply packet_read_reply(struct bytes packet, bool auth)
 {
     const struct layout *at = &layouts[auth];
-    struct packet_reply reply = {read_header(packet, at), bytes_get(packet, at->received, 8),
-                                 read_header(bytes_from(packet, at->copy), at), bytes_get8(packet, at->ttl)};
+    struct packet_reply reply = {.own = read_header(packet, at),
+                                 .received = bytes_get(packet, at->received, 8),
+                                 .sender = read_header(bytes_from(packet, at->copy), at),
+                                 .ttl = bytes_get8(packet, at->ttl)};
     reply.own.ssid = bytes_get16(packet, at->ssid);
     return reply;
 }

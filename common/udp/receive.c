@@ -92,5 +92,5 @@ struct udp_batch udp_receive(struct udp *udp, struct udp_inbox *inbox)
         datagram->arrival = best_arrival(udp, &extras, datagram->interface, user_time);
         make_ready(inbox, i);
     }
-    return (struct udp_batch){inbox->datagrams, count, count == inbox->count};
+    return (struct udp_batch){.datagrams = inbox->datagrams, .count = count, .full = count == inbox->count};
 }

@@ -230,11 +230,15 @@ static void stop(struct daemon *daemon)
 
 bool daemon_run(const struct config *config, struct error *error)
 {
-    struct daemon daemon = {config, .loop = loop_create(error), .links = {-1, links_changed, &daemon}};
+    struct daemon daemon = {.first = config,
+                            .loop = loop_create(error),
+                            .links = {.fd = -1, .ready = links_changed, .context = &daemon}};
     daemon.shared.quota.limit = (size_t)config->limits.sessions;
     daemon.shared.source_limit = source_limit_create((struct siphash_key){random_secret(), random_secret()});
     daemon.shared.main_loop = daemon.loop;
-    daemon.status = (struct status){clock_monotonic(), &config->listeners, daemon.shared.quota.limit};
+    daemon.status = (struct status){.started_at = clock_monotonic(),
+                                    .listeners = &config->listeners,
+                                    .session_limit = daemon.shared.quota.limit};
     const bool started = daemon.loop && start(&daemon, error);
     if (started) {
         announce(&daemon);

@@ -30,8 +30,11 @@ struct session_table *session_table_create(struct session_quota *quota, struct s
     uint32_t buckets = 1;
     while (buckets < 2 * quota->limit)
         buckets *= 2;
-    *table = (struct session_table){quota, secret, memory_new(quota->limit + 1, sizeof(struct entry)),
-                                    memory_new(buckets, sizeof(uint32_t)), buckets - 1};
+    *table = (struct session_table){.quota = quota,
+                                    .secret = secret,
+                                    .entries = memory_new(quota->limit + 1, sizeof(struct entry)),
+                                    .buckets = memory_new(buckets, sizeof(uint32_t)),
+                                    .mask = buckets - 1};
     return table;
 }
 
@@ -99,8 +102,8 @@ static bool reserve(struct session_quota *quota)
 
 void session_restart(struct session *session, int64_t now)
 {
-    *session = (struct session){session->key, .newest_t1 = NANOS_UNKNOWN, .seen_at = now,
-                                .departure.time = NANOS_UNKNOWN};
+    *session = (struct session){
+        .key = session->key, .newest_t1 = NANOS_UNKNOWN, .seen_at = now, .departure.time = NANOS_UNKNOWN};
 }
 
 static struct session *add(struct session_table *table, const struct session_key *key, uint32_t hash,

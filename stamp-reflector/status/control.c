@@ -63,8 +63,10 @@ static void accepted(void *context, int fd)
         if (control->clients[i].timeout.deadline < client->timeout.deadline)
             client = &control->clients[i];
     dismiss(client, 0);
-    *client = (struct client){
-        control->loop, page_reader_create(control->page), {fd, send_part, client}, {dismiss, client}};
+    *client = (struct client){.loop = control->loop,
+                              .reader = page_reader_create(control->page),
+                              .watch = {.fd = fd, .ready = send_part, .context = client},
+                              .timeout = {dismiss, client}};
     loop_set_timer(control->loop, &client->timeout, clock_monotonic() + PATIENCE);
     if (!loop_watch(control->loop, &client->watch, LOOP_WRITABLE, &error))
         dismiss(client, 0);
@@ -107,7 +109,7 @@ static bool start(struct control *control, const char *path, struct error *error
 struct control *control_create(struct loop *loop, const char *path, struct page page, struct error *error)
 {
     struct control *control = memory_new(1, sizeof *control);
-    *control = (struct control){loop, page, {accepted, control}};
+    *control = (struct control){.loop = loop, .page = page, .acceptor = {accepted, control}};
     if (start(control, path, error))
         return control;
     error_format_prefix(error, "cannot open the control socket %s: ", path);

@@ -87,7 +87,8 @@ static void frames_ready(void *context, unsigned events)
 
 static bool watch_frames(struct worker *worker, const struct config *config, bool first, struct error *error)
 {
-    struct link_filter filter = {config->listeners.count, .starts = {PACKET_SIZE, PACKET_AUTH_SIZE},
+    struct link_filter filter = {.port_count = config->listeners.count,
+                                 .starts = {PACKET_SIZE, PACKET_AUTH_SIZE},
                                  .type = TLV_LOCATION};
     if (!policies_disclose(&config->policies, DISCLOSE_MAC))
         return true;
@@ -99,8 +100,9 @@ static bool watch_frames(struct worker *worker, const struct config *config, boo
             log_info("Location will not tell MAC addresses: %s", error->text);
         return true;
     }
-    worker->frames_watch =
-        (struct loop_watch){link_source_fd(worker->responder.frames), frames_ready, worker->responder.frames};
+    worker->frames_watch = (struct loop_watch){.fd = link_source_fd(worker->responder.frames),
+                                               .ready = frames_ready,
+                                               .context = worker->responder.frames};
     return loop_watch(worker->loop, &worker->frames_watch, LOOP_READABLE, error);
 }
 
@@ -117,7 +119,8 @@ static bool open_sockets(struct worker *worker, const struct config *config, boo
         if (!port->listener.udp)
             continue;
         port->worker = worker;
-        port->watch = (struct loop_watch){udp_fd(port->listener.udp), port_ready, port};
+        port->watch =
+            (struct loop_watch){.fd = udp_fd(port->listener.udp), .ready = port_ready, .context = port};
         if (!loop_watch(worker->loop, &port->watch, LOOP_READABLE, error))
             return false;
     }
@@ -138,10 +141,12 @@ struct worker *worker_create(const struct config *config, struct worker_shared *
     worker->inbox = udp_inbox_create(BATCH, DATAGRAM_MAX_SIZE);
     worker->port_count = config->listeners.count;
     worker->ports = memory_new(worker->port_count, sizeof *worker->ports);
-    worker->responder.reflector = (struct reflector){
-        config, keyring_create(config),
-        session_table_create(&shared->quota, (struct siphash_key){random_secret(), random_secret()}),
-        shared->source_limit};
+    worker->responder.reflector =
+        (struct reflector){.config = config,
+                           .keyring = keyring_create(config),
+                           .sessions = session_table_create(
+                               &shared->quota, (struct siphash_key){random_secret(), random_secret()}),
+                           .source_limit = shared->source_limit};
     pthread_mutex_init(&worker->lock, NULL);
     worker->loop = loop_create(error);
     if (worker->loop && open_sockets(worker, config, first, error) &&

@@ -42,8 +42,11 @@ static void take_event(struct target *target, const struct probe_event *event)
         delay->probes = memory_resize(delay->probes, delay->capacity, sizeof *delay->probes);
     }
     const struct delays delays = sample_delays(sample);
-    delay->probes[delay->count++] = (struct probe){sample->sent_at, sample->fate != SAMPLE_ANSWERED,
-                                                   delays.rtt, delays.forward, delays.reverse};
+    delay->probes[delay->count++] = (struct probe){.sent_at = sample->sent_at,
+                                                   .lost = sample->fate != SAMPLE_ANSWERED,
+                                                   .rtt = delays.rtt,
+                                                   .up = delays.forward,
+                                                   .down = delays.reverse};
 }
 
 static void probes_finished(struct target *target)

@@ -89,7 +89,10 @@ struct resolver *resolver_create(struct loop *loop, resolver_done *done, struct 
         return NULL;
     }
     struct resolver *resolver = memory_new(1, sizeof *resolver);
-    *resolver = (struct resolver){loop, done, {ends[0], collect, resolver}, ends[1]};
+    *resolver = (struct resolver){.loop = loop,
+                                  .done = done,
+                                  .watch = {.fd = ends[0], .ready = collect, .context = resolver},
+                                  .pipe = ends[1]};
     if (loop_watch(loop, &resolver->watch, LOOP_READABLE, error))
         return resolver;
     resolver_destroy(resolver);

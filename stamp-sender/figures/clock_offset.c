@@ -23,8 +23,10 @@ void clock_offset_judge(struct clock_offset *offset, struct sample *sample)
 {
     const struct delays delays = sample_raw_delays(sample);
     if (delays.rtt != NANOS_UNKNOWN) {
-        const struct offset_range range = {-delays.reverse, delays.forward, sample->sent_at,
-                                           sample->clock_steps};
+        const struct offset_range range = {.low = -delays.reverse,
+                                           .high = delays.forward,
+                                           .at = sample->sent_at,
+                                           .clock_steps = sample->clock_steps};
         sample->offset_jumped =
             offset->known && (!agree(&range, &offset->last) || range.clock_steps != offset->last.clock_steps);
         if (sample->offset_jumped) {

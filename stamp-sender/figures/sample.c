@@ -4,7 +4,11 @@
 
 struct delays sample_raw_delays(const struct sample *sample)
 {
-    struct delays delays = {NANOS_UNKNOWN, NANOS_UNKNOWN, NANOS_UNKNOWN, NANOS_UNKNOWN, NANOS_UNKNOWN};
+    struct delays delays = {.elapsed = NANOS_UNKNOWN,
+                            .rtt = NANOS_UNKNOWN,
+                            .residence = NANOS_UNKNOWN,
+                            .forward = NANOS_UNKNOWN,
+                            .reverse = NANOS_UNKNOWN};
     const int64_t elapsed = nanos_between(sample->t1, sample->t4);
     if (sample->spans_step || elapsed < 0)
         return delays;

@@ -181,13 +181,13 @@ void statistics_take(struct statistics *statistics, const struct probe_event *ev
 /* RFC 5481: each delay less the least. */
 static struct spread above_minimum(struct spread delay)
 {
-    return (struct spread){nanos_between(delay.min, delay.min),
-                           nanos_between(delay.min, delay.mean),
-                           nanos_between(delay.min, delay.p50),
-                           nanos_between(delay.min, delay.p90),
-                           nanos_between(delay.min, delay.p99),
-                           nanos_between(delay.min, delay.max),
-                           delay.stddev};
+    return (struct spread){.min = nanos_between(delay.min, delay.min),
+                           .mean = nanos_between(delay.min, delay.mean),
+                           .p50 = nanos_between(delay.min, delay.p50),
+                           .p90 = nanos_between(delay.min, delay.p90),
+                           .p99 = nanos_between(delay.min, delay.p99),
+                           .max = nanos_between(delay.min, delay.max),
+                           .stddev = delay.stddev};
 }
 
 void statistics_split(const struct statistics *statistics, struct summary *summary)

@@ -22,8 +22,13 @@ void tally_add(struct tally *tally, int64_t value)
 
 struct spread tally_spread(const struct tally *tally)
 {
-    struct spread spread = {NANOS_UNKNOWN, NANOS_UNKNOWN, NANOS_UNKNOWN, NANOS_UNKNOWN,
-                            NANOS_UNKNOWN, NANOS_UNKNOWN, NANOS_UNKNOWN};
+    struct spread spread = {.min = NANOS_UNKNOWN,
+                            .mean = NANOS_UNKNOWN,
+                            .p50 = NANOS_UNKNOWN,
+                            .p90 = NANOS_UNKNOWN,
+                            .p99 = NANOS_UNKNOWN,
+                            .max = NANOS_UNKNOWN,
+                            .stddev = NANOS_UNKNOWN};
     if (tally->count) {
         spread.min = tally->min;
         spread.mean = tally->origin + llround(tally->mean);

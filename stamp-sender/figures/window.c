@@ -29,14 +29,14 @@ struct window *window_create(size_t least, int64_t timeout, uint32_t first_seque
     while (size < least)
         size *= 2;
     struct window *window = memory_new(1, sizeof *window);
-    *window = (struct window){observer,
-                              timeout,
-                              size - 1,
-                              first_sequence,
-                              first_sequence,
-                              first_sequence,
-                              memory_new(size, sizeof(struct sample)),
-                              memory_new(size, sizeof(uint32_t))};
+    *window = (struct window){.observer = observer,
+                              .timeout = timeout,
+                              .mask = size - 1,
+                              .settled = first_sequence,
+                              .waiting = first_sequence,
+                              .next = first_sequence,
+                              .samples = memory_new(size, sizeof(struct sample)),
+                              .by_number = memory_new(size, sizeof(uint32_t))};
     return window;
 }
 
@@ -193,7 +193,7 @@ static void take_first(struct window *window, struct sample *sample, const struc
     window->by_number[sample->number & window->mask] = sample->sequence;
     judge_order(window, sample);
     clock_offset_judge(&window->offset, sample);
-    emit(window, (struct probe_event){PROBE_ANSWERED, sample, corrected});
+    emit(window, (struct probe_event){.kind = PROBE_ANSWERED, .sample = sample, .corrected = corrected});
     settle(window, false);
 }
 
@@ -213,8 +213,11 @@ static void take_another(struct window *window, struct sample *sample, const str
             sample->top_number = copy.number;
         apply_follow_up(window, answer);
     }
-    emit(window, (struct probe_event){late ? PROBE_LATE : PROBE_DUPLICATE, &copy, NULL, new_number,
-                                      is_settled(window, sample)});
+    emit(window, (struct probe_event){.kind = late ? PROBE_LATE : PROBE_DUPLICATE,
+                                      .sample = &copy,
+                                      .corrected = NULL,
+                                      .new_number = new_number,
+                                      .after_settling = is_settled(window, sample)});
 }
 
 /* The arrival time decides, not the time of reading: this process may have been held up. */

@@ -51,13 +51,14 @@ static const struct options_section sections[] = {
 };
 
 const struct options_program sender_program = {
-    "stamp-sender",
-    "[options] HOST...",
-    "Measures delay and loss to STAMP and TWAMP Light reflectors until it is interrupted, or capacity to "
-    "one. A HOST is "
-    "name[:port], 192.0.2.1[:port], 2001:db8::1, [2001:db8::1]:port or fe80::1%eth0.",
-    "stamp-sender(1) and stamp(7)",
-    sections,
+    .name = "stamp-sender",
+    .usage = "[options] HOST...",
+    .summary =
+        "Measures delay and loss to STAMP and TWAMP Light reflectors until it is interrupted, or capacity to "
+        "one. A HOST is "
+        "name[:port], 192.0.2.1[:port], 2001:db8::1, [2001:db8::1]:port or fe80::1%eth0.",
+    .manual = "stamp-sender(1) and stamp(7)",
+    .sections = sections,
 };
 
 static bool check_capacity(struct sender_options *options, struct error *error)

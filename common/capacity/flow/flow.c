@@ -282,7 +282,7 @@ struct flow *flow_start(const struct flow_setup *setup, struct error *error)
     flow->owner = setup->owner;
     flow->ceiling_asked = setup->transfer.ceiling;
     flow->progress.timestamps = TIMESTAMP_HARDWARE;
-    flow->watch = (struct loop_watch){udp_fd(flow->udp), socket_ready, flow};
+    flow->watch = (struct loop_watch){.fd = udp_fd(flow->udp), .ready = socket_ready, .context = flow};
     flow->timer = (struct loop_timer){.expired = timer_expired, .context = flow};
     keep(&flow->request, setup->request);
     keep(&flow->response, setup->response);

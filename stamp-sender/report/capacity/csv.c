@@ -102,8 +102,11 @@ static void write_sender_rates(FILE *out, const struct capacity_result *result, 
             const struct words name =
                 flow < phase->flow_count ? text_words("%zu", flow + 1) : text_words("all");
             write_row(out, result, phase,
-                      (struct row){"sender_rate", NULL, name.text, (int64_t)(i + 1) * length,
-                                   phase_sender_rate(phase, flow, i, length)});
+                      (struct row){.type = "sender_rate",
+                                   .subinterval = NULL,
+                                   .flow = name.text,
+                                   .end = (int64_t)(i + 1) * length,
+                                   .rate = phase_sender_rate(phase, flow, i, length)});
         }
     }
 }

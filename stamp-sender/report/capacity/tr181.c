@@ -125,8 +125,8 @@ static json_t *output(const struct capacity_result *result, const struct phase *
 {
     const struct capacity_criteria *criteria = &result->options->capacity_test.criteria;
     const uint32_t split = capacity_result_mode_split(result, phase);
-    const struct mode first = {1, 0, split ? MIN(split, phase->count) : phase->count};
-    const struct mode second = {2, first.to, phase->count};
+    const struct mode first = {.number = 1, .from = 0, .to = split ? MIN(split, phase->count) : phase->count};
+    const struct mode second = {.number = 2, .from = first.to, .to = phase->count};
     const int tmax = (int)(criteria->tmax / NANOS_MS);
     return json_pack("{ss ss si sn si si so so so so so sn ss}", "BOMTime", units_date(phase->began).text,
                      "EOMTime", units_date(phase->ended).text, "TestInterval",

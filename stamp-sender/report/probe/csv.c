@@ -106,4 +106,4 @@ static void write_summary(const struct target *target, const struct summary *sum
     write_row(record_summary(target, summary, period));
 }
 
-const struct report csv_report = {begin, write_event, write_summary};
+const struct report csv_report = {.begin = begin, .event = write_event, .summary = write_summary};

@@ -18,4 +18,4 @@ static void write_summary(const struct target *target, const struct summary *sum
     output_json_line(stdout, record_summary(target, summary, period));
 }
 
-const struct report json_report = {begin, write_event, write_summary};
+const struct report json_report = {.begin = begin, .event = write_event, .summary = write_summary};

@@ -107,7 +107,8 @@ static void print_row(const struct member *member, const struct layout *layout)
 static void print_rows(const struct fleet *fleet, size_t rows, size_t columns, const char *line_end)
 {
     const size_t room = MAX(columns, FIGURES_WIDTH + LEAST_NAME + LEAST_TREND + 2) - FIGURES_WIDTH - 2;
-    struct layout layout = {LEAST_NAME, 0, locale_is_utf8(), line_end};
+    struct layout layout = {
+        .name = LEAST_NAME, .trend = 0, .unicode = locale_is_utf8(), .line_end = line_end};
     for (size_t i = 0; i < rows; i++)
         layout.name = MAX(layout.name, strlen(text_name(fleet->members[i].target).text));
     if (columns)

@@ -277,4 +277,4 @@ static void print_summary(const struct target *target, const struct summary *sum
     text_print_notes(target, summary, NULL);
 }
 
-const struct report text_report = {begin, event, print_summary};
+const struct report text_report = {.begin = begin, .event = event, .summary = print_summary};
