@@ -24,6 +24,21 @@ FAULTS = {
         {"common/base/text.c": '#include "net/address.h"\n'},
         ["common/base/text.c includes common/net/address.h, which is not in a lower row"],
     ),
+    "include-upward-in-angle-brackets": (
+        {"common/base/text.c": "#include <udp/udp.h>\n"},
+        ["common/base/text.c includes common/udp/udp.h, which is not in a lower row"],
+    ),
+    "include-without-its-path": (
+        {"stamp-sender/tlv/cos.c": '#include "view.h"\n'},
+        ["stamp-sender/tlv/cos.c includes view.h, which is not the full path"],
+    ),
+    "variable-from-above": (
+        {
+            "stamp-sender/command/run.c": "int tally;\n",
+            "common/base/text.c": "extern int tally;\n" + function("upward", "tally++;"),
+        },
+        ["common/base/text.c uses tally of stamp-sender/command/run.c"],
+    ),
     "include-sideways": (
         {"common/udp/path.c": '#include "loop/loop.h"\n'},
         ["common/udp/path.c includes common/loop/loop.h, which is not in a lower row"],
