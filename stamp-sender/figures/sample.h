@@ -4,6 +4,7 @@
 
 #include "net/datagram.h"
 #include "stamp/packet.h"
+#include "stamp/tlv/format.h"
 
 enum sample_fate {
     SAMPLE_EMPTY,
@@ -34,7 +35,7 @@ struct sample {
     uint16_t offset_epoch; /* see clock_offset.h */
     uint16_t estimates[2]; /* ours and the reflector's */
     uint16_t size, reply_size;
-    uint16_t tlv_types; /* that it carried */
+    tlv_packed_set tlv_types; /* the TLVs that the probe carried */
 
     uint8_t fate;                 /* enum sample_fate */
     uint8_t t1_origin, t4_origin; /* enum timestamp_origin */

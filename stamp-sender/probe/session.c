@@ -3,11 +3,6 @@
 #include "stamp-sender/tlv/request.h"
 #include "stamp/wire_time.h"
 
-#include <limits.h>
-
-_Static_assert(TLV_TYPES <= CHAR_BIT * sizeof((struct sample *)0)->tlv_types,
-               "widen tlv_types in struct sample");
-
 /*
  * The window has room for more probes than the schedule has under way on average: a share more for catching
  * up, and a number more for retransmitted Access Reports and for the bursts of a Poisson schedule.
@@ -92,7 +87,7 @@ struct bytes session_prepare(struct session *session, struct sample *probe, stru
                              .clock_steps = (uint16_t)moment->clock_steps,
                              .estimates = {header.estimate},
                              .size = (uint16_t)packet.size,
-                             .tlv_types = (uint16_t)request.types,
+                             .tlv_types = (tlv_packed_set)request.types,
                              .ttl = (uint8_t)options->ttl};
     return packet;
 }

@@ -4,6 +4,8 @@
 
 #include "base/text.h"
 
+#include <limits.h>
+
 /* Where each field stands in the header. */
 enum { TLV_FLAGS_AT = 0, TLV_TYPE_AT = 1, TLV_LENGTH_AT = 2, TLV_HEADER_SIZE = 4 };
 
@@ -12,11 +14,13 @@ enum tlv_flag { TLV_UNRECOGNIZED = 0x80, TLV_MALFORMED = 0x40, TLV_INTEGRITY = 0
 /* The types that concern the whole packet. Every other known type is named in its codec's header. */
 enum { TLV_PADDING = 1, TLV_HMAC = 8 };
 
-/* Known types are below this, so that a set of them fits 16 bits. */
-enum { TLV_TYPES = 16 };
-
-/* A set of known types is an unsigned with these bits. */
+/* A set of known types is an unsigned with these bits. Where many are stored, each is a tlv_packed_set. */
 #define TLV_BIT(type) (1U << (type))
+typedef uint16_t tlv_packed_set;
+
+/* All known types are below this number. */
+enum { TLV_TYPES = CHAR_BIT * sizeof(tlv_packed_set) };
+_Static_assert(sizeof(tlv_packed_set) <= sizeof(unsigned), "TLV_BIT() and the sets of types are too narrow");
 
 struct tlv {
     struct bytes whole; /* header and value, as far as the packet holds them */
@@ -28,7 +32,9 @@ struct tlv {
 /* Walks a list. Zeros from a boundary to the end are TWAMP's padding, not TLVs. */
 struct tlv_walk {
     struct bytes rest;
-    size_t zeros; /* known to follow, with something after them */
+    /* So many octets at the start of `rest` are known to be zeros that do not reach its end. This saves
+     * rescanning. */
+    size_t zeros;
 };
 
 static inline struct tlv_walk tlv_walk(struct bytes list)
