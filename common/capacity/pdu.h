@@ -94,6 +94,9 @@ static inline bool pdu_is_fixed_rate(const struct activation_pdu *pdu)
     return pdu->row != ACTIVATION_SEARCH && !(pdu->modifiers & ACTIVATION_START_ROW);
 }
 
+/* In place of statuses_missed, udpst sends this if the latest status message was late or repeated. */
+enum { PDU_STATUS_LATE = 0xFFFF };
+
 struct load_pdu {
     uint32_t action, sequence, size, statuses_missed;
     uint32_t echo_s, echo_ns, sent_s, sent_ns, echo_delay_ms;

@@ -9,6 +9,9 @@
 /* A silent door, or a silent activation, is given up after this time. */
 #define PATIENCE NANOS_S
 
+/* The activation that follows a new setup is the last chance, so it gets longer. */
+#define SECOND_ACTIVATION_PATIENCE (2 * NANOS_S)
+
 /* If there is no other door to try, the wait is longer. */
 #define ONLY_DOOR_PATIENCE (3 * NANOS_S)
 
@@ -159,7 +162,7 @@ static void complete_stage(struct handshake *handshake, struct handshake_flow *f
             return;
     handshake->state++;
     handshake->hints.bounce = (struct words){""};
-    handshake->give_up_at = now + (handshake->restarted ? 2 * PATIENCE : PATIENCE);
+    handshake->give_up_at = now + (handshake->restarted ? SECOND_ACTIVATION_PATIENCE : PATIENCE);
 }
 
 /* Changes the plan to meet the server's objection. Tells whether that was possible. */
@@ -201,6 +204,7 @@ static void take_setup(struct handshake *handshake, size_t index, const struct d
     const enum pdu_verdict verdict = pdu_auth_check(&flow->auth, datagram->payload, unix_time);
     if (verdict != PDU_AUTHENTIC && (verdict == PDU_BAD_DIGEST || response.code != SETUP_BAD_TIME)) {
         handshake->hints.clocks_differ |= verdict == PDU_BAD_TIME;
+        /* An acceptance that cannot be authenticated points to a wrong key, so it gets the code for that. */
         handshake->hints.unproven_code = response.code == SETUP_ACCEPTED ? SETUP_BAD_DIGEST : response.code;
     } else if (response.code == SETUP_ACCEPTED && response.test_port) {
         flow->test_address = door->address;

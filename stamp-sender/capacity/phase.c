@@ -20,8 +20,10 @@ enum { OFFERED_DELAY_ONE_IN = 50 };
  */
 #define SMALL_PACKETS_BELOW (1.25 * RATE_OCTET_PER_MS)
 
-/* A packet of this many octets a millisecond is 1 Mbit/s, so the packets of neighbouring rows differ by as
- * much. */
+/*
+ * A slow flow sends one packet a millisecond, which grows by this many octets for each Mbit/s. The largest
+ * packet that arrived must be smaller than a full one by at least this step.
+ */
 enum { PACKET_SIZE_STEP = RATE_MEGA / RATE_OCTET_PER_MS };
 
 void phase_plan(struct phase *phase, int64_t duration, int64_t preamble)

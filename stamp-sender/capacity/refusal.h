@@ -8,7 +8,7 @@
 struct refusal_hints {
     bool silence;           /* some door neither answered nor bounced */
     bool clocks_differ;     /* a response was signed with the right key, but at a time too far from ours */
-    unsigned unproven_code; /* of a refusal that could not be authenticated; 0 if there was none */
+    unsigned unproven_code; /* of a response that could not be authenticated; 0 if there was none */
     struct words bounce;    /* the latest ICMP error or failure to send */
 };
 

@@ -43,7 +43,7 @@ struct endpoint {
 
 /*
  * Aims the endpoint at an address, with a new socket if the present one cannot reach that. On failure errno
- * tells the cause as well, and the present socket is kept.
+ * tells the cause as well. If no new socket could be opened, the present one is kept.
  */
 bool endpoint_open(struct endpoint *endpoint, const struct address *remote, struct error *error);
 void endpoint_close(struct endpoint *endpoint);

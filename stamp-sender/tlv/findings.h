@@ -31,9 +31,10 @@ static inline void *findings_kept(const struct findings *findings, unsigned type
     return findings->of[type].kept;
 }
 
-/* The summary's member "tlvs". The counts are the run's: replies received, and packets that our socket
- * dropped. */
+/* Returns the summary's member "tlvs". `socket_drops` counts the packets that our own socket dropped. */
 json_t *findings_describe(const struct findings *findings, uint64_t socket_drops);
+
+/* Says the same in sentences. `received` counts the replies of the run. */
 void findings_say(const struct findings *findings, uint64_t received, uint64_t socket_drops,
                   const struct notes *notes);
 

@@ -225,6 +225,7 @@ static unsigned row_for(const struct search_course *course, struct fast_memory *
     unsigned row = rate_row(table, (int64_t)rate);
     const double below = (double)rate_of_row(table, row);
     const double step = (double)rate_of_row(table, row + 1) - below;
+    /* The nearest row is off by half a step at most, and the buffer must hold a trial of that. */
     const bool bridged = fast->buffer_ms == 0 || fast->buffer_ms > trial->length_ms * step / rate / 2;
     if (row < course->top &&
         (bridged ? rate > below + step / 2 : fmax(rate, fast->capacity) > ROW_SUFFICES * below))

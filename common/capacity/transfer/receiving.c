@@ -37,7 +37,9 @@ bool transfer_take_load(struct transfer *transfer, struct bytes datagram, int64_
         if (arrival >= transfer->cut_at)
             cut_subintervals(transfer, arrival);
         const uint32_t size = (uint32_t)datagram.size + transfer->setup.shape.overhead;
-        /* All load repeats the count of missed status messages until the next one, so it is taken only once.
+        /*
+         * All load repeats the count of missed status messages until the next one arrives, so the count is
+         * taken only with a new echo. It is not believed unless it is less than the number that were sent.
          */
         if (load.echo_s * NANOS_S + load.echo_ns > transfer->sink.echoed)
             progress->statuses_lost += load.statuses_missed < progress->statuses ? load.statuses_missed : 0;

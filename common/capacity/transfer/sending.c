@@ -149,7 +149,7 @@ bool transfer_take_status(struct transfer *transfer, struct bytes datagram, int6
     if (transfer->progress.state == TRANSFER_RUNNING) {
         transfer->progress.statuses++;
         transfer->progress.statuses_lost += (uint32_t)ahead - 1;
-        transfer->header.statuses_missed = (uint32_t)MIN(ahead - 1, UINT16_MAX - 1);
+        transfer->header.statuses_missed = (uint32_t)MIN(ahead - 1, PDU_STATUS_LATE - 1);
         transfer->header.echo_s = status.sent_s;
         transfer->header.echo_ns = status.sent_ns;
         if (!status.action)

@@ -3,8 +3,9 @@
 #include "base/macros.h"
 
 /*
- * A stop may be lost, so it is repeated at this interval until the peer's stop comes. The confirmation of the
- * peer's stop awaits no answer, so its repeats follow each other at once.
+ * A stop may be lost, so it is repeated until the peer's stop comes. `stops_left` counts the repeats down.
+ * The last CONFIRM_REPEATS follow each other at once, and the earlier ones come at this interval. To confirm
+ * the peer's stop, which awaits no answer, only those last ones are sent.
  */
 #define STOP_INTERVAL (50 * NANOS_MS)
 enum { STOP_REPEATS = 6, CONFIRM_REPEATS = 2 };
@@ -69,9 +70,11 @@ void transfer_peer_stops(struct transfer *transfer, int64_t arrival)
         arrival - transfer->began >= transfer_duration(transfer) &&
         (transfer->setup.server || transfer->progress.finished + 1 >= transfer->setup.subintervals);
     transfer_stop(transfer, due ? OUTCOME_COMPLETE : OUTCOME_PEER_STOPPED, arrival);
-    if (transfer->stops_left == STOP_REPEATS) /* none of our own has left yet */
+    const bool peer_stopped_first = transfer->stops_left == STOP_REPEATS;
+    const bool awaiting_answer = transfer->stops_left > CONFIRM_REPEATS;
+    if (peer_stopped_first)
         transfer->stops_left = CONFIRM_REPEATS;
-    else if (transfer->stops_left > CONFIRM_REPEATS) /* this answers our own stop */
+    else if (awaiting_answer)
         transfer->progress.state = TRANSFER_ENDED;
 }
 

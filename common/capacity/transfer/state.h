@@ -39,6 +39,7 @@ struct transfer_setup {
 
 enum transfer_state { TRANSFER_RUNNING, TRANSFER_STOPPING, TRANSFER_ENDED };
 
+/* These go from better to worse, and a test of several flows has the outcome of its worst. */
 enum transfer_outcome {
     OUTCOME_OPEN,
     OUTCOME_COMPLETE,
@@ -97,7 +98,9 @@ struct transfer {
     /* The end that receives it uses these. */
     struct load_sink sink;
     int64_t cut_at;
-    uint32_t cuts, reported, repeats;
+    uint32_t cuts;     /* how often the sink has been cut */
+    uint32_t reported; /* the sub-intervals that have gone out in status messages */
+    uint32_t repeats;  /* how often the last of all has gone out */
 };
 
 static inline bool transfer_sends_load(const struct transfer_setup *setup)
