@@ -177,7 +177,7 @@ static void step(struct flow *flow, bool readable)
     const bool sends_load = transfer_sends_load(&transfer->setup);
     /* A sender's socket is watched, so it need only be read before a silence is judged. */
     const int64_t judged_at =
-        MIN(transfer->backoff_at, transfer->heard_at + transfer->setup.timeouts.feedback);
+        MIN(transfer->backoff_at, transfer->progress.heard_at + transfer->setup.timeouts.feedback);
     const bool reads = readable || !sends_load || clock_monotonic() >= judged_at;
     const size_t received = reads ? receive(flow) : 0;
     const int64_t now = clock_monotonic();

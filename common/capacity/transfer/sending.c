@@ -177,7 +177,7 @@ void transfer_write_load(struct transfer *transfer, uint32_t size, int64_t now, 
 {
     struct load_pdu *header = &transfer->header;
     const int64_t time = now + transfer->wire_offset;
-    const int64_t held = transfer->progress.heard ? MAX(now - transfer->heard_at, 0) / NANOS_MS : 0;
+    const int64_t held = transfer->progress.heard ? MAX(now - transfer->progress.heard_at, 0) / NANOS_MS : 0;
     header->size = size;
     header->sent_s = (uint32_t)(time / NANOS_S);
     header->sent_ns = (uint32_t)(time % NANOS_S);

@@ -55,6 +55,7 @@ struct transfer_progress {
     enum transfer_state state;
     enum transfer_outcome outcome;
     bool heard;        /* the peer has sent load or status */
+    int64_t heard_at;  /* when it last did; until then, when the transfer began */
     uint32_t finished; /* the number of sub-intervals that have ended */
     int64_t rate;      /* the rate that is being sent or ordered */
     uint32_t arrived;  /* the largest packet known to have arrived, in IP octets */
@@ -79,7 +80,7 @@ struct transfer {
     uint64_t *sent_octets;       /* the octets sent in each rate interval, or NULL */
     size_t rate_intervals;
 
-    int64_t began, heard_at, stop_at;
+    int64_t began, stop_at;
     /* Unix time less monotonic time at the start. The times in messages use it, so that they never jump. */
     int64_t wire_offset;
     /* The same difference as it is now, which signatures need. The transfer's owner keeps it up to date. */

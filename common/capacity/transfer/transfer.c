@@ -16,7 +16,7 @@ void transfer_init(struct transfer *transfer, const struct transfer_setup *setup
 {
     *transfer = (struct transfer){.setup = *setup,
                                   .began = now,
-                                  .heard_at = now,
+                                  .progress.heard_at = now,
                                   .wire_offset = unix_time - now,
                                   .unix_offset = unix_time - now,
                                   .next_message = NANOS_NEVER,
@@ -41,7 +41,8 @@ void transfer_free(struct transfer *transfer)
 static int64_t silence_deadline(const struct transfer *transfer)
 {
     const struct transfer_timeouts *timeouts = &transfer->setup.timeouts;
-    return transfer->heard_at + (transfer_sends_load(&transfer->setup) ? timeouts->feedback : timeouts->load);
+    return transfer->progress.heard_at +
+           (transfer_sends_load(&transfer->setup) ? timeouts->feedback : timeouts->load);
 }
 
 void transfer_receive(struct transfer *transfer, struct bytes datagram, int64_t arrival)
@@ -55,7 +56,7 @@ void transfer_receive(struct transfer *transfer, struct bytes datagram, int64_t 
                            : transfer_take_load(transfer, datagram, arrival);
     if (valid) {
         transfer->progress.heard = true;
-        transfer->heard_at = MAX(transfer->heard_at, arrival);
+        transfer->progress.heard_at = MAX(transfer->progress.heard_at, arrival);
     } else if (datagram.size && bytes_get16(datagram, 0) != PDU_NULL &&
                bytes_get16(datagram, 0) != PDU_ACTIVATION) {
         transfer->progress.ignored++;
