@@ -12,6 +12,8 @@ import bench_footprint
 import bench_rate
 from rig import BARE, Rig
 
+import hosts
+
 PARTS: dict[str, Callable[[Rig], None]] = {
     "delay": lambda rig: bench_delay.run(rig, BARE.parent),
     "rate": lambda rig: bench_rate.run(rig, BARE.parent),
@@ -24,7 +26,7 @@ PARTS: dict[str, Callable[[Rig], None]] = {
 def main(names: list[str]) -> None:
     if os.geteuid() != 0 or not set(names) <= set(PARTS):
         sys.exit(f"run as root, with any of: {' '.join(PARTS)}")
-    with tempfile.TemporaryDirectory() as directory:
+    with tempfile.TemporaryDirectory() as directory, hosts.wakeful_cores():
         rig = Rig(pathlib.Path(directory))
         try:
             for name in names or PARTS:

@@ -1,9 +1,7 @@
 """Fixtures: the hosts that a test runs on."""
 
-import contextlib
 import pathlib
 import shutil
-import struct
 import subprocess
 import tempfile
 
@@ -14,14 +12,7 @@ import hosts
 
 @pytest.fixture(scope="session", autouse=True)
 def wakeful_cores():
-    """
-    Asks the kernel for a wake-up latency of 0, which holds while the file is open. A virtual core that
-    halts can wake milliseconds late, and a shaper that waits for its timer then carries less than its rate.
-    """
-    with contextlib.ExitStack() as held:
-        with contextlib.suppress(OSError):  # it needs root, and a kernel with cpuidle
-            request = held.enter_context(open("/dev/cpu_dma_latency", "r+b", buffering=0))
-            request.write(struct.pack("i", 0))
+    with hosts.wakeful_cores():
         yield
 
 

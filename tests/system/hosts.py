@@ -1,12 +1,14 @@
 """Hosts to test on: this machine's loopback, and network namespaces joined by veth pairs."""
 
 import concurrent.futures
+import contextlib
 import ctypes
 import itertools
 import os
 import pathlib
 import signal
 import socket
+import struct
 import subprocess
 import time
 
@@ -21,6 +23,19 @@ def wait_until(condition, what, seconds=20):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(0.01)
     return value
+
+
+@contextlib.contextmanager
+def wakeful_cores():
+    """
+    Asks the kernel for a wake-up latency of 0, which holds while the file is open. A virtual core that
+    halts can wake milliseconds late, and a shaper that waits for its timer then carries less than its rate.
+    """
+    with contextlib.ExitStack() as held:
+        with contextlib.suppress(OSError):  # it needs root, and a kernel with cpuidle
+            request = held.enter_context(open("/dev/cpu_dma_latency", "r+b", buffering=0))
+            request.write(struct.pack("i", 0))
+        yield
 
 
 class Host:
