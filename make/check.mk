@@ -8,6 +8,7 @@ SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-fra
 UNIT_TESTS := $(patsubst tests/unit/%.c,$(BUILD)/unit/%,$(sort $(shell find tests/unit -name 'test_*.c')))
 UNIT_SHARED := $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard tests/unit/*.c))
 PRELOADS := $(patsubst tests/preload/%.c,$(BUILD)/preload/%.so,$(wildcard tests/preload/*.c))
+LINE := $(BUILD)/line/line
 
 # A test may use the insides of the program that its path names.
 $(BUILD)/reflector.a: $(filter-out %/main.o,$(call objects,stamp-reflector))
@@ -27,7 +28,12 @@ $(BUILD)/preload/%.so: tests/preload/%.c $(wildcard tests/preload/*.h) $(BUILD)/
 	@mkdir -p $(@D)
 	$(Q)$(CC) -std=gnu11 -D_GNU_SOURCE $(WARNINGS) -O2 -g -fPIC -shared -pthread -o $@ $< -ldl
 
-test-programs: all $(UNIT_TESTS) $(PRELOADS)
+# The emulator judges the programs, so it is built without their headers and libraries.
+$(LINE): $(wildcard tests/line/*.[ch]) $(BUILD)/flags
+	@mkdir -p $(@D)
+	$(Q)$(CC) -std=gnu11 -D_GNU_SOURCE $(WARNINGS) -O2 -g -o $@ $(filter %.c,$^) -lm
+
+test-programs: all $(UNIT_TESTS) $(PRELOADS) $(LINE)
 
 check: | $(filter deps,$(MAKECMDGOALS))
 	+@$(SUBMAKE) test-programs
@@ -46,6 +52,6 @@ check-sanitized:
 PYTEST = STAMP_BUILD=$(abspath $(BUILD)) $(PYTHON) -B -m pytest
 SERIAL_TESTS := $(wildcard tests/system/test_capacity*.py) tests/system/test_soak.py
 
-check-system: all $(PRELOADS)
+check-system: all $(PRELOADS) $(LINE)
 	$(PYTEST) -n 3 $(filter-out $(SERIAL_TESTS),$(wildcard tests/system/test_*.py))
 	$(PYTEST) $(SERIAL_TESTS)
