@@ -16,8 +16,8 @@ lint-text:
 	$(Q)$(PYTHON) scripts/check-layers
 	$(Q)shellcheck $(SHELL_FILES)
 	$(Q)$(PYTHON) -m flake8 $(PYTHON_FILES)
-	$(Q)$(PYTHON) -m mypy --strict --ignore-missing-imports --cache-dir $(BUILD)/mypy scripts/check-layers \
-		$(wildcard tests/bench/*.py)
+	$(Q)$(PYTHON) -m mypy --strict --ignore-missing-imports --follow-imports=skip --cache-dir $(BUILD)/mypy \
+		scripts/check-layers $(wildcard tests/bench/*.py) tests/system/lines.py
 	$(Q)mandoc -Tlint -Wwarning $(MAN_PAGES)
 
 lint-compile:
