@@ -11,7 +11,7 @@ $(BUILD)/bench/%: tests/bench/%.c $(BUILD)/flags
 	@mkdir -p $(@D)
 	$(Q)$(CC) -std=gnu11 -D_GNU_SOURCE $(WARNINGS) -O2 -o $@ $<
 
-bench: all $(BENCH_PROGRAMS)
+bench: all $(BENCH_PROGRAMS) $(LINE)
 	@STAMP_BUILD=$(abspath $(BUILD)) $(PYTHON) -B tests/bench/bench.py $(PARTS)
 
 $(BUILD)/fuzzers/%: $(BUILD)/obj/tests/fuzz/%.o $(BUILD)/unit.a $$(call insides,$$*) $(BUILD)/common.a

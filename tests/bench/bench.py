@@ -9,6 +9,7 @@ from collections.abc import Callable
 import bench_capacity
 import bench_delay
 import bench_footprint
+import bench_lines
 import bench_rate
 from rig import BARE, Rig
 
@@ -20,6 +21,7 @@ PARTS: dict[str, Callable[[Rig], None]] = {
     "footprint": bench_footprint.reflector,
     "fleet": bench_footprint.fleet,
     "capacity": lambda rig: bench_capacity.run(rig.client.directory),
+    "lines": lambda rig: bench_lines.run(rig.client.directory),
 }
 
 
