@@ -7,7 +7,40 @@
 /* RFC 9946 section 5.1: the reports that confirm congestion may span no more. */
 enum { CONFIRM_SPAN_MS = 500 };
 
-static void coerce(const struct capacity_policy *policy, struct activation_pdu *pdu)
+/* The ranges that Table 1 of RFC 9097 expects to be safe. */
+enum {
+    SAFE_LEAST_TRIAL_MS = 20,
+    SAFE_ERRORS = 100,
+    SAFE_LOW_DELAY_MS = 30,
+    SAFE_UPPER_DELAY_MS = 90,
+    SAFE_LEAST_FAST_STEP = 2, /* the fall after congestion is a multiple of the step */
+    SAFE_FAST_STEP = 30,
+};
+
+/* What a client asks for unless it is told otherwise. No bound is tighter, so that such a test is left alone.
+ */
+enum { USUAL_TRIAL_MS = 50, USUAL_ERRORS = 10, USUAL_CONFIRM_COUNT = 3, USUAL_FAST_STEP = 10 };
+
+/*
+ * Keeps a search one that backs off. A search settles where each trial of each flow loses what it may, so
+ * neither shorter trials nor more flows may multiply that loss. The count that confirms congestion has no
+ * range in the RFC, but a high one lets the type C search double its rate for ever without a fall.
+ */
+static void keep_responsive(struct activation_pdu *pdu, uint32_t flows)
+{
+    pdu->trial_ms = MAX(pdu->trial_ms, SAFE_LEAST_TRIAL_MS);
+    const uint32_t errors = MAX(SAFE_ERRORS / flows, USUAL_ERRORS);
+    const uint32_t trial_ms = MIN(pdu->trial_ms, USUAL_TRIAL_MS);
+    const uint32_t fast_step = MAX(SAFE_FAST_STEP / flows, USUAL_FAST_STEP);
+    pdu->error_limit = MIN(pdu->error_limit, errors * trial_ms / USUAL_TRIAL_MS);
+    pdu->low_delay_ms = MIN(pdu->low_delay_ms, SAFE_LOW_DELAY_MS);
+    pdu->upper_delay_ms = MIN(pdu->upper_delay_ms, SAFE_UPPER_DELAY_MS);
+    pdu->confirm_count = MIN(pdu->confirm_count, USUAL_CONFIRM_COUNT);
+    pdu->fast_step = MAX(pdu->fast_step, SAFE_LEAST_FAST_STEP);
+    pdu->fast_step = MIN(pdu->fast_step, fast_step);
+}
+
+static void coerce(const struct capacity_policy *policy, uint32_t flows, struct activation_pdu *pdu)
 {
     parameters_mend(pdu);
     if (pdu->upper_delay_ms < pdu->low_delay_ms)
@@ -20,13 +53,9 @@ static void coerce(const struct capacity_policy *policy, struct activation_pdu *
     const uint32_t whole_ms = pdu->duration_s * 1000 / pdu->subinterval_ms * pdu->subinterval_ms;
     pdu->duration_s = (whole_ms + 999) / 1000;
     pdu->trial_ms = MIN(pdu->trial_ms, pdu->subinterval_ms);
+    if (!policy->fixed_rates)
+        keep_responsive(pdu, flows);
     pdu->confirm_count = MIN(pdu->confirm_count, CONFIRM_SPAN_MS / pdu->trial_ms);
-    if (!policy->fixed_rates) { /* beyond the ranges of RFC 9097's Table 1, a search need never back off */
-        pdu->error_limit = MIN(pdu->error_limit, 100);
-        pdu->low_delay_ms = MIN(pdu->low_delay_ms, 30);
-        pdu->upper_delay_ms = MIN(pdu->upper_delay_ms, 90);
-        pdu->fast_step = MIN(pdu->fast_step, 30);
-    }
     pdu->modifiers &= ACTIVATION_START_ROW | ACTIVATION_RANDOM_PAYLOAD;
     if (pdu->algorithm != ALGORITHM_C && pdu->algorithm != ALGORITHM_FAST)
         pdu->algorithm = ALGORITHM_B;
@@ -81,7 +110,7 @@ enum capacity_counter admission_activate(struct admission *admission, struct sea
                                      .search = policy->search,
                                      .timeouts = policy->timeouts};
     struct activation_pdu *agreed = &setup->agreed;
-    coerce(policy, agreed);
+    coerce(policy, MAX(applicant->request.flow_count, 1), agreed);
     agreed->code = ACTIVATION_REFUSED;
 
     const enum capacity_counter room = roster_judge(&admission->roster, policy, applicant, instant.now);

@@ -195,6 +195,18 @@ def test_the_public_example_refuses_fixed_rates_and_markings(pair):
     assert maximum(record) < 55 and "lower bound" in str(record["notes"])
 
 
+def test_without_fixed_rates_a_lax_search_is_coerced_and_a_usual_one_is_not(pair):
+    client, server = pair
+    serve(server, 'fixed_rates = false; max_rate = "24M";')
+    record = capacity(client, server.ip4, *SHORT, "--seq-errors", "100", "--feedback", "5ms").down
+    assert record["coerced"] == {
+        "feedback_ms": {"asked": 5, "agreed": 20},
+        "seq_errors": {"asked": 100, "agreed": 40},
+    }
+    record = capacity(client, server.ip4, *SHORT, "--flows", "12").down
+    assert record["valid"] and record["coerced"] == {}
+
+
 def test_reload_spares_a_running_test_and_sigterm_ends_it_in_order(pair):
     client, server = pair
     reflector = serve(server)

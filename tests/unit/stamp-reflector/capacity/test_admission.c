@@ -159,6 +159,34 @@ START_TEST(neither_thresholds_nor_the_table_undo_the_rules_for_fixed_rates)
               setup.agreed.upper_delay_ms == 90);
 }
 
+START_TEST(without_fixed_rates_no_parameter_multiplies_the_tolerated_loss)
+{
+    static const struct {
+        uint32_t flows, trial_ms, fast_step;
+        uint32_t agreed_trial_ms, agreed_errors, agreed_fast_step, agreed_confirm_count;
+    } cases[] = {
+        {1, 5, 255, 20, 40, 30, 3}, {1, 50, 1, 50, 100, 2, 3},   {1, 250, 30, 250, 100, 30, 2},
+        {2, 50, 30, 50, 50, 15, 3}, {24, 50, 30, 50, 10, 10, 3}, {24, 5, 30, 20, 4, 10, 3},
+    };
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        struct activation_pdu wanted = start_afresh();
+        struct setup_pdu request = request_of(1);
+        admission.policy.fixed_rates = false;
+        request.flow_count = cases[i].flows;
+        wanted.trial_ms = cases[i].trial_ms;
+        wanted.fast_step = cases[i].fast_step;
+        wanted.error_limit = wanted.confirm_count = UINT16_MAX;
+        wanted.row = 900;
+        wanted.modifiers = ACTIVATION_START_ROW;
+        run(1, request, wanted);
+        ck_assert_uint_eq(setup.agreed.trial_ms, cases[i].agreed_trial_ms);
+        ck_assert_uint_eq(setup.agreed.error_limit, cases[i].agreed_errors);
+        ck_assert_uint_eq(setup.agreed.fast_step, cases[i].agreed_fast_step);
+        ck_assert_uint_eq(setup.agreed.confirm_count, cases[i].agreed_confirm_count);
+        ck_assert_uint_eq(setup.agreed.row, 0);
+    }
+}
+
 START_TEST(a_signed_setup_serves_once_and_multicast_never)
 {
     const struct activation_pdu wanted = start_afresh();
@@ -186,9 +214,9 @@ START_TEST(a_flood_from_one_address_pushes_out_only_its_own)
     ck_assert(real->applicant.client.ip[0] == 1 && admission.roster.used == ROSTER_WAITING);
 }
 
-UNIT_MAIN("capacity server", a_flow_cannot_join_a_test_late,
-          neither_thresholds_nor_the_table_undo_the_rules_for_fixed_rates, parameters_are_coerced,
-          a_stopping_or_unheard_test_gives_way_to_its_clients_next,
+UNIT_MAIN("capacity server", without_fixed_rates_no_parameter_multiplies_the_tolerated_loss,
+          a_flow_cannot_join_a_test_late, neither_thresholds_nor_the_table_undo_the_rules_for_fixed_rates,
+          parameters_are_coerced, a_stopping_or_unheard_test_gives_way_to_its_clients_next,
           the_limits_are_checked_again_at_activation, the_flows_of_one_direction_never_exceed_max_rate,
           the_hourly_limit_counts_tests_and_runs_out, a_signed_setup_serves_once_and_multicast_never,
           a_flood_from_one_address_pushes_out_only_its_own)
