@@ -22,4 +22,11 @@ void udp_path_receive_load(const struct udp *udp);
 /* In octets of the kernel's memory. */
 int udp_path_receive_buffer(const struct udp *udp);
 
+/* The parts of a socket's buffer_size that it was granted, in the units of net.core.rmem_max and wmem_max. */
+struct udp_grant {
+    int receive, send;
+};
+
+struct udp_grant udp_path_grant(const struct udp *udp);
+
 #endif

@@ -6,10 +6,14 @@
 #include "stamp-reflector/capacity/server_flows.h"
 #include "stamp-reflector/capacity/server_handshake.h"
 #include "stamp-reflector/config/config.h"
+#include "udp/path.h"
 
 #include <errno.h>
 
 enum { CONTROL_BATCH = 16 };
+
+/* The default limit of Linux 6.18. The 208 kB of older kernels drop load even below 1 Gbit/s. */
+enum { AMPLE_BUFFER = 4 << 20 };
 
 static void copy_policy(struct admission *admission, const struct config *config)
 {
@@ -117,8 +121,31 @@ static void *run(void *context)
     return NULL;
 }
 
+static void warn_of_buffer(const char *sysctl, int granted, const char *harm)
+{
+    if (granted < AMPLE_BUFFER)
+        log_warning("net.core.%s is only %d, so %s; raise it with sysctl -w net.core.%s=%d", sysctl, granted,
+                    harm, sysctl, FLOW_BUFFER_SIZE);
+}
+
+/* Tries what a flow will get. Flows are opened without privileges, and so must this socket be. */
+static void check_buffers(void)
+{
+    const struct udp_options options = {.local.family = AF_INET, .buffer_size = FLOW_BUFFER_SIZE};
+    struct error ignored;
+    struct udp *udp = udp_open(&options, &ignored);
+    if (!udp)
+        return;
+    const struct udp_grant grant = udp_path_grant(udp);
+    udp_close(udp);
+    warn_of_buffer("rmem_max", grant.receive, "fast upstream capacity tests may lose load in this host");
+    warn_of_buffer("wmem_max", grant.send,
+                   "downstream capacity tests may show too little delay, or fall short");
+}
+
 bool capacity_server_start(struct capacity_server *server, struct error *error)
 {
+    check_buffers();
     server->started = loop_start_thread(&server->thread, run, server, error);
     return server->started;
 }
@@ -130,9 +157,12 @@ void capacity_server_reload(struct capacity_server *server, const struct config 
     const struct capacity_numbers *wanted = &config->capacity.ports;
     if (wanted->count != ports.count || memcmp(wanted->values, ports.values, sizeof ports.values) != 0)
         log_warning("a change of capacity.ports takes a restart");
+    const bool turned_on = config->capacity.enabled && !server->admission.policy.enabled;
     copy_policy(&server->admission, config);
     server->admission.policy.ports = ports;
     pthread_mutex_unlock(&server->lock);
+    if (turned_on)
+        check_buffers();
     loop_wake(server->loop);
 }
 

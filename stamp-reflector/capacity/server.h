@@ -13,6 +13,8 @@ struct capacity_server;
 /* Opens the control ports, and starts no thread. */
 struct capacity_server *capacity_server_create(const struct config *config,
                                                const struct timestamping *timestamping, struct error *error);
+
+/* Call it once privileges are dropped: it warns if flows will then get small socket buffers. */
 bool capacity_server_start(struct capacity_server *server, struct error *error);
 
 /* Copies what it needs. Running tests go on; only a new max_rate touches them. */

@@ -9,6 +9,7 @@
  *   NO_DEPARTURES=1            transmit timestamps never come
  *   FAIL_EVERY=n, FAIL_WITH=e  every nth packet of 44 octets or more fails with that errno value
  *   SMALL_BUFFER=octets        receive buffers are no larger
+ *   SMALL_SEND_BUFFER=octets   send buffers are no larger
  *   NO_IPV6=1                  the kernel has no IPv6
  *   HOSTS=path                 lines of "name address"; other names are unknown, and slow.test takes a minute
  */
@@ -71,13 +72,21 @@ int sendmmsg(int fd, struct mmsghdr *messages, unsigned count, int flags)
     return REAL(sendmmsg)(fd, messages, count, flags);
 }
 
+/* 0 if the option is no buffer's size, or has no cap. */
+static int buffer_cap(int name)
+{
+    if (name == SO_RCVBUF || name == SO_RCVBUFFORCE)
+        return (int)setting("SMALL_BUFFER");
+    return name == SO_SNDBUF || name == SO_SNDBUFFORCE ? (int)setting("SMALL_SEND_BUFFER") : 0;
+}
+
 int setsockopt(int fd, int level, int name, const void *value, socklen_t size)
 {
-    const int buffer = (int)setting("SMALL_BUFFER");
+    const int cap = level == SOL_SOCKET ? buffer_cap(name) : 0;
     if (level == SOL_SOCKET && name == SO_TIMESTAMPING && setting("NO_TIMESTAMPING"))
         return fail(ENOPROTOOPT);
-    if (level == SOL_SOCKET && (name == SO_RCVBUF || name == SO_RCVBUFFORCE) && buffer)
-        value = &buffer;
+    if (cap && *(const int *)value > cap)
+        value = &cap;
     return REAL(setsockopt)(fd, level, name, value, size);
 }
 

@@ -1,6 +1,8 @@
 """The capacity server's handshake and limits, judged by a client written in Python."""
 
 import os
+import pathlib
+import re
 import signal
 import time
 
@@ -9,7 +11,7 @@ import pytest
 import capacity_peer as peer
 from capacity_peer import KEY, capacity, drain, maximum, port_in, setup_code, setup_pdu
 from hosts import Host, wait_until
-from programs import REFLECTOR, ROOT, Reflector, finish, measure, start, write
+from programs import REFLECTOR, ROOT, Reflector, finish, measure, preload, start, write
 
 SHORT = "--down", "-w", "1", "--subinterval", "200ms"
 
@@ -55,6 +57,44 @@ def test_listeners_may_overlap(pair, more):
     listen = f'{{ interface = "eth0"; }}, {{ address = "127.0.0.1"; }}{more}'
     Reflector(server, "--capacity", config=f"listen = ( {listen} );")
     assert setup_code(ask(client, server, setup_pdu())) == setup_code(ask(server, Host, setup_pdu())) == 1
+
+
+def low_limits(reflector):
+    return re.findall(r"warning: net.core.(\w+) is only (\d+), .* net.core.\1=8388608\n", reflector.log)
+
+
+def limits_under(**caps):
+    """The warnings that are due with these caps, on top of this machine's own limits."""
+    limits = {
+        name: min(int(pathlib.Path("/proc/sys/net/core", name).read_text()), caps.get(name, 1 << 30))
+        for name in ("rmem_max", "wmem_max")
+    }
+    return [(name, str(limit)) for name, limit in limits.items() if limit < 4 << 20]
+
+
+@pytest.mark.parametrize(
+    "shim, caps",
+    [
+        ({}, {}),
+        ({"SMALL_BUFFER": 212992}, {"rmem_max": 212992}),
+        ({"SMALL_SEND_BUFFER": 100000}, {"wmem_max": 100000}),
+    ],
+)
+def test_a_low_limit_on_socket_buffers_is_named_at_the_start(namespace, shim, caps):
+    reflector = Reflector(namespace(), "--capacity", "--user", "nobody", env=preload("faults", **shim))
+    assert low_limits(reflector) == limits_under(**caps)
+
+
+def test_buffers_are_warned_of_only_when_tests_are_turned_on(namespace):
+    host, small = namespace(), preload("faults", SMALL_BUFFER=100000, SMALL_SEND_BUFFER=100000)
+    plain = Reflector(host, env=small)
+    assert plain.process.stop() == 0 and low_limits(plain) == []
+    reflector = Reflector(host, config="capacity = { enabled = true; };", env=small)
+    for reloads, (enabled, times) in enumerate([("true", 1), ("false", 1), ("true", 2)], 1):
+        reflector.config.write_text(f"capacity = {{ enabled = {enabled}; }};")
+        reflector.process.signal(signal.SIGHUP)
+        wait_until(lambda: reflector.log.count("reloaded") == reloads, "the reload")
+        assert low_limits(reflector) == limits_under(rmem_max=100000, wmem_max=100000) * times
 
 
 def test_response_codes_and_their_order(pair):
