@@ -22,8 +22,12 @@ static void send_to(struct capacity_server *server, struct udp *udp, const struc
                     struct bytes answer)
 {
     const struct datagram datagram = {.payload = answer, .remote = request->remote, .local = request->local};
-    if (answer.size && udp_send(udp, &datagram, 1) < 0)
-        server->counters[CAPACITY_SEND_FAILURES]++;
+    const int sent = answer.size ? udp_send(udp, &datagram, 1) : 0;
+    if (sent >= 0)
+        return;
+    server->counters[CAPACITY_SEND_FAILURES]++;
+    log_event("capacity test from %s: this host could not send its answer: %s",
+              address_text(&request->remote).text, error_words(-sent).text);
 }
 
 static void count(struct capacity_server *server, const struct applicant *applicant,

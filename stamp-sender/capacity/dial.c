@@ -66,9 +66,8 @@ static void send_due(struct dial *dial, int64_t now)
         const int sent = handshake_next(handshake, i, now, clock_realtime(), &datagram)
                              ? udp_send(dial->sockets[i], &datagram, 1)
                              : 0;
-        /* A full queue, or a firewall here, loses a message as the path might; it will be repeated. */
-        if (sent < 0 && sent != -ENOBUFS && sent != -EAGAIN && sent != -EPERM)
-            handshake_bounce(handshake, error_words(-sent).text, now);
+        if (sent < 0)
+            handshake_unsent(handshake, i, -sent, now);
     }
 }
 
@@ -79,7 +78,8 @@ static void proceed(void *context, int64_t now)
     handshake_advance(handshake, now);
     if (!handshake_is_over(handshake) && dial->round != handshake->round && !open_sockets(dial)) {
         dial->failed = errno != EAFNOSUPPORT;
-        handshake_bounce(handshake, "this host lacks that IP version", now);
+        if (!dial->failed)
+            handshake_unsent(handshake, 0, EAFNOSUPPORT, now);
     }
     if (!dial->failed)
         send_due(dial, now);

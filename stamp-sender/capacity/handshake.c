@@ -3,6 +3,8 @@
 #include "base/nanos.h"
 #include "capacity/parameters.h"
 
+#include <errno.h>
+
 /* A request that has had no answer is sent again at this interval. */
 #define REPEAT (250 * NANOS_MS)
 
@@ -35,14 +37,43 @@ void handshake_start(struct handshake *handshake, const struct handshake_plan *p
     begin_round(handshake, now);
 }
 
+/* No flow is activated until all are set up, so that their sub-intervals coincide. */
+static bool is_waiting(const struct handshake *handshake, const struct handshake_flow *flow)
+{
+    return (handshake->state == HANDSHAKE_SETUP && flow->stage == STAGE_SETUP) ||
+           (handshake->state == HANDSHAKE_ACTIVATION && flow->stage == STAGE_ACTIVATION);
+}
+
+static const struct address *destination(const struct handshake *handshake, const struct handshake_flow *flow)
+{
+    return flow->stage == STAGE_SETUP ? &handshake_door(handshake)->address : &flow->test_address;
+}
+
+/* False if a message that awaits its answer has never left this host: the server is then not to blame. */
+static bool has_asked(const struct handshake *handshake)
+{
+    for (size_t i = 0; i < handshake->plan.flows; i++) {
+        const struct handshake_flow *flow = &handshake->flows[i];
+        if (is_waiting(handshake, flow) && flow->unsent && flow->unsent >= flow->tries)
+            return false;
+    }
+    return true;
+}
+
 static void next_door(struct handshake *handshake, int64_t now)
 {
+    struct refusal_hints *hints = &handshake->hints;
+    if (has_asked(handshake)) {
+        hints->last_asked = handshake_door(handshake)->address;
+        if (!refusal_asked_any(hints))
+            hints->first_asked = hints->last_asked;
+    }
     if (handshake->door + 1 < handshake->plan.door_count) {
         handshake->door++;
         begin_round(handshake, now);
     } else {
         handshake->state = HANDSHAKE_FAILED;
-        refusal_by_silence(&handshake->error, &handshake->plan, &handshake->hints);
+        refusal_by_silence(&handshake->error, &handshake->plan, hints);
     }
 }
 
@@ -53,33 +84,56 @@ static void activation_failed(struct handshake *handshake, int64_t now)
     while (flow->stage == STAGE_ACTIVE)
         flow++;
     if (handshake->restarted) {
+        refusal_by_test_port(&handshake->error, &flow->test_address, has_asked(handshake), &handshake->hints);
         handshake->state = HANDSHAKE_FAILED;
-        refusal_by_test_port(&handshake->error, &flow->test_address, &handshake->hints);
     } else {
         handshake->restarted = true;
         begin_round(handshake, now);
     }
 }
 
-void handshake_advance(struct handshake *handshake, int64_t now)
+static void give_up_round(struct handshake *handshake, int64_t now)
 {
-    if (handshake_is_over(handshake) || now < handshake->give_up_at)
-        return;
-    if (handshake->state == HANDSHAKE_ACTIVATION) {
-        activation_failed(handshake, now);
-    } else {
-        handshake->hints.silence = true;
-        next_door(handshake, now);
-    }
-}
-
-void handshake_bounce(struct handshake *handshake, const char *reason, int64_t now)
-{
-    handshake->hints.bounce = text_words("%s", reason);
     if (handshake->state == HANDSHAKE_SETUP)
         next_door(handshake, now);
     else if (handshake->state == HANDSHAKE_ACTIVATION)
         activation_failed(handshake, now);
+}
+
+static void give_up_unanswered(struct handshake *handshake, int64_t now)
+{
+    handshake->hints.silence |= handshake->state == HANDSHAKE_SETUP && has_asked(handshake);
+    give_up_round(handshake, now);
+}
+
+void handshake_advance(struct handshake *handshake, int64_t now)
+{
+    if (!handshake_is_over(handshake) && now >= handshake->give_up_at)
+        give_up_unanswered(handshake, now);
+}
+
+/* A full queue, or a firewall that limits a rate, may pass the next try. */
+static bool may_pass(int cause)
+{
+    return cause == ENOBUFS || cause == ENOMEM || cause == EAGAIN || cause == EPERM;
+}
+
+void handshake_unsent(struct handshake *handshake, size_t flow, int cause, int64_t now)
+{
+    struct handshake_flow *own = &handshake->flows[flow];
+    own->unsent++;
+    refusal_note_unsent(&handshake->hints, (struct unsent){*destination(handshake, own), cause});
+    if (!may_pass(cause))
+        give_up_unanswered(handshake, now);
+}
+
+void handshake_bounce(struct handshake *handshake, const char *reason, int64_t now)
+{
+    /* A firewall here that rejects a message also makes up an ICMP error, which says nothing of the server.
+     */
+    if (has_asked(handshake))
+        handshake->hints.bounce = text_words("%s", reason);
+    give_up_round(handshake, now);
 }
 
 static struct bytes write_setup(struct handshake *handshake, size_t index, int64_t unix_time)
@@ -126,13 +180,6 @@ static struct bytes write_activation(struct handshake *handshake, size_t index, 
     return message;
 }
 
-/* No flow is activated until all are set up, so that their sub-intervals coincide. */
-static bool is_waiting(const struct handshake *handshake, const struct handshake_flow *flow)
-{
-    return (handshake->state == HANDSHAKE_SETUP && flow->stage == STAGE_SETUP) ||
-           (handshake->state == HANDSHAKE_ACTIVATION && flow->stage == STAGE_ACTIVATION);
-}
-
 bool handshake_next(struct handshake *handshake, size_t flow, int64_t now, int64_t unix_time,
                     struct datagram *datagram)
 {
@@ -146,8 +193,9 @@ bool handshake_next(struct handshake *handshake, size_t flow, int64_t now, int64
         own->first_sent = now;
     }
     own->send_at = now + REPEAT;
+    own->tries++;
     *datagram = (struct datagram){.payload = {own->message, own->message_size},
-                                  .remote = setup ? handshake_door(handshake)->address : own->test_address};
+                                  .remote = *destination(handshake, own)};
     return true;
 }
 
@@ -156,12 +204,13 @@ static void complete_stage(struct handshake *handshake, struct handshake_flow *f
     handshake->round_trip = MIN(handshake->round_trip, now - flow->first_sent);
     flow->stage++;
     flow->message_size = 0;
+    flow->tries = flow->unsent = 0;
     flow->send_at = now;
     for (size_t i = 0; i < handshake->plan.flows; i++)
         if (is_waiting(handshake, &handshake->flows[i]))
             return;
     handshake->state++;
-    handshake->hints.bounce = (struct words){""};
+    handshake->hints = (struct refusal_hints){0};
     handshake->give_up_at = now + (handshake->restarted ? SECOND_ACTIVATION_PATIENCE : PATIENCE);
 }
 

@@ -18,6 +18,7 @@ struct handshake_flow {
     uint8_t message[PDU_MAX_SIZE];
     size_t message_size;
     int64_t first_sent, send_at;
+    unsigned tries, unsent; /* how often the message was due, and how often this host did not send it */
 };
 
 struct handshake {
@@ -50,7 +51,10 @@ bool handshake_next(struct handshake *handshake, size_t flow, int64_t now, int64
 void handshake_receive(struct handshake *handshake, size_t flow, const struct datagram *datagram, int64_t now,
                        int64_t unix_time);
 
-/* A message could not be sent, or an ICMP error came back. */
+/* This host did not send the flow's message, or has no socket for it. `cause` is an errno value. */
+void handshake_unsent(struct handshake *handshake, size_t flow, int cause, int64_t now);
+
+/* An ICMP error came back. */
 void handshake_bounce(struct handshake *handshake, const char *reason, int64_t now);
 
 int64_t handshake_deadline(const struct handshake *handshake);

@@ -1,5 +1,7 @@
 #include "stamp-sender/capacity/refusal.h"
 
+#include <errno.h>
+
 static const char *code_words(unsigned code)
 {
     static const char *const words[] = {
@@ -40,17 +42,57 @@ void refusal_of_activation(struct error *error, const struct handshake_plan *pla
                        : "it may have no room or bandwidth left (try later)");
 }
 
-void refusal_by_silence(struct error *error, const struct handshake_plan *plan,
-                        const struct refusal_hints *hints)
+void refusal_note_unsent(struct refusal_hints *hints, struct unsent unsent)
 {
-    const struct address *first = &plan->doors[0].address;
-    const uint16_t last_port = plan->doors[plan->door_count - 1].address.port;
+    struct unsent *place = hints->unsent;
+    while (place < hints->unsent + REFUSAL_CAUSES - 1 && place->cause && place->cause != unsent.cause)
+        place++;
+    if (place->cause != unsent.cause)
+        *place = unsent;
+}
+
+static const char *unsent_advice(int cause)
+{
+    switch (cause) {
+    case EPERM:
+        return " (its own firewall refuses the packets)";
+    case EACCES:
+        return " (a route prohibits it, or that is a broadcast address)";
+    case ENETUNREACH:
+    case EHOSTUNREACH:
+        return " (check its routes and links)";
+    case EINVAL:
+        return " (the route may be a black hole)";
+    case ENOBUFS:
+    case EAGAIN:
+        return " (the queue of its interface has no room)";
+    case EAFNOSUPPORT:
+        return " (it lacks that IP version)";
+    default:
+        return "";
+    }
+}
+
+static void append_unsent(struct error *error, const struct refusal_hints *hints)
+{
+    for (size_t i = 0; i < REFUSAL_CAUSES && hints->unsent[i].cause; i++) {
+        const struct unsent *unsent = &hints->unsent[i];
+        text_append(error->text, sizeof error->text, "%s to %s: %s%s",
+                    i ? ", nor" : "this host could not send", address_text(&unsent->to).text,
+                    error_words(unsent->cause).text, unsent_advice(unsent->cause));
+    }
+}
+
+static void append_silence(struct error *error, const struct handshake_plan *plan,
+                           const struct refusal_hints *hints)
+{
+    const struct address *first = &hints->first_asked;
     char *const text = error->text;
     const size_t size = sizeof error->text;
-    error_format(error, "no capacity server answers at %s, port %u", address_ip_text(first).text,
-                 first->port);
-    if (last_port != first->port)
-        text_append(text, size, " or %u", last_port);
+    text_append(text, size, "%sno capacity server answers at %s, port %u", *text ? "; and " : "",
+                address_ip_text(first).text, first->port);
+    if (hints->last_asked.port != first->port)
+        text_append(text, size, " or %u", hints->last_asked.port);
     if (!hints->silence)
         text_append(text, size, ": %s", hints->bounce.text);
     else if (hints->clocks_differ)
@@ -68,12 +110,24 @@ void refusal_by_silence(struct error *error, const struct handshake_plan *plan,
         text_append(text, size, " (is it running with --capacity, and does it allow this address?)");
 }
 
-void refusal_by_test_port(struct error *error, const struct address *test_address,
+void refusal_by_silence(struct error *error, const struct handshake_plan *plan,
+                        const struct refusal_hints *hints)
+{
+    *error->text = '\0';
+    append_unsent(error, hints);
+    if (refusal_asked_any(hints))
+        append_silence(error, plan, hints);
+}
+
+void refusal_by_test_port(struct error *error, const struct address *test_address, bool asked,
                           const struct refusal_hints *hints)
 {
-    error_format(error,
-                 "%s accepted the test, but its test port %u %s%s (a firewall must admit the test ports; "
-                 "stamp-reflector can keep them to a range)",
-                 address_ip_text(test_address).text, test_address->port,
-                 *hints->bounce.text ? "cannot be reached: " : "stays silent", hints->bounce.text);
+    error_format(error, "%s accepted the test, but ", address_ip_text(test_address).text);
+    append_unsent(error, hints);
+    if (asked)
+        text_append(error->text, sizeof error->text,
+                    "%sits test port %u %s%s (a firewall must admit the test ports; "
+                    "stamp-reflector can keep them to a range)",
+                    hints->unsent[0].cause ? "; and " : "", test_address->port,
+                    *hints->bounce.text ? "cannot be reached: " : "stays silent", hints->bounce.text);
 }

@@ -4,20 +4,43 @@
 
 #include "stamp-sender/capacity/handshake_plan.h"
 
+/* Each IP version may have a cause of its own. */
+enum { REFUSAL_CAUSES = 2 };
+
+/* A request that this host did not send. */
+struct unsent {
+    struct address to;
+    int cause; /* an errno value; 0: none */
+};
+
 /* What was seen short of an answer, from which the cause of a silence can be guessed. */
 struct refusal_hints {
+    struct address first_asked,
+        last_asked;         /* of the doors that were given up after their requests had left */
     bool silence;           /* some door neither answered nor bounced */
     bool clocks_differ;     /* a response was signed with the right key, but at a time too far from ours */
     unsigned unproven_code; /* of a response that could not be authenticated; 0 if there was none */
-    struct words bounce;    /* the latest ICMP error or failure to send */
+    struct words bounce;    /* the latest ICMP error */
+    struct unsent unsent[REFUSAL_CAUSES]; /* the first for each cause */
 };
+
+void refusal_note_unsent(struct refusal_hints *hints, struct unsent unsent);
+
+static inline bool refusal_asked_any(const struct refusal_hints *hints)
+{
+    return hints->first_asked.family != AF_UNSPEC;
+}
 
 void refusal_of_setup(struct error *error, const struct handshake_plan *plan, const struct door *door,
                       const struct setup_pdu *response);
 void refusal_of_activation(struct error *error, const struct handshake_plan *plan, const struct door *door);
+
+/* No door has answered. It names what this host did not send, and then the doors that were asked. */
 void refusal_by_silence(struct error *error, const struct handshake_plan *plan,
                         const struct refusal_hints *hints);
-void refusal_by_test_port(struct error *error, const struct address *test_address,
+
+/* The activation has had no answer. `asked` tells whether it left this host. */
+void refusal_by_test_port(struct error *error, const struct address *test_address, bool asked,
                           const struct refusal_hints *hints);
 
 #endif

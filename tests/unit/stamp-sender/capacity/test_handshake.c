@@ -4,6 +4,8 @@
 
 #include "stamp-sender/capacity/handshake.h"
 
+#include <errno.h>
+
 static struct handshake handshake;
 static struct datagram sent;
 static int64_t now;
@@ -117,6 +119,60 @@ START_TEST(a_silent_activation_starts_again_once_and_a_senseless_one_fails)
     ck_assert_contains(handshake.error.text, "subinterval");
 }
 
-UNIT_MAIN("handshake", it_finds_the_version_and_the_packet_sizes,
+/* Fails every message that is sent to the port, or with 0 to any. */
+static void fail_sends(uint16_t port, int cause)
+{
+    while (await_message())
+        if (!port || sent.remote.port == port)
+            handshake_unsent(&handshake, 0, cause, now);
+}
+
+START_TEST(a_setup_that_never_left_does_not_blame_the_server)
+{
+    static const int causes[] = {EPERM, EACCES, ENETUNREACH, EHOSTUNREACH, ENOBUFS, EAGAIN, EINVAL, EIO};
+    for (size_t i = 0; i < COUNT_OF(causes); i++) {
+        begin(NULL);
+        fail_sends(0, causes[i]);
+        ck_assert_contains(handshake.error.text, "this host could not send to 192.0.2.1:24601: ");
+        ck_assert_contains(handshake.error.text, error_words(causes[i]).text);
+        ck_assert_ptr_null(strstr(handshake.error.text, "server"));
+    }
+}
+
+START_TEST(only_the_doors_that_were_asked_are_called_silent)
+{
+    begin(NULL);
+    fail_sends(PDU_PORT, EPERM);
+    ck_assert_contains(handshake.error.text, "could not send to 192.0.2.1:24601");
+    ck_assert_contains(handshake.error.text, "; and no capacity server answers at 192.0.2.1, port 25000 (");
+}
+
+START_TEST(each_cause_is_named_once)
+{
+    begin(NULL);
+    ck_assert(await_message());
+    handshake_unsent(&handshake, 0, ENETUNREACH, now);
+    fail_sends(0, EPERM);
+    ck_assert_contains(handshake.error.text, error_words(ENETUNREACH).text);
+    ck_assert_contains(handshake.error.text, ", nor to 192.0.2.1:25000: ");
+}
+
+START_TEST(a_failure_that_passes_is_forgotten)
+{
+    begin(NULL);
+    for (int round = 0; round < 2; round++) {
+        ck_assert(await_message());
+        handshake_unsent(&handshake, 0, ENOBUFS, now);
+        answer_setup(SETUP_ACCEPTED, 20);
+        while (await_message() && bytes_get16(sent.payload, 0) == PDU_ACTIVATION)
+            continue;
+    }
+    ck_assert_contains(handshake.error.text,
+                       "192.0.2.1 accepted the test, but its test port 4000 stays silent");
+}
+
+UNIT_MAIN("handshake", a_setup_that_never_left_does_not_blame_the_server,
+          only_the_doors_that_were_asked_are_called_silent, each_cause_is_named_once,
+          a_failure_that_passes_is_forgotten, it_finds_the_version_and_the_packet_sizes,
           silence_leads_to_version_8_but_not_with_a_key, every_refusal_ends_it_in_words,
           a_silent_activation_starts_again_once_and_a_senseless_one_fails)
