@@ -96,6 +96,17 @@ static int64_t reserve(const struct capacity_policy *policy, const struct applic
     return stated ? most : 0;
 }
 
+bool admission_activation_waits(const struct admission *admission, const struct seat *seat,
+                                const struct activation_pdu *request, int64_t now)
+{
+    const struct applicant *applicant = &seat->applicant;
+    const int64_t stated = (applicant->request.bandwidth & SETUP_MAX_MBPS) * RATE_MEGA;
+    const struct roster_claim claim = {request->direction == ACTIVATION_UP,
+                                       MAX(stated, admission->policy.search.table.first)};
+    return now - applicant->asked_at < ADMISSION_WHOLE_WAIT &&
+           roster_in_doubt(&admission->roster, &admission->policy, applicant, claim, now);
+}
+
 enum capacity_counter admission_activate(struct admission *admission, struct seat *seat,
                                          const struct activation_pdu *request, uint32_t mtu,
                                          struct instant instant, struct transfer_setup *setup)

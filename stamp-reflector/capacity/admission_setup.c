@@ -34,20 +34,51 @@ static enum capacity_counter check_digest(const struct admission *admission, str
     return fate_of(verdict);
 }
 
+static struct roster_claim claim_of(const struct applicant *applicant)
+{
+    const uint32_t bandwidth = applicant->request.bandwidth;
+    return (struct roster_claim){bandwidth & SETUP_UPSTREAM, (bandwidth & SETUP_MAX_MBPS) * RATE_MEGA};
+}
+
+static bool is_in_doubt(const struct admission *admission, const struct applicant *applicant, int64_t now)
+{
+    return roster_in_doubt(&admission->roster, &admission->policy, applicant, claim_of(applicant), now);
+}
+
+static bool lacks_rate(const struct admission *admission, const struct applicant *applicant)
+{
+    const struct roster_claim claim = claim_of(applicant);
+    return claim.rate &&
+           claim.rate > roster_rate_left(&admission->roster, &admission->policy, applicant, claim.upstream);
+}
+
+bool admission_setup_waits(const struct admission *admission, const struct applicant *applicant, int64_t now)
+{
+    return now - applicant->asked_at < ADMISSION_SETUP_WAIT && is_in_doubt(admission, applicant, now);
+}
+
+enum capacity_counter admission_review_setup(const struct admission *admission,
+                                             const struct applicant *applicant, int64_t now)
+{
+    if (is_in_doubt(admission, applicant, now))
+        return CAPACITY_SETUPS;
+    return lacks_rate(admission, applicant)
+               ? CAPACITY_REFUSED_RATE
+               : roster_judge(&admission->roster, &admission->policy, applicant, now);
+}
+
 static enum capacity_counter check_request(const struct admission *admission,
                                            const struct applicant *applicant)
 {
     const struct capacity_policy *policy = &admission->policy;
     const struct setup_pdu *request = &applicant->request;
-    const int64_t wanted = (request->bandwidth & SETUP_MAX_MBPS) * RATE_MEGA;
     const bool keyed = policy->keys.count > 0;
     if (!capacity_policy_speaks(policy, request->version) || request->early != pdu_is_early(request->version))
         return CAPACITY_REFUSED_VERSION;
     if (!request->early &&
         (request->flow_index >= request->flow_count || request->flow_count > policy->max_flows))
         return CAPACITY_REFUSED_FLOWS;
-    if (wanted &&
-        wanted > roster_rate_left(&admission->roster, policy, applicant, request->bandwidth & SETUP_UPSTREAM))
+    if (lacks_rate(admission, applicant) && !is_in_doubt(admission, applicant, applicant->asked_at))
         return CAPACITY_REFUSED_RATE;
     if (keyed != (request->auth_mode != PDU_AUTH_NONE))
         return keyed ? CAPACITY_REFUSED_KEY_MISSING : CAPACITY_REFUSED_KEY_UNEXPECTED;
@@ -88,14 +119,14 @@ static enum capacity_counter find_room(struct admission *admission, struct bytes
         return CAPACITY_DISCARDED_REPLAY;
     if (applicant->auth.mode && !remember(admission, digest, now))
         return CAPACITY_REFUSED_RESOURCES;
-    return roster_judge(&admission->roster, &admission->policy, applicant, now);
+    return admission_review_setup(admission, applicant, now);
 }
 
 enum capacity_counter admission_judge_setup(struct admission *admission, const struct datagram *datagram,
                                             struct instant instant, struct applicant *applicant)
 {
     const struct setup_pdu *request = &applicant->request;
-    *applicant = (struct applicant){.client = datagram->remote};
+    *applicant = (struct applicant){.client = datagram->remote, .asked_at = instant.now};
     if (datagram->to_many || !address_is_unicast(&datagram->remote) || !datagram->remote.port)
         return CAPACITY_DISCARDED_ADDRESS;
     if (!capacity_policy_allows(&admission->policy, &datagram->remote))

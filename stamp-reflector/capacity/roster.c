@@ -6,6 +6,16 @@ enum { FAIR_WAITING = PDU_MAX_FLOWS };
 /* A flow that comes later than this is another test: else a test could go on for ever, a flow at a time. */
 #define JOINING_TIME (3 * NANOS_S)
 
+/* Which of the active seats are taken to stand in an applicant's way. */
+enum view { VIEW_ALL, VIEW_HEARD_SINCE };
+
+bool applicant_same_request(const struct applicant *a, const struct applicant *b)
+{
+    return address_equal(&a->client, &b->client) && a->request.version == b->request.version &&
+           a->request.test_id == b->request.test_id && a->request.flow_index == b->request.flow_index &&
+           a->request.auth_time == b->request.auth_time;
+}
+
 static bool same_test(const struct applicant *a, const struct applicant *b)
 {
     return address_same_ip(&a->client, &b->client) && !a->request.early && !b->request.early &&
@@ -22,19 +32,26 @@ static bool is_active(const struct seat *seat)
     return seat->state == SEAT_RUNNING && !seat->stopping && !seat->displaced;
 }
 
-/* A client that never got the activation response starts again, and leaves a flow that has not heard from it.
- */
+/* A client that broke off, or never got the activation response, starts again and leaves an unheard flow. */
 static bool gives_way(const struct seat *seat, const struct applicant *applicant)
 {
     return seat->unheard && address_same_ip(&seat->applicant.client, &applicant->client) &&
-           !is_sibling(&seat->applicant, applicant);
+           !is_sibling(&seat->applicant, applicant) && seat->applicant.asked_at <= applicant->asked_at;
 }
 
-/* Whether this is the first active seat of its test. */
-static bool leads(const struct roster *roster, const struct seat *seat)
+static bool counts(const struct seat *seat, const struct applicant *applicant, enum view view)
+{
+    return is_active(seat) && !gives_way(seat, applicant) &&
+           (view == VIEW_ALL || is_sibling(&seat->applicant, applicant) ||
+            seat->heard_at > applicant->asked_at + ROSTER_STRAGGLING);
+}
+
+/* Whether this is the first seat of its test that counts. */
+static bool leads(const struct roster *roster, const struct seat *seat, const struct applicant *applicant,
+                  enum view view)
 {
     for (const struct seat *other = roster->seats; other < seat; other++)
-        if (is_active(other) && same_test(&other->applicant, &seat->applicant))
+        if (counts(other, applicant, view) && same_test(&other->applicant, &seat->applicant))
             return false;
     return true;
 }
@@ -54,19 +71,19 @@ static int64_t tests_this_hour(const struct roster *roster, const struct address
     return count;
 }
 
-enum capacity_counter roster_judge(const struct roster *roster, const struct capacity_policy *policy,
-                                   const struct applicant *applicant, int64_t now)
+static enum capacity_counter judge(const struct roster *roster, const struct capacity_policy *policy,
+                                   const struct applicant *applicant, enum view view, int64_t now)
 {
     int64_t tests = 0;
     bool joins = false;
     for (const struct seat *seat = roster->seats; seat < roster->seats + roster->used; seat++) {
-        if (!is_active(seat) || gives_way(seat, applicant))
+        if (!counts(seat, applicant, view))
             continue;
         if (is_sibling(&seat->applicant, applicant) && now - seat->test_began < JOINING_TIME)
             joins = true;
         else if (address_same_ip(&seat->applicant.client, &applicant->client))
             return CAPACITY_REFUSED_CLIENT_BUSY;
-        tests += leads(roster, seat);
+        tests += leads(roster, seat, applicant, view);
     }
     if (!joins && tests >= policy->max_tests)
         return CAPACITY_REFUSED_SERVER_BUSY;
@@ -76,26 +93,48 @@ enum capacity_counter roster_judge(const struct roster *roster, const struct cap
     return CAPACITY_SETUPS;
 }
 
-int64_t roster_rate_left(const struct roster *roster, const struct capacity_policy *policy,
-                         const struct applicant *applicant, bool upstream)
+static int64_t rate_left(const struct roster *roster, const struct capacity_policy *policy,
+                         const struct applicant *applicant, enum view view, bool upstream)
 {
     int64_t left = policy->max_rate;
     for (const struct seat *seat = roster->seats; seat < roster->seats + roster->used; seat++)
-        if (is_active(seat) && seat->upstream == upstream && !gives_way(seat, applicant))
+        if (seat->upstream == upstream && counts(seat, applicant, view))
             left -= MAX(seat->reserved, policy->search.table.first);
     return left;
 }
 
+enum capacity_counter roster_judge(const struct roster *roster, const struct capacity_policy *policy,
+                                   const struct applicant *applicant, int64_t now)
+{
+    return judge(roster, policy, applicant, VIEW_ALL, now);
+}
+
+int64_t roster_rate_left(const struct roster *roster, const struct capacity_policy *policy,
+                         const struct applicant *applicant, bool upstream)
+{
+    return rate_left(roster, policy, applicant, VIEW_ALL, upstream);
+}
+
+static bool has_room(const struct roster *roster, const struct capacity_policy *policy,
+                     const struct applicant *applicant, enum view view, struct roster_claim claim,
+                     int64_t now)
+{
+    return judge(roster, policy, applicant, view, now) == CAPACITY_SETUPS &&
+           (!claim.rate || claim.rate <= rate_left(roster, policy, applicant, view, claim.upstream));
+}
+
+bool roster_in_doubt(const struct roster *roster, const struct capacity_policy *policy,
+                     const struct applicant *applicant, struct roster_claim claim, int64_t now)
+{
+    return !has_room(roster, policy, applicant, VIEW_ALL, claim, now) &&
+           has_room(roster, policy, applicant, VIEW_HEARD_SINCE, claim, now);
+}
+
 struct seat *roster_find(struct roster *roster, const struct applicant *applicant)
 {
-    const struct setup_pdu *request = &applicant->request;
-    for (struct seat *seat = roster->seats; seat < roster->seats + roster->used; seat++) {
-        const struct setup_pdu *known = &seat->applicant.request;
-        if (seat->state == SEAT_WAITING && address_equal(&seat->applicant.client, &applicant->client) &&
-            known->version == request->version && known->test_id == request->test_id &&
-            known->flow_index == request->flow_index && known->auth_time == request->auth_time)
+    for (struct seat *seat = roster->seats; seat < roster->seats + roster->used; seat++)
+        if (seat->state == SEAT_WAITING && applicant_same_request(&seat->applicant, applicant))
             return seat;
-    }
     return NULL;
 }
 
@@ -137,6 +176,7 @@ struct seat *roster_victim(struct roster *roster, const struct applicant *applic
 void roster_run(struct roster *roster, struct seat *seat, bool upstream, int64_t reserved, int64_t now)
 {
     bool joins = false;
+    seat->heard_at = now;
     for (struct seat *other = roster->seats; other < roster->seats + roster->used; other++) {
         other->displaced |= is_active(other) && gives_way(other, &seat->applicant);
         if (is_active(other) && is_sibling(&other->applicant, &seat->applicant)) {
@@ -152,6 +192,13 @@ void roster_run(struct roster *roster, struct seat *seat, bool upstream, int64_t
     seat->upstream = upstream;
     seat->reserved = reserved;
     seat->unheard = true;
+}
+
+void roster_update(struct seat *seat, const struct transfer_progress *progress, int64_t now)
+{
+    seat->heard_at = MAX(seat->heard_at, progress->heard_at);
+    seat->unheard = !progress->heard || now - seat->heard_at >= ROSTER_ABSENCE;
+    seat->stopping = progress->state != TRANSFER_RUNNING;
 }
 
 void roster_share(struct roster *roster, const struct capacity_policy *policy)

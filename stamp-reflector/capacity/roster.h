@@ -12,11 +12,29 @@ enum {
     ROSTER_HISTORY = 8192, /* tests remembered for tests_per_hour */
 };
 
+/* What a client sent before it broke off may arrive this long after its next request, out of another queue.
+ */
+#define ROSTER_STRAGGLING (100 * NANOS_MS)
+
+/* The timeout of RFC 9097. A server may wait longer for a client, but not while that asks for its next test.
+ */
+#define ROSTER_ABSENCE NANOS_S
+
 /* A setup request, and all that its activation will need. */
 struct applicant {
     struct address client;
     struct setup_pdu request;
     struct pdu_auth auth;
+    int64_t asked_at; /* when the request came */
+};
+
+/* Whether the one repeats the other. */
+bool applicant_same_request(const struct applicant *a, const struct applicant *b);
+
+/* The part of max_rate without which a flow is refused. */
+struct roster_claim {
+    bool upstream;
+    int64_t rate; /* bit/s; 0: none */
 };
 
 struct seat {
@@ -25,11 +43,13 @@ struct seat {
 
     /* While it runs. */
     bool upstream;
-    int64_t test_began;     /* when its test's first flow did */
-    int64_t reserved;       /* bit/s; 0: it shares what the others leave */
-    int64_t ceiling;        /* bit/s */
-    bool stopping, unheard; /* the server keeps these up to date */
-    bool displaced;         /* by its client's next test: the server is to stop it */
+    int64_t test_began; /* when its test's first flow did */
+    int64_t reserved;   /* bit/s; 0: it shares what the others leave */
+    int64_t ceiling;    /* bit/s */
+    int64_t heard_at;   /* when its client was last heard; until then, when it began */
+    bool stopping;
+    bool unheard;   /* its client has not been heard yet, or not for the usual timeout */
+    bool displaced; /* by its client's next test: the server is to stop it */
 };
 
 /* Starts as zeros. */
@@ -53,6 +73,13 @@ enum capacity_counter roster_judge(const struct roster *roster, const struct cap
 int64_t roster_rate_left(const struct roster *roster, const struct capacity_policy *policy,
                          const struct applicant *applicant, bool upstream);
 
+/*
+ * Whether the applicant lacks room only because of flows whose clients have not been heard since it asked.
+ * Those may have broken off, and only time tells.
+ */
+bool roster_in_doubt(const struct roster *roster, const struct capacity_policy *policy,
+                     const struct applicant *applicant, struct roster_claim claim, int64_t now);
+
 /* The waiting seat that this very request has already, or NULL. */
 struct seat *roster_find(struct roster *roster, const struct applicant *applicant);
 
@@ -65,6 +92,9 @@ struct seat *roster_victim(struct roster *roster, const struct applicant *applic
 
 /* Makes a waiting seat run, and marks those that give way to it. */
 void roster_run(struct roster *roster, struct seat *seat, bool upstream, int64_t reserved, int64_t now);
+
+/* Brings a running seat up to date with its flow. */
+void roster_update(struct seat *seat, const struct transfer_progress *progress, int64_t now);
 
 /* Sets each running seat's ceiling. */
 void roster_share(struct roster *roster, const struct capacity_policy *policy);

@@ -102,6 +102,7 @@ struct capacity_server *capacity_server_create(const struct config *config,
     struct capacity_server *server = memory_new(1, sizeof *server);
     pthread_mutex_init(&server->lock, NULL);
     server->timestamping = timestamping;
+    server->review = (struct loop_timer){.expired = capacity_server_review, .context = server};
     server->inbox = udp_inbox_create(CONTROL_BATCH, PDU_MAX_SIZE);
     server->admission.roster.random.state = random_secret();
     copy_policy(&server->admission, config);
@@ -216,5 +217,6 @@ void capacity_server_destroy(struct capacity_server *server)
     udp_inbox_destroy(server->inbox);
     pthread_mutex_destroy(&server->lock);
     explicit_bzero(server->admission.keys, sizeof server->admission.keys);
+    explicit_bzero(server->held, server->held_count * sizeof *server->held);
     free(server);
 }

@@ -1,6 +1,7 @@
 #include "stamp-reflector/capacity/server_flows.h"
 
 #include "base/log.h"
+#include "clock/clock.h"
 
 static enum capacity_counter ending_of(enum transfer_outcome outcome)
 {
@@ -60,12 +61,12 @@ void capacity_server_release(struct test_port *port)
 void capacity_server_tend(struct capacity_server *server)
 {
     struct roster *roster = &server->admission.roster;
+    const int64_t now = clock_monotonic();
     for (struct test_port *port = server->ports; port < server->ports + roster->used; port++) {
         if (!port->flow)
             continue;
         const struct transfer_progress progress = flow_progress(port->flow).transfer;
-        port->seat->unheard = !progress.heard;
-        port->seat->stopping = progress.state != TRANSFER_RUNNING;
+        roster_update(port->seat, &progress, now);
         if (progress.state == TRANSFER_ENDED)
             capacity_server_release(port);
         else if (port->seat->displaced && !port->seat->stopping)

@@ -10,6 +10,9 @@
 /* A test port that has not been activated within this time is closed. */
 #define ACTIVATION_TIMEOUT (3 * NANOS_S)
 
+/* Requests that wait are judged again at this interval, as a flow wakes nobody when it hears its client. */
+#define REVIEW_INTERVAL (20 * NANOS_MS)
+
 /* So many ports of a range are tried that turn out to be taken by other programs. */
 enum { PORT_TRIES = 256 };
 
@@ -40,6 +43,13 @@ static void count(struct capacity_server *server, const struct applicant *applic
                   capacity_counters[fate].help, request->version,
                   request->auth_mode && !request->early ? text_words(", key ID %u", request->key_id).text
                                                         : "");
+}
+
+static void plan_review(struct capacity_server *server, int64_t now)
+{
+    if (!server->review_due)
+        loop_set_timer(server->loop, &server->review, now + REVIEW_INTERVAL);
+    server->review_due = true;
 }
 
 static void give_up(struct test_port *port)
@@ -83,6 +93,15 @@ static bool start_flow(struct test_port *port, struct flow_setup *setup)
     return port->flow != NULL;
 }
 
+static void hold_activation(struct test_port *port, const struct datagram *datagram, int64_t now)
+{
+    struct held_activation *held = &port->held;
+    held->local = datagram->local;
+    held->size = MIN(datagram->payload.size, sizeof held->octets);
+    memcpy(held->octets, datagram->payload.data, held->size);
+    plan_review(port->server, now);
+}
+
 /* Returns whether the port still waits. */
 static bool take_activation(struct test_port *port, const struct datagram *datagram)
 {
@@ -98,9 +117,14 @@ static bool take_activation(struct test_port *port, const struct datagram *datag
         count(server, &seat->applicant, fate);
         return true;
     }
+    seat->applicant.client = datagram->remote;
+    if (admission_activation_waits(&server->admission, seat, &request, instant.now)) {
+        hold_activation(port, datagram, instant.now);
+        return true;
+    }
     uint8_t room[PDU_MAX_SIZE];
     struct flow_setup setup = {.request = datagram->payload};
-    seat->applicant.client = datagram->remote;
+    port->held.size = 0;
     fate = admission_activate(&server->admission, seat, &request, udp_path_mtu(port->udp), instant,
                               &setup.transfer);
     setup.response = write_response(&setup.transfer, instant, BYTES_OF(room));
@@ -112,6 +136,15 @@ static bool take_activation(struct test_port *port, const struct datagram *datag
         capacity_server_release(port);
     capacity_server_tend(server);
     return false;
+}
+
+static void review_activation(struct test_port *port)
+{
+    struct held_activation held = port->held;
+    port->held.size = 0;
+    take_activation(port, &(struct datagram){.payload = {held.octets, held.size},
+                                             .remote = port->seat->applicant.client,
+                                             .local = held.local});
 }
 
 static void ignore_notice(void *context, const struct udp_notice *notice)
@@ -205,27 +238,86 @@ static struct test_port *seat_applicant(const struct control_port *control, cons
     return open_test_port(control, applicant, local);
 }
 
+static void answer_setup(const struct held_setup *setup, enum capacity_counter fate, struct instant instant)
+{
+    const struct control_port *control = setup->control;
+    const struct applicant *applicant = &setup->applicant;
+    const struct datagram request = {.remote = applicant->client, .local = setup->local};
+    struct capacity_server *server = control->server;
+    const struct test_port *port = NULL;
+    if (fate == CAPACITY_SETUPS) {
+        port = seat_applicant(control, applicant, &setup->local);
+        fate = port ? fate : CAPACITY_REFUSED_RESOURCES;
+    }
+    count(server, applicant, fate);
+    uint8_t room[PDU_MAX_SIZE];
+    send_to(server, control->udp, &request,
+            admission_answer_setup(&server->admission, applicant, fate, port ? port->number : 0, instant,
+                                   BYTES_OF(room)));
+    if (port && applicant->request.version == 20) { /* opens this host's firewall to the test port */
+        const struct bytes null_request = pdu_encode_null(BYTES_OF(room));
+        pdu_auth_sign(&applicant->auth, null_request, instant.unix_time);
+        send_to(server, port->udp, &request, null_request);
+    }
+}
+
+static bool is_held(const struct capacity_server *server, const struct applicant *applicant)
+{
+    for (size_t i = 0; i < server->held_count; i++)
+        if (applicant_same_request(&server->held[i].applicant, applicant))
+            return true;
+    return false;
+}
+
 static void take_setup(const struct control_port *control, const struct datagram *datagram)
 {
     struct capacity_server *server = control->server;
+    struct admission *admission = &server->admission;
     const struct instant instant = read_instant();
-    struct applicant applicant;
-    const struct test_port *port = NULL;
-    enum capacity_counter fate = admission_judge_setup(&server->admission, datagram, instant, &applicant);
-    if (fate == CAPACITY_SETUPS) {
-        port = seat_applicant(control, &applicant, &datagram->local);
-        fate = port ? fate : CAPACITY_REFUSED_RESOURCES;
+    struct held_setup setup = {.control = control, .local = datagram->local};
+    const struct applicant *applicant = &setup.applicant;
+    const enum capacity_counter fate = admission_judge_setup(admission, datagram, instant, &setup.applicant);
+    if (is_held(server, applicant))
+        return;
+    if (fate != CAPACITY_SETUPS || roster_find(&admission->roster, applicant) ||
+        !admission_setup_waits(admission, applicant, instant.now)) {
+        answer_setup(&setup, fate, instant);
+    } else if (server->held_count < COUNT_OF(server->held)) {
+        server->held[server->held_count++] = setup;
+        plan_review(server, instant.now);
+    } else {
+        answer_setup(&setup, CAPACITY_REFUSED_RESOURCES, instant);
     }
-    count(server, &applicant, fate);
-    uint8_t room[PDU_MAX_SIZE];
-    send_to(server, control->udp, datagram,
-            admission_answer_setup(&server->admission, &applicant, fate, port ? port->number : 0, instant,
-                                   BYTES_OF(room)));
-    if (port && applicant.request.version == 20) { /* opens this host's firewall to the test port */
-        const struct bytes null_request = pdu_encode_null(BYTES_OF(room));
-        pdu_auth_sign(&applicant.auth, null_request, instant.unix_time);
-        send_to(server, port->udp, datagram, null_request);
+}
+
+static void review_setups(struct capacity_server *server)
+{
+    const struct instant instant = read_instant();
+    size_t kept = 0;
+    for (const struct held_setup *setup = server->held; setup < server->held + server->held_count; setup++) {
+        if (admission_setup_waits(&server->admission, &setup->applicant, instant.now))
+            server->held[kept++] = *setup;
+        else
+            answer_setup(setup, admission_review_setup(&server->admission, &setup->applicant, instant.now),
+                         instant);
     }
+    explicit_bzero(server->held + kept, (server->held_count - kept) * sizeof *server->held);
+    server->held_count = kept;
+    if (kept)
+        plan_review(server, instant.now);
+}
+
+void capacity_server_review(void *context, int64_t now)
+{
+    struct capacity_server *server = context;
+    server->review_due = false;
+    pthread_mutex_lock(&server->lock);
+    capacity_server_tend(server);
+    for (size_t i = 0; i < server->admission.roster.used; i++)
+        if (server->ports[i].held.size)
+            review_activation(&server->ports[i]);
+    review_setups(server);
+    pthread_mutex_unlock(&server->lock);
 }
 
 void capacity_server_take_setups(void *context, unsigned events)

@@ -14,6 +14,20 @@ struct control_port {
     char interface[IF_NAMESIZE];
 };
 
+/* A setup whose answer waits; admission.h says why. It holds neither a seat nor a port. */
+struct held_setup {
+    const struct control_port *control;
+    struct address local;
+    struct applicant applicant;
+};
+
+/* An activation whose answer waits. */
+struct held_activation {
+    struct address local;
+    uint8_t octets[PDU_MAX_SIZE];
+    size_t size; /* 0: none waits */
+};
+
 /* The socket of the roster's seat with the same index. The server waits on it, and then hands it to a flow.
  */
 struct test_port {
@@ -22,6 +36,7 @@ struct test_port {
     struct udp *udp;
     struct loop_watch watch;
     struct loop_timer expiry;
+    struct held_activation held;
     struct flow *flow;
     uint16_t number;
     int64_t began;
@@ -35,11 +50,15 @@ struct capacity_server {
     bool started;
     size_t control_count;
     struct control_port *controls;
+    struct loop_timer review; /* of the requests that wait */
+    bool review_due;
 
     pthread_mutex_t lock; /* It guards the members below. No flow ever takes it. */
     uint64_t counters[CAPACITY_COUNTERS];
     struct admission admission;
     struct test_port ports[ROSTER_SEATS];
+    size_t held_count;
+    struct held_setup held[ROSTER_WAITING]; /* in the order of their arrival */
 };
 
 #endif

@@ -38,7 +38,7 @@ void refusal_of_activation(struct error *error, const struct handshake_plan *pla
     const bool fixed =
         plan->rows[0] != ACTIVATION_SEARCH && !(plan->request.modifiers & ACTIVATION_START_ROW);
     error_format(error, "%s refused the test's parameters: %s", address_text(&door->address).text,
-                 fixed ? "it may allow no fixed rate (--rate, --verify), or have no bandwidth left"
+                 fixed ? "it may allow no fixed rate (--rate, --verify), or have no room or bandwidth left"
                        : "it may have no room or bandwidth left (try later)");
 }
 

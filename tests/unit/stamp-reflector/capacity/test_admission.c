@@ -7,6 +7,7 @@
 static struct admission admission;
 static struct transfer_setup setup;
 static struct instant instant;
+static struct applicant applicant;
 static struct seat *seat;
 
 static struct activation_pdu start_afresh(void)
@@ -27,17 +28,40 @@ static struct setup_pdu request_of(uint32_t test_id)
                               .auth_time = NANOS_DAY / NANOS_S};
 }
 
-static enum capacity_counter apply(uint8_t host, struct setup_pdu request)
+static enum capacity_counter ask(uint8_t host, struct setup_pdu request)
 {
     uint8_t room[PDU_MAX_SIZE];
-    struct applicant applicant;
     const struct datagram datagram = {pdu_encode_setup(&request, BYTES_OF(room)),
                                       {{host, 0, 2, 1}, .port = 999, .family = AF_INET}};
     if (request.auth_mode) {
         const struct pdu_auth auth = pdu_auth_derive(&admission.keys[0], &request, false);
         pdu_auth_sign(&auth, datagram.payload, NANOS_DAY);
     }
-    const enum capacity_counter fate = admission_judge_setup(&admission, &datagram, instant, &applicant);
+    return admission_judge_setup(&admission, &datagram, instant, &applicant);
+}
+
+static void hear(struct seat *running, int64_t when)
+{
+    instant.now = when;
+    roster_update(running, &(struct transfer_progress){.heard = true, .heard_at = when}, when);
+}
+
+static void hear_all_clients(void)
+{
+    instant.now += ROSTER_STRAGGLING + 1;
+    for (size_t i = 0; i < admission.roster.used; i++)
+        admission.roster.seats[i].heard_at = instant.now;
+}
+
+/* The fate of a setup among tests that really run. */
+static enum capacity_counter apply(uint8_t host, struct setup_pdu request)
+{
+    enum capacity_counter fate = ask(host, request);
+    if (fate == CAPACITY_SETUPS && admission_setup_waits(&admission, &applicant, instant.now)) {
+        hear_all_clients();
+        ck_assert(!admission_setup_waits(&admission, &applicant, instant.now));
+        fate = admission_review_setup(&admission, &applicant, instant.now);
+    }
     seat = fate == CAPACITY_SETUPS ? roster_add(&admission.roster, &applicant) : NULL;
     return fate;
 }
@@ -85,6 +109,92 @@ START_TEST(a_stopping_or_unheard_test_gives_way_to_its_clients_next)
     ck_assert_int_eq(apply(2, request_of(2)), CAPACITY_REFUSED_SERVER_BUSY);
     run(1, request_of(3), wanted);
     ck_assert(second->displaced);
+}
+
+/* Asks for a test that has to wait, and takes it as far as its activation. */
+static void wait_for_a_seat(uint8_t host, struct setup_pdu request)
+{
+    ck_assert_int_eq(ask(host, request), CAPACITY_SETUPS);
+    ck_assert(admission_setup_waits(&admission, &applicant, instant.now + ADMISSION_SETUP_WAIT - 1));
+    instant.now += ADMISSION_SETUP_WAIT;
+    ck_assert(!admission_setup_waits(&admission, &applicant, instant.now));
+    ck_assert_int_eq(admission_review_setup(&admission, &applicant, instant.now), CAPACITY_SETUPS);
+    seat = roster_add(&admission.roster, &applicant);
+}
+
+START_TEST(a_request_waits_for_a_silent_test_to_end_or_to_be_heard)
+{
+    static const struct {
+        uint8_t host;
+        int64_t max_tests;
+        uint32_t mbps;
+        enum capacity_counter refusal;
+    } limits[] = {{1, 4, 0, CAPACITY_REFUSED_CLIENT_BUSY},
+                  {2, 1, 0, CAPACITY_REFUSED_SERVER_BUSY},
+                  {2, 4, 100, CAPACITY_REFUSED_RATE}};
+    for (size_t i = 0; i < 2 * COUNT_OF(limits); i++) {
+        const bool ends = i % 2;
+        const struct activation_pdu wanted = start_afresh();
+        struct setup_pdu request = request_of(1);
+        admission.policy.max_rate = 100 * RATE_MEGA;
+        admission.policy.max_tests = limits[i / 2].max_tests;
+        request.bandwidth = limits[i / 2].mbps;
+        struct seat *first = run(1, request, wanted);
+        request.test_id = 2;
+        wait_for_a_seat(limits[i / 2].host, request);
+        first->heard_at = applicant.asked_at + ROSTER_STRAGGLING;
+        ck_assert(admission_activation_waits(&admission, seat, &wanted, instant.now));
+        if (ends)
+            roster_remove(first);
+        else
+            hear(first, instant.now);
+        ck_assert(!admission_activation_waits(&admission, seat, &wanted, instant.now));
+        ck_assert_int_eq(admission_activate(&admission, seat, &wanted, 1500, instant, &setup),
+                         ends ? CAPACITY_FLOWS : limits[i / 2].refusal);
+        ck_assert(!first->displaced);
+    }
+}
+
+START_TEST(a_test_that_outlasts_the_wait_gives_way_only_to_its_own_address)
+{
+    for (uint8_t host = 1; host <= 2; host++) {
+        const struct activation_pdu wanted = start_afresh();
+        admission.policy.max_tests = 1;
+        struct seat *first = run(1, request_of(1), wanted);
+        const struct transfer_progress silent = {.heard = true, .heard_at = instant.now};
+        wait_for_a_seat(host, request_of(2));
+        instant.now = applicant.asked_at + ADMISSION_WHOLE_WAIT;
+        roster_update(first, &silent, instant.now);
+        ck_assert(!admission_activation_waits(&admission, seat, &wanted, instant.now));
+        ck_assert_int_eq(admission_activate(&admission, seat, &wanted, 1500, instant, &setup),
+                         host == 1 ? CAPACITY_FLOWS : CAPACITY_REFUSED_SERVER_BUSY);
+        ck_assert(first->displaced == (host == 1));
+    }
+}
+
+START_TEST(one_flow_that_is_heard_keeps_its_tests_place)
+{
+    const struct activation_pdu wanted = start_afresh();
+    struct setup_pdu request = request_of(1);
+    admission.policy.max_tests = 1;
+    request.flow_count = 2;
+    run(1, request, wanted);
+    request.flow_index = 1;
+    struct seat *second = run(1, request, wanted);
+    wait_for_a_seat(2, request_of(2));
+    hear(second, instant.now);
+    ck_assert(!admission_activation_waits(&admission, seat, &wanted, instant.now));
+}
+
+START_TEST(an_abandoned_request_does_not_displace_a_later_one)
+{
+    const struct activation_pdu wanted = start_afresh();
+    apply(1, request_of(1));
+    struct seat *abandoned = seat;
+    instant.now += NANOS_MS;
+    run(1, request_of(2), wanted)->unheard = true;
+    ck_assert_int_eq(admission_activate(&admission, abandoned, &wanted, 1500, instant, &setup),
+                     CAPACITY_REFUSED_CLIENT_BUSY);
 }
 
 START_TEST(the_limits_are_checked_again_at_activation)
@@ -214,9 +324,12 @@ START_TEST(a_flood_from_one_address_pushes_out_only_its_own)
     ck_assert(real->applicant.client.ip[0] == 1 && admission.roster.used == ROSTER_WAITING);
 }
 
-UNIT_MAIN("capacity server", without_fixed_rates_no_parameter_multiplies_the_tolerated_loss,
-          a_flow_cannot_join_a_test_late, neither_thresholds_nor_the_table_undo_the_rules_for_fixed_rates,
-          parameters_are_coerced, a_stopping_or_unheard_test_gives_way_to_its_clients_next,
+UNIT_MAIN("capacity server", a_request_waits_for_a_silent_test_to_end_or_to_be_heard,
+          a_test_that_outlasts_the_wait_gives_way_only_to_its_own_address,
+          one_flow_that_is_heard_keeps_its_tests_place, an_abandoned_request_does_not_displace_a_later_one,
+          without_fixed_rates_no_parameter_multiplies_the_tolerated_loss, a_flow_cannot_join_a_test_late,
+          neither_thresholds_nor_the_table_undo_the_rules_for_fixed_rates, parameters_are_coerced,
+          a_stopping_or_unheard_test_gives_way_to_its_clients_next,
           the_limits_are_checked_again_at_activation, the_flows_of_one_direction_never_exceed_max_rate,
           the_hourly_limit_counts_tests_and_runs_out, a_signed_setup_serves_once_and_multicast_never,
           a_flood_from_one_address_pushes_out_only_its_own)
