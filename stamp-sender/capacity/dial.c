@@ -123,6 +123,8 @@ bool dial_run(const struct dial_setup *setup, struct handshake *handshake, struc
         loop_run(setup->loop);
     for (size_t i = 0; i < handshake->plan.flows && handshake->state == HANDSHAKE_DONE && !dial.failed; i++)
         dial.failed = !udp_path_connect(sockets[i], &handshake->flows[i].test_address, error);
+    if (dial.failed)
+        handshake->failure = (struct handshake_failure){FAILURE_LOCAL};
     unwatch(&dial, dial.failed || handshake->state != HANDSHAKE_DONE);
     loop_set_timer(setup->loop, &dial.timer, NANOS_NEVER);
     udp_inbox_destroy(dial.inbox);

@@ -15,7 +15,8 @@ struct dial_setup {
 
 /*
  * Runs the loop until the handshake is over or interrupted. If the handshake is done, `sockets` are open and
- * connected, one for each flow. Returns false on a local error.
+ * connected, one for each flow. Returns false if a socket cannot be had, which `error` explains. Either way
+ * handshake->failure tells how it failed.
  */
 bool dial_run(const struct dial_setup *setup, struct handshake *handshake, struct udp *sockets[PDU_MAX_FLOWS],
               struct error *error);

@@ -60,6 +60,12 @@ static bool has_asked(const struct handshake *handshake)
     return true;
 }
 
+static void fail(struct handshake *handshake, struct handshake_failure failure)
+{
+    handshake->state = HANDSHAKE_FAILED;
+    handshake->failure = failure;
+}
+
 static void next_door(struct handshake *handshake, int64_t now)
 {
     struct refusal_hints *hints = &handshake->hints;
@@ -72,7 +78,7 @@ static void next_door(struct handshake *handshake, int64_t now)
         handshake->door++;
         begin_round(handshake, now);
     } else {
-        handshake->state = HANDSHAKE_FAILED;
+        fail(handshake, refusal_failure_of(hints));
         refusal_by_silence(&handshake->error, &handshake->plan, hints);
     }
 }
@@ -84,8 +90,9 @@ static void activation_failed(struct handshake *handshake, int64_t now)
     while (flow->stage == STAGE_ACTIVE)
         flow++;
     if (handshake->restarted) {
-        refusal_by_test_port(&handshake->error, &flow->test_address, has_asked(handshake), &handshake->hints);
-        handshake->state = HANDSHAKE_FAILED;
+        const bool asked = has_asked(handshake);
+        fail(handshake, (struct handshake_failure){asked ? FAILURE_NO_ANSWER : FAILURE_LOCAL});
+        refusal_by_test_port(&handshake->error, &flow->test_address, asked, &handshake->hints);
     } else {
         handshake->restarted = true;
         begin_round(handshake, now);
@@ -262,7 +269,7 @@ static void take_setup(struct handshake *handshake, size_t index, const struct d
     } else if (adapt(handshake, &response)) {
         begin_round(handshake, now);
     } else {
-        handshake->state = HANDSHAKE_FAILED;
+        fail(handshake, (struct handshake_failure){FAILURE_SETUP_REFUSED, response.code});
         refusal_of_setup(&handshake->error, &handshake->plan, door, &response);
     }
 }
@@ -294,10 +301,10 @@ static void take_activation(struct handshake *handshake, struct handshake_flow *
         return;
     const char *fault = fault_of(handshake, response);
     if (response.code != ACTIVATION_ACCEPTED) {
-        handshake->state = HANDSHAKE_FAILED;
+        fail(handshake, (struct handshake_failure){FAILURE_ACTIVATION_REFUSED, response.code});
         refusal_of_activation(&handshake->error, &handshake->plan, handshake_door(handshake));
     } else if (fault) {
-        handshake->state = HANDSHAKE_FAILED;
+        fail(handshake, (struct handshake_failure){FAILURE_UNUSABLE});
         error_format(&handshake->error, "%s answered with a value for %s that cannot be used",
                      address_ip_text(&flow->test_address).text, fault);
     } else {

@@ -24,7 +24,8 @@ struct handshake_flow {
 struct handshake {
     struct handshake_plan plan; /* its version and modifiers change to those that the server wants */
     enum { HANDSHAKE_SETUP, HANDSHAKE_ACTIVATION, HANDSHAKE_DONE, HANDSHAKE_FAILED } state;
-    struct error error;
+    struct handshake_failure failure;
+    struct error error; /* the failure in words */
     size_t door;
     unsigned round; /* each round needs new sockets, of its door's family */
     struct handshake_flow flows[PDU_MAX_FLOWS];

@@ -51,6 +51,14 @@ void refusal_note_unsent(struct refusal_hints *hints, struct unsent unsent)
         *place = unsent;
 }
 
+struct handshake_failure refusal_failure_of(const struct refusal_hints *hints)
+{
+    if (hints->clocks_differ || hints->unproven_code)
+        return (struct handshake_failure){FAILURE_UNPROVEN,
+                                          hints->clocks_differ ? SETUP_BAD_TIME : SETUP_BAD_DIGEST};
+    return (struct handshake_failure){refusal_asked_any(hints) ? FAILURE_NO_ANSWER : FAILURE_LOCAL};
+}
+
 static const char *unsent_advice(int cause)
 {
     switch (cause) {

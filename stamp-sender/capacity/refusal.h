@@ -1,8 +1,22 @@
-/* Why a handshake failed, in words that say what to do. */
+/* Why a handshake failed: as a value, and in words that say what to do. */
 #ifndef SENDER_CAPACITY_REFUSAL_H
 #define SENDER_CAPACITY_REFUSAL_H
 
 #include "stamp-sender/capacity/handshake_plan.h"
+
+struct handshake_failure {
+    enum handshake_failure_kind {
+        FAILURE_NONE,      /* it is done, under way, or was interrupted */
+        FAILURE_LOCAL,     /* the request never left this host */
+        FAILURE_NO_ANSWER, /* silence or an ICMP error, at the control ports or at a test port */
+        FAILURE_UNPROVEN,  /* no setup response was authentic; the code is SETUP_BAD_DIGEST or SETUP_BAD_TIME
+                            */
+        FAILURE_SETUP_REFUSED,
+        FAILURE_ACTIVATION_REFUSED,
+        FAILURE_UNUSABLE, /* the server accepted the test with parameters that cannot be used */
+    } kind;
+    unsigned code; /* of a refusal, as it came: it need not be one that is known here */
+};
 
 /* Each IP version may have a cause of its own. */
 enum { REFUSAL_CAUSES = 2 };
@@ -30,6 +44,9 @@ static inline bool refusal_asked_any(const struct refusal_hints *hints)
 {
     return hints->first_asked.family != AF_UNSPEC;
 }
+
+/* What the hints amount to once no door has answered. */
+struct handshake_failure refusal_failure_of(const struct refusal_hints *hints);
 
 void refusal_of_setup(struct error *error, const struct handshake_plan *plan, const struct door *door,
                       const struct setup_pdu *response);

@@ -57,16 +57,22 @@ static struct setup_pdu answer_setup(enum setup_code code, unsigned version)
     return request;
 }
 
-static void answer_activation(uint32_t subinterval_ms)
+static void answer_activation(enum activation_code code, uint32_t subinterval_ms)
 {
     uint8_t room[PDU_MAX_SIZE];
     struct activation_pdu pdu;
     ck_assert(await_message() &&
               pdu_decode_activation(sent.payload, handshake_door(&handshake)->version, &pdu));
-    pdu.code = ACTIVATION_ACCEPTED;
+    pdu.code = code;
     pdu.subinterval_ms = subinterval_ms;
     pdu.traffic_class = 0xE0;
     reply(pdu_encode_activation(&pdu, BYTES_OF(room)));
+}
+
+static void assert_failure(enum handshake_failure_kind kind, unsigned code)
+{
+    ck_assert_int_eq(handshake.failure.kind, kind);
+    ck_assert_uint_eq(handshake.failure.code, code);
 }
 
 START_TEST(it_finds_the_version_and_the_packet_sizes)
@@ -76,7 +82,8 @@ START_TEST(it_finds_the_version_and_the_packet_sizes)
     ck_assert_uint_eq(answer_setup(SETUP_BAD_JUMBO, 11).modifiers, SETUP_JUMBO);
     ck_assert_uint_eq(answer_setup(SETUP_BAD_MTU, 11).modifiers, 0);
     ck_assert_uint_eq(answer_setup(SETUP_ACCEPTED, 11).modifiers, SETUP_TRADITIONAL_MTU);
-    answer_activation(1000);
+    answer_activation(ACTIVATION_ACCEPTED, 1000);
+    assert_failure(FAILURE_NONE, 0);
     ck_assert(handshake.state == HANDSHAKE_DONE && sent.remote.port == 4000 && now == 0);
     ck_assert_uint_eq(handshake.flows[0].agreed.traffic_class, 0);
 }
@@ -93,6 +100,7 @@ START_TEST(silence_leads_to_version_8_but_not_with_a_key)
     while (await_message())
         ck_assert_uint_eq(bytes_get32(sent.payload, 0), 0xACE10014);
     ck_assert_contains(handshake.error.text, "key ID 3");
+    assert_failure(FAILURE_UNPROVEN, SETUP_BAD_DIGEST);
 }
 
 START_TEST(every_refusal_ends_it_in_words)
@@ -103,6 +111,7 @@ START_TEST(every_refusal_ends_it_in_words)
         if (code == SETUP_BAD_JUMBO || code == SETUP_BAD_MTU)
             answer_setup(code, 20);
         ck_assert_int_eq(handshake.state, HANDSHAKE_FAILED);
+        assert_failure(FAILURE_SETUP_REFUSED, code);
         ck_assert_contains(handshake.error.text, text_words("code %u: ", code).text);
         ck_assert((strstr(handshake.error.text, "not known here") != NULL) == (code > SETUP_NO_ROOM));
     }
@@ -115,7 +124,8 @@ START_TEST(a_silent_activation_starts_again_once_and_a_senseless_one_fails)
     while (await_message() && bytes_get16(sent.payload, 0) == PDU_ACTIVATION)
         continue;
     ck_assert_uint_ne(answer_setup(SETUP_ACCEPTED, 20).test_id, test_id);
-    answer_activation(0);
+    answer_activation(ACTIVATION_ACCEPTED, 0);
+    assert_failure(FAILURE_UNUSABLE, 0);
     ck_assert_contains(handshake.error.text, "subinterval");
 }
 
@@ -136,6 +146,7 @@ START_TEST(a_setup_that_never_left_does_not_blame_the_server)
         ck_assert_contains(handshake.error.text, "this host could not send to 192.0.2.1:24601: ");
         ck_assert_contains(handshake.error.text, error_words(causes[i]).text);
         ck_assert_ptr_null(strstr(handshake.error.text, "server"));
+        assert_failure(FAILURE_LOCAL, 0);
     }
 }
 
@@ -145,6 +156,7 @@ START_TEST(only_the_doors_that_were_asked_are_called_silent)
     fail_sends(PDU_PORT, EPERM);
     ck_assert_contains(handshake.error.text, "could not send to 192.0.2.1:24601");
     ck_assert_contains(handshake.error.text, "; and no capacity server answers at 192.0.2.1, port 25000 (");
+    assert_failure(FAILURE_NO_ANSWER, 0);
 }
 
 START_TEST(each_cause_is_named_once)
@@ -169,10 +181,26 @@ START_TEST(a_failure_that_passes_is_forgotten)
     }
     ck_assert_contains(handshake.error.text,
                        "192.0.2.1 accepted the test, but its test port 4000 stays silent");
+    assert_failure(FAILURE_NO_ANSWER, 0);
 }
 
-UNIT_MAIN("handshake", a_setup_that_never_left_does_not_blame_the_server,
-          only_the_doors_that_were_asked_are_called_silent, each_cause_is_named_once,
-          a_failure_that_passes_is_forgotten, it_finds_the_version_and_the_packet_sizes,
-          silence_leads_to_version_8_but_not_with_a_key, every_refusal_ends_it_in_words,
-          a_silent_activation_starts_again_once_and_a_senseless_one_fails)
+START_TEST(an_activation_fails_by_refusal_or_in_this_host)
+{
+    begin(NULL);
+    answer_setup(SETUP_ACCEPTED, 20);
+    answer_activation(ACTIVATION_REFUSED, 1000);
+    assert_failure(FAILURE_ACTIVATION_REFUSED, ACTIVATION_REFUSED);
+    begin(NULL);
+    for (int round = 0; round < 2; round++) {
+        answer_setup(SETUP_ACCEPTED, 20);
+        ck_assert(await_message());
+        handshake_unsent(&handshake, 0, EACCES, now);
+    }
+    assert_failure(FAILURE_LOCAL, 0);
+}
+
+UNIT_MAIN("handshake", an_activation_fails_by_refusal_or_in_this_host,
+          a_setup_that_never_left_does_not_blame_the_server, only_the_doors_that_were_asked_are_called_silent,
+          each_cause_is_named_once, a_failure_that_passes_is_forgotten,
+          it_finds_the_version_and_the_packet_sizes, silence_leads_to_version_8_but_not_with_a_key,
+          every_refusal_ends_it_in_words, a_silent_activation_starts_again_once_and_a_senseless_one_fails)
