@@ -11,12 +11,23 @@ const struct intake intake_empty = {.state = INTAKE_MEASURED,
                                     .rtt_min = NANOS_UNKNOWN,
                                     .rtt_max = NANOS_UNKNOWN,
                                     .least_rtt = NANOS_UNKNOWN,
-                                    .least_one_way = NANOS_UNKNOWN};
+                                    .least_one_way = NANOS_UNKNOWN,
+                                    .rtt_rise_min = NANOS_UNKNOWN,
+                                    .rtt_rise_max = NANOS_UNKNOWN,
+                                    .one_way_min = NANOS_UNKNOWN};
 
 /* NANOS_UNKNOWN is the lowest number, so MAX needs no such help. */
 static int64_t least_known(int64_t a, int64_t b)
 {
     return a == NANOS_UNKNOWN || b == NANOS_UNKNOWN ? MAX(a, b) : MIN(a, b);
+}
+
+void intake_relate(struct intake *intake)
+{
+    const bool has_delay = intake->least_one_way != NANOS_UNKNOWN && intake->delay_min != NANOS_UNKNOWN;
+    intake->rtt_rise_min = nanos_between(intake->least_rtt, intake->rtt_min);
+    intake->rtt_rise_max = nanos_between(intake->least_rtt, intake->rtt_max);
+    intake->one_way_min = has_delay ? intake->least_one_way + intake->delay_min : NANOS_UNKNOWN;
 }
 
 void intake_add(struct intake *sum, const struct intake *part)
@@ -37,6 +48,9 @@ void intake_add(struct intake *sum, const struct intake *part)
     sum->rtt_max = MAX(sum->rtt_max, part->rtt_max);
     sum->least_rtt = least_known(sum->least_rtt, part->least_rtt);
     sum->least_one_way = least_known(sum->least_one_way, part->least_one_way);
+    sum->rtt_rise_min = least_known(sum->rtt_rise_min, part->rtt_rise_min);
+    sum->rtt_rise_max = MAX(sum->rtt_rise_max, part->rtt_rise_max);
+    sum->one_way_min = least_known(sum->one_way_min, part->one_way_min);
 }
 
 double intake_rate(const struct intake *intake, uint32_t overhead)
@@ -76,11 +90,13 @@ static uint32_t narrow(uint64_t count)
 
 struct status_counts intake_to_wire(const struct intake *intake)
 {
+    /* The wire cannot take a loss back, so what was recovered is set against what is missing now. */
+    const uint64_t lost = intake->lost - MIN(intake->lost, intake->recovered);
     return (struct status_counts){.datagrams = narrow(intake->datagrams),
                                   .octets_high = (uint32_t)(intake->octets >> 32),
                                   .octets = (uint32_t)intake->octets,
                                   .duration_us = (uint32_t)(intake->duration / NANOS_US),
-                                  .lost = narrow(intake->lost),
+                                  .lost = narrow(lost),
                                   .reordered = narrow(intake->reordered),
                                   .duplicates = narrow(intake->duplicates),
                                   .delay_min_ms = intake_ms(intake->delay_min),
@@ -112,6 +128,7 @@ struct intake intake_from_wire(const struct status_pdu *status, int64_t nominal)
     intake.lost = counts->lost;
     intake.reordered = counts->reordered;
     intake.duplicates = counts->duplicates;
+    intake.socket_drops = status->socket_drops;
     if (!is_credible(&intake, nominal))
         return (struct intake){.state = INTAKE_UNUSABLE};
     if (counts->delay_count && counts->delay_min_ms <= counts->delay_max_ms) {
@@ -127,5 +144,6 @@ struct intake intake_from_wire(const struct status_pdu *status, int64_t nominal)
         intake.rtt_min = intake.least_rtt + nanos_of(status->rtt_low_ms);
         intake.rtt_max = intake.least_rtt + nanos_of(status->rtt_high_ms);
     }
+    intake_relate(&intake);
     return intake;
 }

@@ -15,20 +15,27 @@ enum intake_state {
 struct intake {
     enum intake_state state;
     int64_t duration;
-    uint64_t datagrams, octets; /* of UDP payload, duplicates included */
+    uint64_t datagrams, octets; /* of UDP payload; a duplicate is included, at the mean size of the rest */
     uint64_t lost, reordered, duplicates;
-    uint64_t recovered;    /* late ones that an earlier stretch counted as lost */
-    uint64_t socket_drops; /* these two are known only at the receiving end */
+    uint64_t recovered;    /* late ones that still stand as lost in an earlier stretch */
+    uint64_t socket_drops; /* at the receiving end; 0 also if that end does not tell */
 
     int64_t delay_min, delay_max; /* one way, above the least of the test */
     double delay_sum;
     uint64_t delay_count;
     int64_t rtt_min, rtt_max;
     int64_t least_rtt, least_one_way; /* of the test so far; the second includes the clocks' offset */
+
+    /* Flows may take paths of different length, so these are taken for each flow before flows are added. */
+    int64_t rtt_rise_min, rtt_rise_max; /* the round trip above the flow's least */
+    int64_t one_way_min;                /* the shortest delay of this stretch, with the clocks' offset */
 };
 
 /* Measured, with nothing in it. */
 extern const struct intake intake_empty;
+
+/* Sets the members that are taken for each flow, from the others. */
+void intake_relate(struct intake *intake);
 
 /* Adds another flow's or another time's. The duration stays. */
 void intake_add(struct intake *sum, const struct intake *part);

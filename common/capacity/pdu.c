@@ -71,6 +71,7 @@ static const struct place rate_places[] = {
 
 static const struct place status_places[] = {
     {STATUS(action), 1, EVERYWHERE(2)},
+    {STATUS(rx_stopped), 1, EVERYWHERE(3)},
     {STATUS(sequence), 4, EVERYWHERE(4)},
     {STATUS(subinterval_number), 4, EVERYWHERE(36)},
     {STATUS(subinterval.datagrams), 4, EVERYWHERE(40)},
@@ -98,6 +99,7 @@ static const struct place status_places[] = {
     {STATUS(rtt_min_ms), 4, {124, 124, 136, 128}},
     {STATUS(rtt_variation_ms), 4, {128, 128, 140, 132}},
     {STATUS(minimum_fell), 1, {132, 132, 144, 136}},
+    {STATUS(socket_drops), 3, {0, 0, 0, 137}},
     {STATUS(trial.duration_us), 4, {136, 136, 148, 140}},
     {STATUS(trial.datagrams), 4, {140, 140, 152, 144}},
     {STATUS(trial.octets), 4, {144, 144, 156, 148}},
@@ -238,6 +240,7 @@ bool pdu_decode_load(struct bytes in, unsigned version, struct load_pdu *pdu)
     if (in.size < 28 || (!early && in.size < 32) || bytes_get16(in, 0) != PDU_LOAD)
         return false;
     *pdu = (struct load_pdu){.action = bytes_get8(in, 2),
+                             .rx_stopped = bytes_get8(in, 3),
                              .sequence = bytes_get32(in, 4),
                              .size = bytes_get16(in, 8),
                              .statuses_missed = bytes_get16(in, 10),
@@ -254,6 +257,7 @@ void pdu_encode_loads(const struct load_pdu *pdu, unsigned version, struct bytes
     uint8_t room[32];
     const struct bytes header = begin(PDU_LOAD, version, BYTES_OF(room));
     bytes_put(header, 2, 1, pdu->action);
+    bytes_put(header, 3, 1, pdu->rx_stopped);
     bytes_put(header, 8, 2, pdu->size);
     bytes_put(header, 10, 2, pdu->statuses_missed);
     bytes_put(header, 12, 4, pdu->echo_s);

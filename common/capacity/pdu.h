@@ -21,6 +21,8 @@ enum {
     PDU_MAX_SIZE = 204,   /* of all but load */
     PDU_MAX_FLOWS = 24,
     PDU_STOP = 2, /* a test action; 1 is taken for the same */
+    PDU_RX_STOPPED_S = 1,
+    PDU_MOST_SOCKET_DROPS = 0xFFFFFF,
 };
 
 #define PDU_NO_DATA UINT32_MAX
@@ -99,6 +101,7 @@ enum { PDU_STATUS_LATE = 0xFFFF };
 
 struct load_pdu {
     uint32_t action, sequence, size, statuses_missed;
+    uint32_t rx_stopped; /* no status message has come for PDU_RX_STOPPED_S */
     uint32_t echo_s, echo_ns, sent_s, sent_ns, echo_delay_ms;
 };
 
@@ -108,6 +111,14 @@ struct status_counts {
     uint32_t lost, reordered, duplicates;
     uint32_t delay_min_ms, delay_max_ms, delay_sum_ms, delay_count;
 };
+
+/* The IP bits that arrived in a trial, without the duplicates. `overhead` is the octets of IP and UDP. */
+static inline double pdu_trial_bits(const struct status_counts *trial, uint32_t overhead)
+{
+    if (trial->duplicates >= trial->datagrams)
+        return 0;
+    return 8 * ((double)trial->octets / trial->datagrams + overhead) * (trial->datagrams - trial->duplicates);
+}
 
 struct status_pdu {
     uint32_t action, sequence;
@@ -119,6 +130,12 @@ struct status_pdu {
     uint32_t clock_delta_ms; /* signed */
     uint32_t rtt_min_ms, rtt_variation_ms, minimum_fell;
     uint32_t sent_s, sent_ns;
+    uint32_t rx_stopped; /* no load has come for PDU_RX_STOPPED_S */
+    /*
+     * How often the receiver's own socket dropped load in that sub-interval. This is not in RFC 9946: it lies
+     * in reserved octets of version 20, which other implementations ignore, and which stay 0 without drops.
+     */
+    uint32_t socket_drops;
 };
 
 /* A decoder fails on a wrong ID, size or checksum. An encoder returns the part of `out` that it filled. */

@@ -51,12 +51,13 @@ struct rate_shape rate_shape_make(unsigned version, bool ipv6, unsigned modifier
                                .overhead = rate_overhead(ipv6),
                                .tick_us = RATE_TICK_US,
                                .max_burst = RATE_MAX_BURST};
+    shape.size = modifiers & SETUP_TRADITIONAL_MTU ? RATE_TRADITIONAL_SIZE : RATE_PACKET_SIZE;
+    shape.jumbo_size = modifiers & SETUP_JUMBO ? RATE_JUMBO_SIZE : 0;
     if (payload) {
-        shape.size = MIN(payload + shape.overhead, RATE_JUMBO_SIZE);
+        const uint32_t wanted = payload + shape.overhead;
+        shape.jumbo_size = wanted > shape.size ? MIN(shape.jumbo_size, wanted) : 0;
+        shape.size = MIN(shape.size, wanted);
         shape.uniform = true;
-    } else {
-        shape.size = modifiers & SETUP_TRADITIONAL_MTU ? RATE_TRADITIONAL_SIZE : RATE_PACKET_SIZE;
-        shape.jumbo_size = modifiers & SETUP_JUMBO ? RATE_JUMBO_SIZE : 0;
     }
     return shape;
 }

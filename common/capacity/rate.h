@@ -55,7 +55,10 @@ struct rate_shape {
 /* The octets of the IP and UDP headers. */
 uint32_t rate_overhead(bool ipv6);
 
-/* By the modifiers of the setup request. A `payload` other than 0 is that of every packet. */
+/*
+ * By the modifiers of the setup request. A `payload` other than 0 is that of every packet, as far as they
+ * allow (RFC 9946 section 6.1).
+ */
 struct rate_shape rate_shape_make(unsigned version, bool ipv6, unsigned modifiers, uint32_t payload);
 
 /* Shrinks the packets to an MTU, if that is not 0, and tells whether any had to. */

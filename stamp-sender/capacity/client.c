@@ -32,6 +32,15 @@ static void choose_rows(struct handshake_plan *plan, int64_t rate)
         plan->rows[i] = rate ? row + (i < higher) : ACTIVATION_SEARCH;
 }
 
+/* RFC 9946 section 6.1 allows packets above the usual size only if the setup says so. */
+static bool needs_traditional_mtu(const struct handshake_plan *plan, int64_t payload)
+{
+    for (size_t i = 0; i < plan->door_count; i++)
+        if (payload + rate_overhead(plan->doors[i].address.family == AF_INET6) > RATE_PACKET_SIZE)
+            return true;
+    return false;
+}
+
 static void plan_phase(struct capacity_client *client, bool upstream, int64_t rate)
 {
     struct handshake_plan *plan = &client->plan;
@@ -42,6 +51,8 @@ static void plan_phase(struct capacity_client *client, bool upstream, int64_t ra
         plan->request.algorithm = ALGORITHM_B;
     else if (start_rate)
         plan->request.modifiers |= ACTIVATION_START_ROW;
+    if (upstream && needs_traditional_mtu(plan, client->options->target.size))
+        plan->modifiers |= SETUP_TRADITIONAL_MTU;
     choose_rows(plan, rate ? rate : start_rate);
     const int64_t most = client->options->capacity_test.max_rate / RATE_MEGA;
     for (unsigned i = 0; i < plan->flows; i++) {
@@ -104,6 +115,7 @@ static struct flow_setup setup_for(const struct running *running, const struct h
         .ceiling = test->max_rate ? handshake->plan.mbps[running->count] * RATE_MEGA : RATE_HIGHEST,
         .subintervals = phase->preamble + phase->planned,
         .origin = now + downstream_lead(handshake),
+        .round_trip = handshake->round_trip,
         .rate_interval = phase->upstream ? test->sender_rate : 0};
     if (pdu_is_fixed_rate(&phase->asked))
         setup.transfer.ceiling = rate_of_row(&rate_table_standard, handshake->plan.rows[running->count]);
@@ -145,9 +157,11 @@ static void flows_changed(void *context)
         loop_stop(running->client->loop);
 }
 
-static void collect(struct phase_flow *result, struct flow *flow, int64_t began)
+static void collect(struct phase *phase, struct phase_flow *result, struct flow *flow, int64_t began)
 {
     const struct transfer *transfer = flow_transfer(flow);
+    timeline_add(&phase->timeline, &transfer->trace, phase->flow_count,
+                 phase->upstream ? transfer->setup.round_trip : 0);
     result->progress = flow_progress(flow);
     if (transfer->sent_octets) {
         const size_t whole = (size_t)((clock_monotonic() - began) / transfer->setup.rate_interval);
@@ -180,7 +194,7 @@ static bool run_flows(struct capacity_client *client, const struct handshake *ha
         loop_run(client->loop);
     loop_on_wake(client->loop, NULL, NULL);
     for (size_t i = 0; i < running.count; i++)
-        collect(&phase->flows[i], running.flows[i], began);
+        collect(phase, &phase->flows[i], running.flows[i], began);
     phase->ended = clock_realtime();
     return running.count == phase->flow_count;
 }
@@ -200,6 +214,7 @@ bool capacity_client_run(struct capacity_client *client, bool upstream, int64_t 
         return false;
     if (handshake.state != HANDSHAKE_DONE) {
         phase->error = handshake.error;
+        phase->failure = handshake.failure;
         if (handshake.state != HANDSHAKE_FAILED)
             error_format(&phase->error, "the test was interrupted before it began");
         return true;

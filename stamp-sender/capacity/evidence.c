@@ -1,111 +1,99 @@
 #include "stamp-sender/capacity/evidence.h"
 
-/* A mean delay of this much above the least is a queue. The wire's whole milliseconds can show no less. */
-#define STANDING_QUEUE (2 * NANOS_MS)
+#include <math.h>
 
-/* Losing more than this share is congestion, whatever the search. */
-#define HEAVY_LOSS 0.02
+/* A maximum that is not the path's to within this share is only a lower bound. */
+#define MOST_SHORTFALL 0.04
 
-/* The fast search loses more than this share when a policer holds it, though it builds no queue there. */
-#define FAST_SEARCH_LOSS 0.0015
-
-/*
- * The RFC's search lets a number of losses pass in each report. When loss is what steers it, that number is
- * exceeded in many reports, so the loss is more than one part in so many of all that it would have let pass.
+/* The end of a test is judged in two stretches of this length. A rate has risen if it grew by the multiple.
  */
-enum { STEERING_LOSS_ONE_IN = 4 };
-
-/* A rate has risen if it is more than this multiple of an earlier one. */
+#define STRETCH_MS 500
 #define RISEN 1.01
 
-/* A maximum of this multiple of --max-rate or more was not held by it: the server has ignored the limit. */
-#define BEYOND_MAX_RATE 1.1
+/* Thresholds hold a search back if this share of its reports lies beyond them. */
+#define HOLDING_SHARE 0.2
 
-/*
- * Drifting clocks raise a one-way delay but not the round trip. So a one-way figure counts only as far as the
- * round trip's bears it out, give or take the millisecond to which the wire rounds.
- */
-static int64_t borne_out(int64_t one_way, int64_t round_trip)
+/* A queue has grown if the shortest delay rose by this much, and by this share of the jitter on top. */
+#define GROWTH_MS 5
+#define GROWTH_JITTER_SHARE 0.25
+
+/* The two ends of a phase that are compared for that are this share of it each. */
+#define END_SHARE 0.2
+
+/* Where the full packets vanish, at most one add-on arrives for each of them. */
+#define VANISHED_SHARE 0.45
+
+bool evidence_of_growth(const struct phase *phase)
 {
-    return round_trip == NANOS_UNKNOWN ? one_way : MIN(one_way, round_trip + NANOS_MS);
+    const struct span all = timeline_span(&phase->timeline);
+    const double length = END_SHARE * span_sum(all).length;
+    const struct span first = span_head(all, length), last = span_tail(all, length);
+    /* Drifting clocks raise a one-way delay but not the round trip, so that must bear it out. */
+    const double growth =
+        fmin(span_sum(last).least - span_sum(first).least, SPAN_QUANTILE(last, rtt_rise, 0) + 1);
+    return !(growth <= GROWTH_MS + GROWTH_JITTER_SHARE * span_jitter(all));
 }
 
-bool evidence_of_queue(const struct subinterval *subinterval)
+static bool has_vanishing_load(struct span all)
 {
-    const struct intake *intake = &subinterval->intake;
-    return borne_out(intake_mean_delay(intake), nanos_between(intake->least_rtt, intake->rtt_max)) >=
-           STANDING_QUEUE;
+    for (const struct load_moment *at = all.from; at < all.to; at++)
+        if (at->delivered == 0 || chance_share(at->count) > VANISHED_SHARE)
+            return true;
+    return false;
 }
 
-int64_t evidence_of_growth(const struct subinterval *first, const struct subinterval *last)
+static void gather_course(struct evidence *seen, const struct phase *phase)
 {
-    return borne_out(nanos_between(first->intake.delay_min, last->intake.delay_min),
-                     nanos_between(first->intake.rtt_min, last->intake.rtt_min));
+    const struct span all = timeline_span(&phase->timeline);
+    if (pdu_is_fixed_rate(&phase->agreed) || !phase->timeline.count)
+        return;
+    /* The fast search rests for a round trip between its steps. */
+    const double stretch = STRETCH_MS + (double)MAX(phase->total.least_rtt, 0) / NANOS_MS;
+    const struct span last = span_tail(all, stretch);
+    const struct span before = span_tail((struct span){all.from, last.from}, stretch);
+    const struct load_moment end = span_sum((struct span){before.from, last.to});
+    const double level = span_sum(last).offered;
+    const double early = span_sum(span_head(last, stretch / 2)).offered,
+                 late = span_sum(span_tail(last, stretch / 2)).offered;
+    const bool steady =
+        late <= RISEN * early && level >= EVIDENCE_REACHED * fmax(early, span_sum(before).offered);
+    const bool risen = !(level <= RISEN * span_sum(before).offered);
+    if (phase->agreed.algorithm == ALGORITHM_FAST) {
+        const bool held = !steady && !risen;
+        seen->held_by_loss = held && end.count.lost > 0;
+        seen->held_by_delay = held;
+    } else {
+        seen->held_by_loss = end.lossy > HOLDING_SHARE;
+        seen->held_by_delay = end.delayed > HOLDING_SHARE;
+    }
+    seen->still_climbing = risen && !steady;
 }
 
-static bool has_heavy_loss(const struct intake *intake)
-{
-    return intake_share(intake, intake->lost) > HEAVY_LOSS;
-}
-
-bool evidence_of_congestion(const struct phase *phase, const struct subinterval *subinterval)
-{
-    const struct activation_pdu *agreed = &phase->agreed;
-    const struct intake *intake = &subinterval->intake;
-    if (evidence_of_queue(subinterval))
-        return true;
-    if (intake->socket_drops) /* then the loss may be all this host's */
-        return false;
-    if (has_heavy_loss(intake))
-        return true;
-    if (pdu_is_fixed_rate(agreed))
-        return false;
-    if (agreed->algorithm == ALGORITHM_FAST)
-        return intake_share(intake, intake->lost) > FAST_SEARCH_LOSS;
-    const uint64_t let_pass =
-        (uint64_t)agreed->error_limit * agreed->subinterval_ms / MAX(agreed->trial_ms, 1);
-    return intake->lost > let_pass / STEERING_LOSS_ONE_IN;
-}
-
-static bool was_climbing(const struct phase *phase)
+static void gather_subintervals(struct evidence *seen, const struct phase *phase)
 {
     const struct subinterval *best = phase->best;
-    if (pdu_is_fixed_rate(&phase->agreed) || best != &phase->subintervals[phase->count - 1])
-        return false;
-    /* A lone sub-interval holds the climb itself, unless a preamble came before it. */
-    if (phase->count == 1)
-        return !phase->preamble || !evidence_of_congestion(phase, best);
-    for (const struct subinterval *at = phase->subintervals; at < best; at++)
-        if (best->rate <= RISEN * at->rate)
-            return false;
-    /* The last rate is above all the others. Still the climb had ended, if a queue or heavy loss came before
-     * it. */
-    const struct subinterval *before = best - 1;
-    if (evidence_of_queue(before) || has_heavy_loss(&before->intake))
-        return false;
-    /* Light loss shows the same only if the rate had stopped rising with it. */
-    return !evidence_of_congestion(phase, before) || before == phase->subintervals ||
-           before->rate > RISEN * before[-1].rate;
-}
-
-struct evidence evidence_gather(const struct phase *phase, int64_t max_rate)
-{
-    const struct subinterval *best = phase->best;
-    bool saturated = false;
     uint32_t with_drops = 0;
     for (const struct subinterval *at = phase->subintervals; at < phase->subintervals + phase->count; at++) {
-        saturated |= at->rate >= EVIDENCE_REACHED * best->rate && evidence_of_congestion(phase, at);
+        seen->ruled_out |= EVIDENCE_REACHED * at->rate > best->rate;
         with_drops += at->intake.socket_drops > 0;
     }
-    return (struct evidence){
-        .saturated = saturated,
-        .queue_stood = evidence_of_queue(best),
-        .still_climbing = was_climbing(phase),
-        .at_max_rate = best->rate > EVIDENCE_REACHED * (double)max_rate &&
-                       best->rate < BEYOND_MAX_RATE * (double)max_rate,
-        .full_packets_lost = phase->missing_size && has_heavy_loss(&phase->total),
-        .sender_fell_short = phase_sender_fell_short(phase),
-        .dropped_here = with_drops > 0,
-        .dropped_here_much = best->intake.socket_drops || 2 * with_drops >= phase->count,
-    };
+    const uint64_t drops = phase->total.socket_drops;
+    seen->dropped_much = best->intake.socket_drops || 2 * with_drops >= phase->count;
+    /* A bundle that is dropped counts once, and a server does not tell whether it takes bundles. */
+    seen->drops_are_loss = drops && (phase->upstream || phase->sum.bundles || 2 * drops >= phase->total.lost);
+}
+
+struct evidence evidence_gather(const struct phase *phase)
+{
+    const struct fullness *fullness = &phase->fullness;
+    struct evidence seen = {
+        .full = fullness->full,
+        .queued = fullness->full && fullness->queued,
+        .reached = phase->best->rate >= (1 - MOST_SHORTFALL + fullness->doubt) * fullness->rate,
+        .full_packets_lost = phase->missing_size && has_vanishing_load(timeline_span(&phase->timeline)) &&
+                             (pdu_is_fixed_rate(&phase->agreed) || !fullness->full),
+        .sender_fell_short = phase_sender_fell_short(phase)};
+    gather_course(&seen, phase);
+    gather_subintervals(&seen, phase);
+    return seen;
 }

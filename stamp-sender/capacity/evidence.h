@@ -8,26 +8,23 @@
 #define EVIDENCE_REACHED 0.98
 
 struct evidence {
-    bool saturated;         /* the path was congested in a sub-interval that reached the maximum */
-    bool queue_stood;       /* a queue stood in the sub-interval of the maximum */
-    bool still_climbing;    /* the rate had not stopped rising when the time was up */
-    bool at_max_rate;       /* the maximum is about --max-rate */
-    bool full_packets_lost; /* loss was heavy, and no packet of the full size is known to have arrived */
+    bool full;              /* the path was full for a time: see fullness/ */
+    bool queued;            /* a queue showed that */
+    bool reached;           /* the maximum is about what the path delivered then */
+    bool ruled_out;         /* a sub-interval that did not meet the criteria was well above the maximum */
+    bool still_climbing;    /* the offered rate had not stopped rising when the time was up */
+    bool held_by_loss;      /* towards the end, loss kept the search from going higher */
+    bool held_by_delay;     /* or delay did */
+    bool full_packets_lost; /* load vanished wholesale, and no packet of the full size arrived */
     bool sender_fell_short; /* the sender of the load sent less than it was asked to */
-    bool dropped_here;      /* this host's socket dropped load in some sub-interval */
-    bool dropped_here_much; /* it did so in that of the maximum, or in at least half of them */
+    bool dropped_much;   /* the receiver's socket dropped load at the maximum, or in half the sub-intervals */
+    bool drops_are_loss; /* what it dropped may be most of the loss */
 };
 
-/* For a phase that has been summed up, and has a maximum. `max_rate` is 0 if none was given. */
-struct evidence evidence_gather(const struct phase *phase, int64_t max_rate);
+/* For a phase that has been summed up, and has a maximum. */
+struct evidence evidence_gather(const struct phase *phase);
 
-/* Whether a queue stood at the bottleneck. */
-bool evidence_of_queue(const struct subinterval *subinterval);
-
-/* Whether there was a queue, or more loss than the phase's search would have let pass. */
-bool evidence_of_congestion(const struct phase *phase, const struct subinterval *subinterval);
-
-/* How much the shortest delay grew from one sub-interval to another, or NANOS_UNKNOWN. */
-int64_t evidence_of_growth(const struct subinterval *first, const struct subinterval *last);
+/* Whether a queue grew from the start of a phase to its end. That cannot be ruled out without a timeline. */
+bool evidence_of_growth(const struct phase *phase);
 
 #endif

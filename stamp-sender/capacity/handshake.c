@@ -318,7 +318,7 @@ static void take_activation(struct handshake *handshake, struct handshake_flow *
 void handshake_receive(struct handshake *handshake, size_t flow, const struct datagram *datagram, int64_t now,
                        int64_t unix_time)
 {
-    if (!is_waiting(handshake, &handshake->flows[flow]) ||
+    if (!is_waiting(handshake, &handshake->flows[flow]) || datagram->to_many ||
         !address_same_ip(&datagram->remote, &handshake_door(handshake)->address))
         return;
     if (handshake->state == HANDSHAKE_SETUP)

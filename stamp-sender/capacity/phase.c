@@ -56,6 +56,7 @@ void phase_free(struct phase *phase)
     for (size_t i = 0; i < phase->flow_count; i++)
         free(phase->flows[i].sent_octets);
     free(phase->subintervals);
+    timeline_free(&phase->timeline);
 }
 
 const char *phase_name(const struct phase *phase)
@@ -72,7 +73,7 @@ bool phase_meets(const struct subinterval *subinterval, const struct capacity_cr
            intake->rtt_max <= criteria->tmax &&
            (criteria->loss < 0 ||
             intake_share(intake, intake->lost) * UNITS_WHOLE <= (double)criteria->loss) &&
-           (criteria->delay < 0 || intake->rtt_max - intake->least_rtt <= criteria->delay);
+           (criteria->delay < 0 || intake->rtt_rise_max <= criteria->delay);
 }
 
 const struct subinterval *phase_best(const struct phase *phase, uint32_t from, uint32_t to,
@@ -115,6 +116,12 @@ double phase_sender_rate(const struct phase *phase, size_t flow, size_t interval
     return CHAR_BIT * (double)NANOS_S * (double)octets / (double)length;
 }
 
+double phase_sending_rate(const struct phase *phase, uint64_t octets)
+{
+    const int64_t time = phase->sum.transfer.sending_time;
+    return time ? CHAR_BIT * (double)NANOS_S * (double)octets / (double)time : (double)NAN;
+}
+
 bool phase_sender_fell_short(const struct phase *phase)
 {
     if (phase->upstream)
@@ -128,8 +135,12 @@ static void add_flows(struct phase *phase)
     sum->timestamps = TIMESTAMP_HARDWARE;
     for (size_t i = 0; i < phase->flow_count; i++) {
         const struct flow_progress *part = &phase->flows[i].progress;
+        sum->transfer.outcome = MAX(sum->transfer.outcome, part->transfer.outcome);
         sum->transfer.largest = MAX(sum->transfer.largest, part->transfer.largest);
-        sum->transfer.arrived = MAX(sum->transfer.arrived, part->transfer.arrived);
+        sum->transfer.vanished = MAX(sum->transfer.vanished, part->transfer.vanished);
+        sum->transfer.unseen = MAX(sum->transfer.unseen, part->transfer.unseen);
+        sum->transfer.sending_time += part->transfer.sending_time / phase->flow_count;
+        sum->transfer.refused_octets += part->transfer.refused_octets;
         sum->transfer.asked_octets += part->transfer.asked_octets;
         sum->transfer.sent_octets += part->transfer.sent_octets;
         sum->transfer.statuses += part->transfer.statuses;
@@ -137,6 +148,7 @@ static void add_flows(struct phase *phase)
         sum->transfer.backoffs += part->transfer.backoffs;
         sum->transfer.ignored += part->transfer.ignored;
         sum->refused += part->refused;
+        sum->blocked += part->blocked / phase->flow_count;
         sum->refusal = part->refusal ? part->refusal : sum->refusal;
         sum->mtu = sum->mtu ? MIN(sum->mtu, part->mtu) : part->mtu;
         sum->bundles |= part->bundles;
@@ -164,16 +176,32 @@ static void add_subintervals(struct phase *phase)
         phase->offered_rate = phase->mean_rate / (1 - lost);
 }
 
-/* Returns the size of the full packets of the load if none of them is known to have arrived, and else 0. */
-static uint32_t missing_size(const struct phase *phase)
+/*
+ * Downstream, the sizes that the server sent are known only from its rate. At a fixed rate the full packets
+ * are missing if just the add-on arrived. A search must have come to full packets unless it stayed slow.
+ */
+static void find_sizes(struct phase *phase)
 {
-    const uint32_t usual =
-        phase->modifiers & SETUP_TRADITIONAL_MTU ? RATE_TRADITIONAL_SIZE : RATE_PACKET_SIZE;
-    const uint32_t size = phase->upstream ? phase->sum.transfer.largest : usual;
-    const bool slow = !phase->best || phase->best->rate < SMALL_PACKETS_BELOW * size * phase->flow_count;
-    return slow && phase->sum.transfer.arrived && phase->sum.transfer.arrived + PACKET_SIZE_STEP <= size
-               ? size
-               : 0;
+    const uint32_t largest = phase->flows[0].progress.transfer.largest;
+    phase->avoided_size = phase->sum.transfer.vanished;
+    if (phase->upstream || !largest)
+        return;
+    const struct rate_shape shape = rate_shape_make(phase->agreed.version, phase->server.family == AF_INET6,
+                                                    phase->modifiers & SETUP_TRADITIONAL_MTU, 0);
+    uint32_t full = shape.size;
+    bool missing = largest + PACKET_SIZE_STEP <= full &&
+                   (!phase->best || phase->best->rate < SMALL_PACKETS_BELOW * full * phase->flow_count);
+    /* A server that sizes its packets has sent several of the full size before the first that arrived. */
+    bool avoided = phase->sum.transfer.unseen >= SIZING_FULL_PACKETS;
+    if (pdu_is_fixed_rate(&phase->agreed)) {
+        const struct sending_rate sent =
+            rate_make(&shape, rate_of_row(&rate_table_standard, phase->agreed.row));
+        full = rate_largest(&shape, &sent);
+        missing = largest < full && (largest == sent.addon + shape.overhead || (!avoided && !phase->best));
+        avoided &= !missing;
+    }
+    phase->avoided_size = avoided && largest < full ? full : 0;
+    phase->missing_size = missing && !phase->avoided_size ? full : 0;
 }
 
 void phase_sum_up(struct phase *phase, const struct capacity_criteria *criteria)
@@ -181,5 +209,6 @@ void phase_sum_up(struct phase *phase, const struct capacity_criteria *criteria)
     add_flows(phase);
     add_subintervals(phase);
     phase->best = phase_best(phase, 0, phase->count, criteria);
-    phase->missing_size = missing_size(phase);
+    phase->fullness = fullness_find(&phase->timeline, pdu_is_fixed_rate(&phase->agreed));
+    find_sizes(phase);
 }

@@ -3,6 +3,8 @@
 #define SENDER_CAPACITY_PHASE_H
 
 #include "capacity/flow/flow.h"
+#include "stamp-sender/capacity/fullness/fullness.h"
+#include "stamp-sender/capacity/refusal.h"
 #include "stamp-sender/plan/options.h"
 
 struct subinterval {
@@ -27,12 +29,17 @@ enum phase_limit {
     LIMIT_SIZE,     /* full-size packets seem not to pass */
     LIMIT_SENDER,   /* the sending host */
     LIMIT_RECEIVER, /* the receiving host */
+    LIMIT_LOSS,     /* loss that a full path does not explain held the search back */
+    LIMIT_DELAY,    /* such delay did */
+    LIMIT_CRITERIA, /* the faster sub-intervals did not meet the criteria */
 };
 
 /* What the figures of a phase mean. */
 struct phase_verdict {
     enum phase_limit limit;
-    bool qualified; /* a phase of --verify held its rate */
+    double sustained; /* the rate that lasts once bursts are spent; NAN if the phase does not show it */
+    bool held;        /* a phase of --verify held its rate */
+    bool qualified;   /* and that rate bears out the maximum */
     double settled_min,
         settled_max; /* the rates of the sub-intervals after the climb; NAN if there are none */
 };
@@ -41,6 +48,7 @@ struct phase_verdict {
 struct phase {
     bool verifies, upstream;
     struct error error; /* why it is not valid */
+    struct handshake_failure failure;
 
     /* Once the handshake is done. */
     unsigned flow_count;
@@ -52,13 +60,16 @@ struct phase {
     int64_t began, origin, ended;        /* Unix time: T0, the start of the first sub-interval, the end */
     uint32_t preamble, planned, count;   /* sub-intervals */
     struct subinterval *subintervals;
+    struct timeline timeline;
 
     /* Once it has been summed up. */
     struct flow_progress sum;       /* of the flows' counts */
     struct intake total;            /* of the measured sub-intervals */
     uint32_t measured;              /* how many those are */
     const struct subinterval *best; /* the highest that meets the criteria, or NULL */
-    uint32_t missing_size;          /* the size of the full packets if none is known to have arrived, or 0 */
+    struct fullness fullness;
+    uint32_t missing_size; /* the size of the server's full packets if none of them arrived, or 0 */
+    uint32_t avoided_size; /* a size that the sender of the load gave up because it vanished, or 0 */
     double mean_rate;
     double offered_rate; /* what the sender sent at a fixed rate, or NAN if that cannot be told */
 
@@ -119,6 +130,9 @@ static inline bool phase_has_random_payload(const struct phase *phase)
 {
     return (phase->upstream ? phase->asked : phase->agreed).modifiers & ACTIVATION_RANDOM_PAYLOAD;
 }
+
+/* Upstream, so many IP octets of all flows as a mean rate over the time of sending. */
+double phase_sending_rate(const struct phase *phase, uint64_t octets);
 
 /* Whether the sender of the load fell short of the rate asked of it. */
 bool phase_sender_fell_short(const struct phase *phase);

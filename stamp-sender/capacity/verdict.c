@@ -6,29 +6,35 @@
 
 #include <math.h>
 
-/* --verify lets this share be lost unless --pm-loss says otherwise, and the shortest delay grow by this much.
- */
+/* --verify lets this share be lost unless --pm-loss says otherwise. */
 #define VERIFY_LOSS 0.001
-#define VERIFY_GROWTH (5 * NANOS_MS)
 
-/* RFC 9097 section 6.5: a maximum without a sign of congestion is likely too low. */
+/* A search has settled with the first sub-interval that comes this close to the sustained rate or the
+ * maximum. */
+#define SETTLED_SHARE 0.95
+
+/* RFC 9097 section 6.5: a maximum is the path's only if the path was full at about that rate. */
 static enum phase_limit limit_of(struct evidence seen)
 {
-    if (seen.dropped_here_much || (seen.dropped_here && !seen.saturated))
+    if (seen.dropped_much || (seen.drops_are_loss && !seen.queued))
         return LIMIT_RECEIVER;
-    if (seen.sender_fell_short && !seen.queue_stood)
+    if (!seen.queued && seen.sender_fell_short)
         return LIMIT_SENDER;
-    if (seen.full_packets_lost && !seen.queue_stood)
+    if (!seen.queued && seen.full_packets_lost)
         return LIMIT_SIZE;
-    if (seen.at_max_rate && !seen.queue_stood)
-        return LIMIT_RATE;
-    if (seen.still_climbing)
-        return LIMIT_DURATION;
-    return seen.saturated ? LIMIT_PATH : LIMIT_RATE;
+    if (seen.full && seen.reached)
+        return LIMIT_PATH;
+    if (seen.ruled_out)
+        return LIMIT_CRITERIA;
+    if (!seen.full && seen.held_by_loss)
+        return LIMIT_LOSS;
+    if (!seen.full && seen.held_by_delay)
+        return LIMIT_DELAY;
+    return seen.full || seen.still_climbing ? LIMIT_DURATION : LIMIT_RATE;
 }
 
 /* RFC 9097 section 8.2: the rate must be held with no loss above the threshold, and with no growing queue. */
-static bool qualifies(const struct phase *phase, struct capacity_criteria criteria)
+static bool holds_rate(const struct phase *phase, struct capacity_criteria criteria)
 {
     if (!phase->valid || !phase->best || phase->agreed_rate != phase->asked_rate ||
         phase->best->rate < EVIDENCE_REACHED * (double)phase->asked_rate)
@@ -38,24 +44,41 @@ static bool qualifies(const struct phase *phase, struct capacity_criteria criter
     for (uint32_t i = 0; i < phase->count; i++)
         if (!phase_meets(&phase->subintervals[i], &criteria))
             return false;
-    const int64_t growth =
-        evidence_of_growth(&phase->subintervals[0], &phase->subintervals[phase->count - 1]);
-    return growth != NANOS_UNKNOWN && growth <= VERIFY_GROWTH;
+    return !evidence_of_growth(phase);
 }
 
-/* A search has settled after its first congested sub-interval. A fixed rate has from the start. */
+/* Where a limit on the rate held the load, the later half of the test shows what lasts, less the climb. */
+static double sustained_of(const struct phase *phase, enum phase_limit limit)
+{
+    if (limit == LIMIT_PATH)
+        return fmin(phase->fullness.sustained, phase->best->rate);
+    if (limit != LIMIT_RATE)
+        return NAN;
+    uint32_t climbed = 0;
+    while (!(phase->subintervals[climbed].rate >= SETTLED_SHARE * phase->best->rate))
+        climbed++;
+    double sum = 0, count = 0;
+    for (uint32_t i = MIN(MAX(climbed + 1, phase->count / 2), phase->count - 1); i < phase->count; i++) {
+        if (phase->subintervals[i].intake.state == INTAKE_MEASURED) {
+            sum += phase->subintervals[i].rate;
+            count++;
+        }
+    }
+    return count > 0 ? fmin(sum / count, phase->best->rate) : (double)NAN;
+}
+
+/* A fixed rate has settled from the start, and a search that is still climbing has not yet. */
 static void find_settled_range(const struct phase *phase, struct phase_verdict *verdict)
 {
     bool settled = pdu_is_fixed_rate(&phase->agreed);
+    const bool settles = phase->best && verdict->limit != LIMIT_DURATION;
     verdict->settled_min = verdict->settled_max = NAN;
     for (const struct subinterval *at = phase->subintervals; at < phase->subintervals + phase->count; at++) {
-        if (at->intake.state != INTAKE_MEASURED)
-            continue;
+        settled |= settles && at->rate >= SETTLED_SHARE * fmin(verdict->sustained, phase->best->rate);
         if (settled) {
             verdict->settled_min = fmin(verdict->settled_min, at->rate);
             verdict->settled_max = fmax(verdict->settled_max, at->rate);
         }
-        settled |= evidence_of_congestion(phase, at);
     }
 }
 
@@ -63,8 +86,20 @@ void verdict_conclude(struct phase *phase, const struct capacity_options *option
 {
     phase_sum_up(phase, &options->criteria);
     ending_explain(phase, options);
-    phase->verdict = (struct phase_verdict){
-        .limit = phase->best ? limit_of(evidence_gather(phase, options->max_rate)) : LIMIT_UNKNOWN,
-        .qualified = phase->verifies && qualifies(phase, options->criteria)};
+    const enum phase_limit limit = phase->best ? limit_of(evidence_gather(phase)) : LIMIT_UNKNOWN;
+    phase->verdict = (struct phase_verdict){.limit = limit,
+                                            .sustained = sustained_of(phase, limit),
+                                            .held = phase->verifies && holds_rate(phase, options->criteria)};
     find_settled_range(phase, &phase->verdict);
+}
+
+/*
+ * A fixed rate must be a row of the table, and so may lie well below the share of the maximum that is wanted.
+ * It then stands for that share only if the search sustained as much.
+ */
+void verdict_qualify(struct phase *verify, const struct phase *search, const struct capacity_options *options)
+{
+    const double wanted = search->best->rate * (double)options->verify / UNITS_WHOLE;
+    const double shown = fmax((double)verify->agreed_rate, search->verdict.sustained);
+    verify->verdict.qualified = verify->verdict.held && shown >= EVIDENCE_REACHED * wanted;
 }

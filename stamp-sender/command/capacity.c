@@ -4,6 +4,7 @@
 #include "base/output.h"
 #include "base/units.h"
 #include "stamp-sender/capacity/client.h"
+#include "stamp-sender/capacity/verdict.h"
 #include "stamp-sender/plan/capacity_plan.h"
 #include "stamp-sender/report/capacity/csv.h"
 #include "stamp-sender/report/capacity/json.h"
@@ -87,6 +88,7 @@ static bool run_phases(struct command *command, bool upstream, struct capacity_r
         result->phases[result->phase_count++].verifies = true;
         able =
             capacity_client_run(client, upstream, MAX(rate, test->flows * RATE_LOWEST), &result->phases[1]);
+        verdict_qualify(&result->phases[1], first, test);
     }
     if (first->flow_count)
         command->addresses = (struct host_addresses){1, {first->server}};

@@ -10,6 +10,10 @@
 #define START (1000 * NANOS_S)
 #define UNIX_START (INT64_C(1800000000) * NANOS_S)
 #define TICK (100 * NANOS_US)
+#define JITTER_LASTS (5 * NANOS_MS)
+#define USUAL_LATENESS (3 * NANOS_MS)
+#define LOSS_BURST (10 * NANOS_MS)
+#define DETOUR (30 * NANOS_MS)
 
 enum { HEADER_SIZE = 32, LOAD_SLOTS = 1 << 18, STATUS_SLOTS = 256 };
 
@@ -23,11 +27,18 @@ struct line {
     size_t slots, kept, head, tail;
 };
 
+/* The delay of one direction. */
+struct way {
+    int64_t extra, extra_until, last_arrival;
+};
+
 struct simulation {
     const struct path *path;
     struct path_run *run;
     struct transfer *sender, *receiver;
-    struct line load, status;
+    struct line load, late, status;
+    struct way forward, back;
+    int64_t lossy_until;
     struct random random;
     double busy_until; /* of the bottleneck; for a policer, when its bucket will be full */
 };
@@ -50,22 +61,23 @@ static void line_add(struct line *line, struct bytes datagram, int64_t arrival)
     memcpy(line_slot(line, line->tail++), datagram.data, MIN(datagram.size, line->kept));
 }
 
-static void line_swap_last(const struct line *line)
+static int64_t line_next(const struct line *line)
 {
-    uint8_t header[HEADER_SIZE];
-    memcpy(header, line_slot(line, line->tail - 1), sizeof header);
-    memcpy(line_slot(line, line->tail - 1), line_slot(line, line->tail - 2), sizeof header);
-    memcpy(line_slot(line, line->tail - 2), header, sizeof header);
+    return line->head < line->tail ? line->flights[line->head % line->slots].arrival : NANOS_NEVER;
 }
 
-static void line_deliver(struct line *line, struct transfer *to, int64_t now)
+static void line_deliver_one(struct line *line, struct transfer *to)
 {
     static uint8_t datagram[RATE_JUMBO_SIZE];
-    for (; line->head < line->tail && line->flights[line->head % line->slots].arrival <= now; line->head++) {
-        const struct flight *flight = &line->flights[line->head % line->slots];
-        memcpy(datagram, line_slot(line, line->head), line->kept);
-        transfer_receive(to, (struct bytes){datagram, flight->size}, flight->arrival);
-    }
+    const struct flight *flight = &line->flights[line->head % line->slots];
+    memcpy(datagram, line_slot(line, line->head++), line->kept);
+    transfer_receive(to, (struct bytes){datagram, flight->size}, flight->arrival);
+}
+
+static void line_free(const struct line *line)
+{
+    free(line->flights);
+    free(line->octets);
 }
 
 static bool happens(struct simulation *simulation, double chance)
@@ -73,26 +85,55 @@ static bool happens(struct simulation *simulation, double chance)
     return chance > 0 && random_fraction(&simulation->random) <= chance;
 }
 
+static int64_t arrival_by(struct simulation *simulation, struct way *way, int64_t leaves)
+{
+    const struct path *path = simulation->path;
+    if (path->jitter && leaves > way->extra_until) {
+        way->extra = (int64_t)(random_fraction(&simulation->random) * (double)path->jitter);
+        way->extra_until = leaves + JITTER_LASTS;
+    }
+    int64_t arrival = leaves + path->round_trip / 2 + way->extra;
+    if (path->slot)
+        arrival = (arrival + path->slot - 1) / path->slot * path->slot;
+    way->last_arrival = MAX(arrival, way->last_arrival);
+    return way->last_arrival;
+}
+
 static void carry_load(struct simulation *simulation, struct bytes datagram, int64_t now)
 {
     const struct path *path = simulation->path;
+    const int64_t time = now - START;
     const size_t size = datagram.size + simulation->sender->setup.shape.overhead;
-    const int64_t rate = path->swing && (now - START) / path->swing % 2 ? path->other_rate : path->rate;
-    const double waits = fmax(simulation->busy_until - (double)now, 0);
+    const int64_t rate = path->swing && time / path->swing % 2 ? path->other_rate : path->rate;
+    const double waits = fmax(simulation->busy_until - (double)now, -(double)path->burst);
+    const double takes = 8e9 * (double)size / (double)rate;
+    const bool full =
+        path->allowance ? waits + takes > (double)path->allowance : waits > (double)path->buffer;
     simulation->run->sent++;
-    simulation->run->last_load = now - START;
-    if (waits > (double)(path->buffer + path->allowance) || happens(simulation, path->loss) ||
-        (path->mtu && size > path->mtu) || (path->load_cut && now - START >= path->load_cut)) {
+    simulation->run->last_load = time;
+    if (happens(simulation, path->loss) || full || now < simulation->lossy_until ||
+        (path->mtu && size > path->mtu) || (path->load_cut && time >= path->load_cut)) {
         simulation->run->dropped++;
         return;
     }
-    simulation->busy_until = (double)now + waits + 8e9 * (double)size / (double)rate;
-    const int64_t arrival = (path->allowance ? now : (int64_t)simulation->busy_until) + path->round_trip / 2;
-    line_add(&simulation->load, datagram, arrival);
+    simulation->busy_until = (double)now + waits + takes;
+    const int64_t detour = path->longer_at && time >= path->longer_at ? DETOUR : 0;
+    const int64_t leaves = (path->allowance ? now : MAX((int64_t)simulation->busy_until, now)) + detour;
+    const int64_t arrival = arrival_by(simulation, &simulation->forward, leaves);
+    if (happens(simulation, path->reordering))
+        line_add(&simulation->late, datagram, arrival + (path->lateness ? path->lateness : USUAL_LATENESS));
+    else
+        line_add(&simulation->load, datagram, arrival);
     if (happens(simulation, path->duplication))
         line_add(&simulation->load, datagram, arrival);
-    else if (simulation->load.tail - simulation->load.head > 1 && happens(simulation, path->reordering))
-        line_swap_last(&simulation->load);
+}
+
+static void deliver_load(struct simulation *simulation, int64_t now)
+{
+    struct line *load = &simulation->load;
+    struct line *late = &simulation->late;
+    while (MIN(line_next(load), line_next(late)) <= now)
+        line_deliver_one(line_next(late) < line_next(load) ? late : load, simulation->receiver);
 }
 
 static void carry_status(struct simulation *simulation, struct bytes datagram, int64_t now)
@@ -103,7 +144,7 @@ static void carry_status(struct simulation *simulation, struct bytes datagram, i
     if (happens(simulation, path->status_loss) || (path->status_cut && time >= path->status_cut))
         simulation->run->statuses_dropped++;
     else
-        line_add(&simulation->status, datagram, now + path->round_trip / 2);
+        line_add(&simulation->status, datagram, arrival_by(simulation, &simulation->back, now));
 }
 
 static void tick(struct simulation *simulation, int64_t now)
@@ -112,12 +153,15 @@ static void tick(struct simulation *simulation, int64_t now)
     struct transfer *sender = simulation->sender;
     if (simulation->path->stall_at && now == START + simulation->path->stall_at)
         simulation->busy_until = fmax(simulation->busy_until, (double)now) + 40e6;
-    line_deliver(&simulation->load, simulation->receiver, now);
+    if (happens(simulation, simulation->path->loss_bursts * TICK / NANOS_S))
+        simulation->lossy_until = now + LOSS_BURST;
+    deliver_load(simulation, now);
     const struct bytes status = transfer_advance(simulation->receiver, now, now, BYTES_OF(room));
     if (status.size)
         carry_status(simulation, status, now);
 
-    line_deliver(&simulation->status, sender, now);
+    while (line_next(&simulation->status) <= now)
+        line_deliver_one(&simulation->status, sender);
     const struct bytes stop = transfer_advance(sender, now, now, BYTES_OF(room));
     if (stop.size)
         carry_load(simulation, stop, now);
@@ -162,27 +206,28 @@ const struct path_run *path_run(const struct path *path, const struct transfer_s
     struct transfer_setup client = *server;
     client.server = false;
     client.ceiling = RATE_HIGHEST;
+    client.round_trip = path->round_trip;
     client.agreed.rate = transfer_opening_order(server);
     memcpy(client.auth.own_key, server->auth.peer_key, HMAC_SIZE);
     memcpy(client.auth.peer_key, server->auth.own_key, HMAC_SIZE);
     transfer_init(&run.server, server, START, UNIX_START + (up ? path->clock_offset : 0));
     transfer_init(&run.client, &client, START, UNIX_START + (up ? 0 : path->clock_offset));
 
-    struct simulation simulation = {path,
-                                    &run,
-                                    up ? &run.client : &run.server,
-                                    up ? &run.server : &run.client,
-                                    line_make(LOAD_SLOTS, HEADER_SIZE),
-                                    line_make(STATUS_SLOTS, PDU_MAX_SIZE),
-                                    {path->seed}};
+    struct simulation simulation = {.path = path,
+                                    .run = &run,
+                                    .sender = up ? &run.client : &run.server,
+                                    .receiver = up ? &run.server : &run.client,
+                                    .load = line_make(LOAD_SLOTS, HEADER_SIZE),
+                                    .late = line_make(LOAD_SLOTS, HEADER_SIZE),
+                                    .status = line_make(STATUS_SLOTS, PDU_MAX_SIZE),
+                                    .random = {path->seed}};
     for (int64_t now = START;
          run.client.progress.state != TRANSFER_ENDED || run.server.progress.state != TRANSFER_ENDED;
          now += TICK)
         tick(&simulation, now);
-    free(simulation.load.flights);
-    free(simulation.load.octets);
-    free(simulation.status.flights);
-    free(simulation.status.octets);
+    line_free(&simulation.load);
+    line_free(&simulation.late);
+    line_free(&simulation.status);
     return &run;
 }
 

@@ -8,9 +8,17 @@ struct path {
     int64_t rate;
     int64_t buffer;    /* as time to drain */
     int64_t allowance; /* not 0: a policer whose bucket takes this long to fill, and no buffer */
+    int64_t burst;     /* a shaper's bucket before that buffer, which takes this long to fill */
     int64_t round_trip;
     int64_t other_rate, swing; /* the rate changes between the two at this interval */
-    double loss, reordering, duplication, status_loss;
+    int64_t
+        jitter; /* in both directions up to this much more delay, drawn anew every 5 ms, keeping the order */
+    int64_t slot; /* packets leave together at this interval */
+    double loss, duplication, status_loss;
+    double reordering;            /* this share of the load is overtaken */
+    int64_t lateness;             /* by this much; 0: 3 ms */
+    double loss_bursts;           /* so many times a second, nothing passes for 10 ms */
+    int64_t longer_at;            /* from this time on the load's route is 30 ms longer; 0: never */
     uint32_t mtu;                 /* larger packets vanish */
     int64_t load_cut, status_cut; /* from this time on nothing passes; 0: never */
     int64_t stall_at;             /* the bottleneck stands still for 40 ms; 0: never */

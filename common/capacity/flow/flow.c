@@ -36,9 +36,10 @@ struct flow {
     pthread_t thread;
 
     struct clock_watch clock;
-    int64_t step;    /* of the real-time clock, while packets from before it may be waiting */
-    int64_t horizon; /* all that arrived before it has been read */
-    int64_t nap;     /* 0 where the load is sent */
+    int64_t step;       /* of the real-time clock, while packets from before it may be waiting */
+    int64_t horizon;    /* all that arrived before it has been read */
+    int64_t nap;        /* 0 where the load is sent */
+    int64_t blocked_at; /* the latest step, if it found the send buffer full; else 0 */
     size_t buffer_packets;
     bool napping, peer_gone;
     uint32_t drops;
@@ -192,6 +193,9 @@ static void step(struct flow *flow, bool readable)
     if (message.size)
         send_message(flow, message);
     const bool blocked = sends_load && !load_writer_send(&flow->writer, transfer);
+
+    flow->progress.blocked += flow->blocked_at ? now - flow->blocked_at : 0;
+    flow->blocked_at = blocked ? now : 0;
 
     int64_t deadline = transfer_deadline(transfer);
     choose_nap(flow, received);

@@ -18,6 +18,9 @@ enum { BUNDLES_A_CALL = 4, BUFFER_SIZE = BUNDLES_A_CALL * UDP_BUNDLE_SIZE };
 #define PAIRED_PAUSE (200 * NANOS_US)
 #define PAIRED_UP_TO (2500 * RATE_MEGA)
 
+/* What goes singly beside the bundles is less than this. */
+#define SINGLES_BELOW (0.5 * BUNDLE_FROM)
+
 void load_writer_init(struct load_writer *writer, struct udp *udp, bool random_payload)
 {
     *writer = (struct load_writer){.udp = udp,
@@ -80,6 +83,7 @@ static bool send_burst(struct load_writer *writer, struct transfer *transfer, st
     burst.count = MIN(burst.count, most);
     struct bytes room = prepare(writer, burst);
     transfer_write_load(transfer, burst.size, now, room);
+    writer->bundled |= bundled;
 
     struct datagram messages[UDP_MAX_BATCH];
     size_t count = 0;
@@ -99,15 +103,32 @@ static bool send_burst(struct load_writer *writer, struct transfer *transfer, st
         if (sent < 0) {
             writer->refused += gone;
             writer->refusal = -sent;
+            transfer_load_refused(transfer, gone);
+        } else {
+            transfer_load_sent(transfer, gone, now);
         }
-        transfer_load_sent(transfer, gone, now);
         done += (size_t)MAX(sent, 1);
     }
     return true;
 }
 
+/* On a virtual link a bundle stays whole, and a filter or a policer may drop it as too long. */
+static void check_bundles(struct load_writer *writer, const struct transfer *transfer)
+{
+    const struct status_counts *trial = &transfer->trial;
+    if (writer->reports == transfer->progress.statuses || writer->bundles_pass)
+        return;
+    writer->reports = transfer->progress.statuses;
+    const double delivered =
+        RATE_MEGA * pdu_trial_bits(trial, transfer->setup.shape.overhead) / MAX(trial->duration_us, 1);
+    writer->bundles_pass = delivered >= BUNDLE_FROM;
+    if (writer->bundled && delivered < SINGLES_BELOW && (!trial->datagrams || trial->lost > trial->datagrams))
+        writer->bundles = false;
+}
+
 bool load_writer_send(struct load_writer *writer, struct transfer *transfer)
 {
+    check_bundles(writer, transfer);
     for (size_t i = 0; i < COUNT_OF(transfer->source.lanes); i++) {
         const int64_t now = clock_monotonic();
         const struct load_burst burst = transfer_load_due(transfer, now);

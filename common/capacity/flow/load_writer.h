@@ -14,6 +14,9 @@ struct load_writer {
     struct load_burst written; /* where headers lie in the buffer */
     uint64_t refused;          /* datagrams that this host dropped */
     int refusal;               /* the latest errno value for that */
+    uint64_t reports;          /* how many it has looked at */
+    bool bundled;              /* bundles have been sent */
+    bool bundles_pass;         /* a report has shown that they arrive */
 };
 
 void load_writer_init(struct load_writer *writer, struct udp *udp, bool random_payload);

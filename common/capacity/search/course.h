@@ -24,8 +24,9 @@ struct search_course {
     struct activation_pdu agreed;
     struct search_settings settings;
     unsigned row;
-    unsigned top;      /* the highest row that may be used */
-    unsigned impaired; /* the trials that count towards confirming congestion: the RFC's slowAdjCount */
+    int64_t beyond_row; /* bit/s that the rate lies off its row, for an algorithm that needs finer steps */
+    unsigned top;       /* the highest row that may be used */
+    unsigned impaired;  /* the trials that count towards confirming congestion: the RFC's slowAdjCount */
 };
 
 /*
@@ -42,13 +43,23 @@ struct search_algorithm {
 
 enum path_verdict { PATH_CLEAR, PATH_HOLD, PATH_IMPAIRED };
 
+/*
+ * The two figures of a trial that the thresholds apply to. A trial without a sample of the delay is taken to
+ * be at the low threshold, which holds the rate.
+ */
+uint64_t course_errors(const struct activation_pdu *agreed, const struct status_pdu *status);
+uint64_t course_delay(const struct activation_pdu *agreed, const struct status_pdu *status);
+
 /* Judges one trial against the agreed thresholds of loss and delay. */
 enum path_verdict course_judge(const struct activation_pdu *agreed, const struct status_pdu *status);
 
 static inline int64_t course_rate(const struct search_course *course)
 {
-    return rate_of_row(&course->settings.table, course->row);
+    return rate_of_row(&course->settings.table, course->row) + course->beyond_row;
 }
+
+/* Moves to any rate, whether the table has it or not. */
+void course_set_rate(struct search_course *course, int64_t rate);
 
 /* The row of this course's table that the activation asked to start at, or to stay at. */
 unsigned course_agreed_row(const struct search_course *course);

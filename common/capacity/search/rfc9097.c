@@ -54,6 +54,7 @@ static void follow(struct search_course *course, void *memory, const struct stat
 
 void rfc9097_back_off(struct search_course *course, void *memory)
 {
+    course->beyond_row = MIN(course->beyond_row, 0);
     rfc9097_make(course, rfc9097_choose(course, PATH_IMPAIRED));
 }
 

@@ -35,7 +35,8 @@ void search_init(struct search *search, const struct activation_pdu *agreed,
 
 static void hold_to_top(struct search_course *course)
 {
-    course->row = MIN(course->row, course->top);
+    if (course->row >= course->top)
+        course_set_rate(course, MIN(course_rate(course), rate_of_row(&course->settings.table, course->top)));
 }
 
 void search_limit(struct search *search, int64_t ceiling)
@@ -59,5 +60,6 @@ void search_back_off(struct search *search)
 void search_adopt(struct search *search, int64_t rate)
 {
     search->course.row = rate_row(&search->course.settings.table, rate);
+    search->course.beyond_row = 0;
     search->course.impaired = 0;
 }

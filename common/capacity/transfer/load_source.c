@@ -56,11 +56,11 @@ struct load_burst load_source_due(struct load_source *source, int64_t now)
     return (struct load_burst){0};
 }
 
-void load_source_sent(struct load_source *source, uint32_t count)
+uint64_t load_source_take(struct load_source *source, uint32_t count)
 {
     struct load_lane *lane = &source->lanes[source->turn];
     lane->owed -= MIN(count, lane->owed);
-    source->sent_octets += (uint64_t)count * (lane->burst.size + source->overhead);
+    return (uint64_t)count * (lane->burst.size + source->overhead);
 }
 
 int64_t load_source_deadline(const struct load_source *source)

@@ -22,7 +22,7 @@ struct load_source {
         bool hurried;  /* one of the next burst has been taken ahead */
     } lanes[3];
     size_t turn;
-    uint64_t asked_octets, sent_octets; /* at the IP layer */
+    uint64_t asked_octets; /* at the IP layer */
 };
 
 void load_source_set_rate(struct load_source *source, const struct sending_rate *rate, int64_t now);
@@ -33,8 +33,8 @@ void load_source_hurry(struct load_source *source, int64_t now);
 /* Datagrams of one size that are due, perhaps none. */
 struct load_burst load_source_due(struct load_source *source, int64_t now);
 
-/* Takes `count` of those that load_source_due() last returned as sent. */
-void load_source_sent(struct load_source *source, uint32_t count);
+/* Takes `count` of those that load_source_due() last returned as dealt with. Returns their IP octets. */
+uint64_t load_source_take(struct load_source *source, uint32_t count);
 
 /* When more is due; in the past if some is now. */
 int64_t load_source_deadline(const struct load_source *source);

@@ -9,17 +9,33 @@
  * times before the stop. */
 enum { LAST_REPEATS = 3 };
 
-/* Only a later packet ends a sub-interval, so that a peer's death never passes for a low rate. */
-static void cut_subintervals(struct transfer *transfer, int64_t arrival)
+/* The first cut ends TRANSFER_LEAD, which is no sub-interval. */
+static bool is_settling(const struct transfer *transfer)
 {
-    struct transfer_progress *progress = &transfer->progress;
-    while (arrival >= transfer->cut_at && progress->finished < transfer->setup.subintervals) {
-        const struct intake done = load_sink_cut(&transfer->sink, transfer_subinterval(transfer));
-        if (transfer->cuts++) /* the first cut ends TRANSFER_LEAD, which is no sub-interval */
-            transfer->subintervals[progress->finished++] = done;
-        transfer->cut_at += transfer_subinterval(transfer);
+    return transfer->cuts > transfer->progress.finished + 1;
+}
+
+static void settle(struct transfer *transfer)
+{
+    if (is_settling(transfer))
+        transfer->subintervals[transfer->progress.finished++] = load_sink_settle(&transfer->sink);
+}
+
+/*
+ * Only a later packet ends a sub-interval, so that a peer's death never passes for a low rate. It is finished
+ * once the packets that were overtaken at its end have had their time to arrive, or the load ends.
+ */
+static void cut_subintervals(struct transfer *transfer, int64_t arrival, bool load_ends)
+{
+    const int64_t length = transfer_subinterval(transfer);
+    for (; arrival >= transfer->cut_at && transfer->cuts <= transfer->setup.subintervals; transfer->cuts++) {
+        settle(transfer);
+        load_sink_cut(&transfer->sink, length);
+        transfer->cut_at += length;
     }
-    if (progress->finished == transfer->setup.subintervals && !transfer->setup.server)
+    if (load_ends || arrival >= transfer->cut_at - length + load_sink_patience(&transfer->sink))
+        settle(transfer);
+    if (transfer->progress.finished == transfer->setup.subintervals && !transfer->setup.server)
         transfer_stop(transfer, OUTCOME_COMPLETE, arrival);
 }
 
@@ -33,9 +49,11 @@ bool transfer_take_load(struct transfer *transfer, struct bytes datagram, int64_
         if (!progress->heard) {
             transfer->next_message = arrival + FIRST_TRIAL;
             transfer->cut_at = transfer->cut_at ? transfer->cut_at : arrival + TRANSFER_LEAD;
+            transfer->traced_sent = load.sent_s * NANOS_S + load.sent_ns;
+            progress->unseen = MAX(load.sequence, 1) - 1;
         }
-        if (arrival >= transfer->cut_at)
-            cut_subintervals(transfer, arrival);
+        if (arrival >= transfer->cut_at || is_settling(transfer))
+            cut_subintervals(transfer, arrival, load.action);
         const uint32_t size = (uint32_t)datagram.size + transfer->setup.shape.overhead;
         /*
          * All load repeats the count of missed status messages until the next one arrives, so the count is
@@ -45,7 +63,7 @@ bool transfer_take_load(struct transfer *transfer, struct bytes datagram, int64_
             progress->statuses_lost += load.statuses_missed < progress->statuses ? load.statuses_missed : 0;
         load_sink_take(&transfer->sink, &load, datagram.size, arrival + transfer->wire_offset);
         progress->received_octets += size;
-        progress->arrived = progress->largest = MAX(progress->largest, size);
+        progress->largest = MAX(progress->largest, size);
     }
     if (load.action)
         transfer_peer_stops(transfer, arrival);
@@ -61,10 +79,23 @@ static void add_subinterval(struct transfer *transfer, struct status_pdu *status
     const struct intake *intake = &transfer->subintervals[transfer->reported - 1];
     status->subinterval_number = transfer->reported;
     status->subinterval = intake_to_wire(intake);
-    status->rtt_low_ms = intake_ms(nanos_between(intake->least_rtt, intake->rtt_min));
-    status->rtt_high_ms =
-        intake->rtt_max == NANOS_UNKNOWN ? 0 : intake_ms(intake->rtt_max - intake->least_rtt);
+    status->rtt_low_ms = intake_ms(intake->rtt_rise_min);
+    status->rtt_high_ms = intake_ms(MAX(intake->rtt_rise_max, 0));
+    if (transfer->setup.server) /* only a client reports them */
+        status->socket_drops = (uint32_t)MIN(intake->socket_drops, PDU_MOST_SOCKET_DROPS);
     status->elapsed_ms = transfer->reported * transfer->setup.agreed.subinterval_ms;
+}
+
+/* What was offered is known from the packets' own times. The lost ones are taken to be of the mean size. */
+static void trace_trial(struct transfer *transfer, const struct status_pdu *status)
+{
+    const struct status_counts *trial = &status->trial;
+    const uint32_t overhead = transfer->setup.shape.overhead;
+    const double originals = MAX(trial->datagrams - trial->duplicates, 1);
+    const struct offer offer = {pdu_trial_bits(trial, overhead) * (1 + trial->lost / originals),
+                                MAX(transfer->sink.highest_sent - transfer->traced_sent, 0)};
+    transfer->traced_sent = transfer->sink.highest_sent;
+    trace_add(&transfer->trace, &transfer->setup.agreed, status, overhead, offer);
 }
 
 struct bytes transfer_write_status(struct transfer *transfer, int64_t now, int64_t horizon, struct bytes out)
@@ -73,12 +104,15 @@ struct bytes transfer_write_status(struct transfer *transfer, int64_t now, int64
     const bool running = transfer->progress.state == TRANSFER_RUNNING;
     const int64_t time = now + transfer->wire_offset;
     struct status_pdu status = {.action = running ? 0 : PDU_STOP,
+                                .rx_stopped = transfer_rx_stopped(transfer, horizon),
                                 .sequence = ++transfer->status_sequence,
                                 .sent_s = (uint32_t)(time / NANOS_S),
                                 .sent_ns = (uint32_t)(time % NANOS_S)};
     transfer->progress.statuses += running;
     load_sink_report(&transfer->sink, horizon + transfer->wire_offset, &status);
     add_subinterval(transfer, &status);
+    if (running && !setup->server)
+        trace_trial(transfer, &status);
     if (setup->server) {
         transfer_steer(transfer, &status);
         transfer->progress.rate = running ? search_rate(&transfer->search) : setup->search.table.first;

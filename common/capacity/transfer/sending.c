@@ -18,6 +18,11 @@ enum { BACKOFF_TRIALS = 2 };
 /* The peer may report one part in so many more than was sent, as it can take duplicates for new packets. */
 enum { DUPLICATES_ONE_IN = 10 };
 
+static struct rate_shape load_shape(const struct transfer *transfer)
+{
+    return sizing_shape(&transfer->sizing, transfer->setup.shape);
+}
+
 static void set_rate(struct transfer *transfer, const struct sending_rate *sending, int64_t now)
 {
     struct transfer_progress *progress = &transfer->progress;
@@ -30,7 +35,8 @@ static void set_rate(struct transfer *transfer, const struct sending_rate *sendi
 
 static void send_at(struct transfer *transfer, int64_t rate, int64_t now)
 {
-    const struct sending_rate sending = rate_make(&transfer->setup.shape, rate);
+    const struct rate_shape shape = load_shape(transfer);
+    const struct sending_rate sending = rate_make(&shape, rate);
     set_rate(transfer, &sending, now);
 }
 
@@ -40,17 +46,27 @@ static void send_at(struct transfer *transfer, int64_t rate, int64_t now)
  */
 static void obey(struct transfer *transfer, const struct sending_rate *wire, int64_t now)
 {
-    const struct rate_shape *shape = &transfer->setup.shape;
-    const struct sending_rate order = rate_from_wire(shape, *wire);
-    const int64_t rate = rate_of(shape, &order);
+    const struct rate_shape shape = load_shape(transfer);
+    const struct sending_rate order = rate_from_wire(&shape, *wire);
+    const int64_t rate = rate_of(&shape, &order);
     if (rate == 0)
         send_at(transfer, RATE_LOWEST, now);
-    else if (rate > transfer->setup.ceiling || shape->uniform ||
-             rate_largest(shape, &order) > MAX(shape->size, shape->jumbo_size))
+    else if (rate > transfer->setup.ceiling || shape.uniform ||
+             rate_largest(&shape, &order) > MAX(shape.size, shape.jumbo_size))
         send_at(transfer, MIN(rate, transfer->setup.ceiling), now);
     else
         set_rate(transfer, &order, now);
     search_adopt(&transfer->search, transfer->progress.rate);
+}
+
+/* The largest packet that the test will use, short of jumbo packets. A low fixed rate has only small ones. */
+static uint32_t full_size(const struct transfer *transfer)
+{
+    const struct transfer_setup *setup = &transfer->setup;
+    if (!pdu_is_fixed_rate(&setup->agreed))
+        return setup->shape.size;
+    const struct sending_rate sending = rate_make(&setup->shape, search_rate(&transfer->search));
+    return MIN(rate_largest(&setup->shape, &sending), setup->shape.size);
 }
 
 void transfer_begin_sending(struct transfer *transfer, int64_t now)
@@ -58,6 +74,8 @@ void transfer_begin_sending(struct transfer *transfer, int64_t now)
     const struct transfer_setup *setup = &transfer->setup;
     transfer->source.overhead = setup->shape.overhead;
     transfer->header.sequence = 1;
+    transfer->traced_at = now;
+    transfer->sizing = sizing_begin(full_size(transfer), setup->round_trip, now);
     if (setup->rate_interval) {
         transfer->rate_intervals = (size_t)((transfer->stop_at - now) / setup->rate_interval + 1);
         transfer->sent_octets = memory_new(transfer->rate_intervals, sizeof *transfer->sent_octets);
@@ -67,6 +85,7 @@ void transfer_begin_sending(struct transfer *transfer, int64_t now)
         send_at(transfer, MIN(setup->search.table.first, RATE_LOWEST), now);
     else
         obey(transfer, &setup->agreed.rate, now);
+    load_source_hurry(&transfer->source, now);
 }
 
 void transfer_slow_to_search(struct transfer *transfer, int64_t now)
@@ -117,19 +136,40 @@ static void keep_subinterval(struct transfer *transfer, const struct status_pdu 
         transfer_stop(transfer, OUTCOME_COMPLETE, arrival);
 }
 
+static void follow_sizing(struct transfer *transfer, const struct status_pdu *status)
+{
+    struct sizing *sizing = &transfer->sizing;
+    struct transfer_progress *progress = &transfer->progress;
+    if (sizing_take_report(sizing, &status->trial, transfer->setup.shape.overhead)) {
+        const bool reduced = sizing->state == SIZING_REDUCED;
+        progress->largest = MIN(reduced ? sizing->size : sizing->full, transfer->setup.shape.size);
+        progress->vanished = reduced && sizing->size < transfer->setup.shape.size ? sizing->full : 0;
+    }
+    transfer->retry_due = progress->vanished && sizing->retries && sizing->full <= transfer->setup.shape.size;
+}
+
+static void trace_trial(struct transfer *transfer, const struct status_pdu *status, int64_t arrival)
+{
+    const uint64_t asked = transfer->source.asked_octets;
+    const struct offer offer = {CHAR_BIT * (double)(asked - transfer->traced_octets),
+                                arrival - transfer->traced_at};
+    transfer->traced_octets = asked;
+    transfer->traced_at = arrival;
+    trace_add(&transfer->trace, &transfer->setup.agreed, status, transfer->setup.shape.overhead, offer);
+}
+
 static void follow(struct transfer *transfer, const struct status_pdu *status, int64_t arrival)
 {
     const struct transfer_setup *setup = &transfer->setup;
     if (!pdu_is_fixed_rate(&setup->agreed))
         transfer->backoff_at = arrival + setup->agreed.upper_delay_ms * NANOS_MS +
                                (BACKOFF_TRIALS + setup->timeouts.backoff_start) * transfer_trial(transfer);
+    transfer->trial = status->trial;
+    follow_sizing(transfer, status);
     if (!setup->server) {
-        const uint32_t mean = status->trial.datagrams
-                                  ? MIN(status->trial.octets / status->trial.datagrams, RATE_MAX_PAYLOAD) +
-                                        setup->shape.overhead
-                                  : 0;
-        transfer->progress.arrived = MAX(transfer->progress.arrived, mean);
+        transfer_check_jumbo(transfer, status);
         obey(transfer, &status->rate, arrival);
+        trace_trial(transfer, status, arrival);
         return;
     }
     transfer->stop_at = MIN(transfer->stop_at, arrival + transfer_duration(transfer) + SERVER_GRACE);
@@ -168,7 +208,12 @@ struct load_burst transfer_load_due(struct transfer *transfer, int64_t now)
 {
     if (transfer->progress.state != TRANSFER_RUNNING)
         return (struct load_burst){0};
+    if (transfer->retry_due)
+        return (struct load_burst){transfer->sizing.full - transfer->setup.shape.overhead, 1};
+    if (sizing_advance(&transfer->sizing, now))
+        send_at(transfer, transfer->progress.rate, now);
     const struct load_burst burst = load_source_due(&transfer->source, now);
+    transfer->progress.sending_time = now - transfer->began;
     transfer->progress.asked_octets = transfer->source.asked_octets;
     return burst;
 }
@@ -182,7 +227,10 @@ void transfer_write_load(struct transfer *transfer, uint32_t size, int64_t now, 
     header->sent_s = (uint32_t)(time / NANOS_S);
     header->sent_ns = (uint32_t)(time % NANOS_S);
     header->echo_delay_ms = (uint32_t)MIN(held, UINT16_MAX);
-    pdu_encode_loads(header, transfer->setup.agreed.version, out);
+    header->rx_stopped = transfer_rx_stopped(transfer, now);
+    struct load_pdu numbered = *header;
+    numbered.sequence = transfer->retry_due && !header->action ? 0 : header->sequence;
+    pdu_encode_loads(&numbered, transfer->setup.agreed.version, out);
 }
 
 struct bytes transfer_write_last_load(struct transfer *transfer, int64_t now, struct bytes out)
@@ -195,14 +243,30 @@ struct bytes transfer_write_last_load(struct transfer *transfer, int64_t now, st
     return out;
 }
 
+/* Returns the IP octets of the datagrams. */
+static uint64_t take_due(struct transfer *transfer, uint32_t count)
+{
+    if (transfer->retry_due) {
+        transfer->retry_due = false;
+        transfer->sizing.retries--;
+        return transfer->sizing.full;
+    }
+    transfer->header.sequence += count;
+    return load_source_take(&transfer->source, count);
+}
+
 void transfer_load_sent(struct transfer *transfer, uint32_t count, int64_t now)
 {
-    load_source_sent(&transfer->source, count);
-    transfer->header.sequence += count;
+    const uint64_t octets = take_due(transfer, count);
+    transfer->progress.sent_octets += octets;
     if (transfer->sent_octets) {
         const size_t interval = (size_t)((now - transfer->began) / transfer->setup.rate_interval);
         if (interval < transfer->rate_intervals)
-            transfer->sent_octets[interval] += transfer->source.sent_octets - transfer->progress.sent_octets;
+            transfer->sent_octets[interval] += octets;
     }
-    transfer->progress.sent_octets = transfer->source.sent_octets;
+}
+
+void transfer_load_refused(struct transfer *transfer, uint32_t count)
+{
+    transfer->progress.refused_octets += take_due(transfer, count);
 }

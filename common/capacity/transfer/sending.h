@@ -13,6 +13,9 @@ void transfer_write_load(struct transfer *transfer, uint32_t size, int64_t now, 
 /* Takes note that `count` of the datagrams that were due have been sent. */
 void transfer_load_sent(struct transfer *transfer, uint32_t count, int64_t now);
 
+/* The same for datagrams that this host refused to send. They keep their numbers, and so count as lost. */
+void transfer_load_refused(struct transfer *transfer, uint32_t count);
+
 /* The functions below are for transfer.c alone. */
 
 void transfer_begin_sending(struct transfer *transfer, int64_t now);

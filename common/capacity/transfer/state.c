@@ -30,7 +30,7 @@ void transfer_limit_search(struct transfer *transfer)
     search_limit(&transfer->search, highest_rate(&transfer->setup));
 }
 
-void transfer_steer(struct transfer *transfer, const struct status_pdu *status)
+void transfer_check_jumbo(struct transfer *transfer, const struct status_pdu *status)
 {
     struct rate_shape *shape = &transfer->setup.shape;
     const struct status_counts *trial = &status->trial;
@@ -43,7 +43,12 @@ void transfer_steer(struct transfer *transfer, const struct status_pdu *status)
         shape->jumbo_size = 0;
         transfer_limit_search(transfer);
     }
-    search_follow(&transfer->search, status, shape->overhead);
+}
+
+void transfer_steer(struct transfer *transfer, const struct status_pdu *status)
+{
+    transfer_check_jumbo(transfer, status);
+    search_follow(&transfer->search, status, transfer->setup.shape.overhead);
 }
 
 void transfer_end(struct transfer *transfer, enum transfer_outcome outcome)

@@ -6,6 +6,8 @@
 #include "capacity/search/search.h"
 #include "capacity/transfer/load_sink.h"
 #include "capacity/transfer/load_source.h"
+#include "capacity/transfer/sizing.h"
+#include "capacity/transfer/trace.h"
 
 /* The settings of RFC 9097's Table 1 that each end applies for itself. */
 struct transfer_timeouts {
@@ -35,6 +37,7 @@ struct transfer_setup {
     uint32_t subintervals; /* at least 1 */
     int64_t origin; /* when a receiving end begins its sub-intervals; 0: TRANSFER_LEAD after the first load */
     int64_t rate_interval; /* the RFC's st, over which the sender's bit rate is taken; 0: it is not kept */
+    int64_t round_trip;    /* as the handshake showed it; 0: unknown */
 };
 
 enum transfer_state { TRANSFER_RUNNING, TRANSFER_STOPPING, TRANSFER_ENDED };
@@ -54,15 +57,18 @@ enum transfer_outcome {
 struct transfer_progress {
     enum transfer_state state;
     enum transfer_outcome outcome;
-    bool heard;        /* the peer has sent load or status */
-    int64_t heard_at;  /* when it last did; until then, when the transfer began */
-    uint32_t finished; /* the number of sub-intervals that have ended */
-    int64_t rate;      /* the rate that is being sent or ordered */
-    uint32_t arrived;  /* the largest packet known to have arrived, in IP octets */
-    uint32_t largest;  /* the largest packet sent or received, in IP octets */
-    uint64_t asked_octets, sent_octets, received_octets; /* at the IP layer */
-    uint64_t statuses, statuses_lost, backoffs;          /* as the sender of the load sees them */
-    uint64_t ignored;                                    /* messages that were malformed or not authentic */
+    bool heard;           /* the peer has sent load or status */
+    int64_t heard_at;     /* when it last did; until then, when the transfer began */
+    uint32_t finished;    /* the number of sub-intervals that have ended */
+    int64_t rate;         /* the rate that is being sent or ordered */
+    uint32_t largest;     /* the largest packet received, or sent in a size that passes, in IP octets */
+    uint32_t vanished;    /* at the sender of the load, a size that was found not to pass; or 0 */
+    uint32_t unseen;      /* at its receiver, how many packets were sent before the first that arrived */
+    int64_t sending_time; /* for how long load has been due */
+    /* At the IP layer. What this host refused to send is not among the sent. */
+    uint64_t asked_octets, sent_octets, refused_octets, received_octets;
+    uint64_t statuses, statuses_lost, backoffs; /* as the sender of the load sees them */
+    uint64_t ignored;                           /* messages that were malformed or not authentic */
 };
 
 /* A sender of load that reaches less than this share of the rate it was asked for is itself the limit. */
@@ -70,7 +76,8 @@ struct transfer_progress {
 
 static inline bool transfer_fell_short(const struct transfer_progress *progress)
 {
-    return (double)progress->sent_octets < TRANSFER_SHORT_BELOW * (double)progress->asked_octets;
+    return (double)(progress->sent_octets + progress->refused_octets) <
+           TRANSFER_SHORT_BELOW * (double)progress->asked_octets;
 }
 
 struct transfer {
@@ -79,6 +86,7 @@ struct transfer {
     struct intake *subintervals; /* those below progress.finished never change */
     uint64_t *sent_octets;       /* the octets sent in each rate interval, or NULL */
     size_t rate_intervals;
+    struct trace trace; /* only a client keeps it */
 
     int64_t began, stop_at;
     /* Unix time less monotonic time at the start. The times in messages use it, so that they never jump. */
@@ -93,15 +101,21 @@ struct transfer {
     /* The end that sends the load uses these. */
     struct load_source source;
     struct load_pdu header;
+    struct sizing sizing;
+    bool retry_due;         /* one of the sizing's full packets is to be sent next */
+    uint64_t traced_octets; /* of those asked for, how many the trace has, and when it got them */
+    int64_t traced_at;
     int64_t backoff_at;
     int64_t peak_rate;
+    struct status_counts trial; /* of the latest report */
 
     /* The end that receives it uses these. */
     struct load_sink sink;
     int64_t cut_at;
-    uint32_t cuts;     /* how often the sink has been cut */
-    uint32_t reported; /* the sub-intervals that have gone out in status messages */
-    uint32_t repeats;  /* how often the last of all has gone out */
+    int64_t traced_sent; /* when the last packet that the trace has was sent, by the peer's clock */
+    uint32_t cuts;       /* how often the sink has been cut */
+    uint32_t reported;   /* the sub-intervals that have gone out in status messages */
+    uint32_t repeats;    /* how often the last of all has gone out */
 };
 
 static inline bool transfer_sends_load(const struct transfer_setup *setup)
@@ -130,8 +144,17 @@ void transfer_begin_search(struct search *search, const struct transfer_setup *s
 /* Holds the search to that rate again, after the ceiling or the shape of the packets has changed. */
 void transfer_limit_search(struct transfer *transfer);
 
+/* Gives up jumbo packets if the report of a trial shows that the path swallows them. */
+void transfer_check_jumbo(struct transfer *transfer, const struct status_pdu *status);
+
 /* Moves a server's search by the report of a trial. */
 void transfer_steer(struct transfer *transfer, const struct status_pdu *status);
+
+/* Whether the peer has been silent for so long that it is to be told (RFC 9946's rxStopped). */
+static inline bool transfer_rx_stopped(const struct transfer *transfer, int64_t now)
+{
+    return now - transfer->progress.heard_at >= PDU_RX_STOPPED_S * NANOS_S;
+}
 
 /* Ends the load and begins to tell the peer so. The first outcome that a transfer is given stands. */
 void transfer_stop(struct transfer *transfer, enum transfer_outcome outcome, int64_t now);

@@ -25,6 +25,8 @@ void transfer_init(struct transfer *transfer, const struct transfer_setup *setup
     transfer->stop_at = now + transfer_duration(transfer) + TRANSFER_OVERTIME;
     transfer->subintervals = memory_new(setup->subintervals, sizeof *transfer->subintervals);
     transfer_begin_search(&transfer->search, setup);
+    if (!setup->server)
+        trace_init(&transfer->trace, setup->agreed.trial_ms, transfer->stop_at - now);
     if (transfer_sends_load(setup))
         transfer_begin_sending(transfer, now);
     else
@@ -35,6 +37,7 @@ void transfer_free(struct transfer *transfer)
 {
     free(transfer->subintervals);
     free(transfer->sent_octets);
+    trace_free(&transfer->trace);
     explicit_bzero(&transfer->setup.auth, sizeof transfer->setup.auth);
 }
 
@@ -121,6 +124,7 @@ bool transfer_fit(struct transfer *transfer, uint32_t mtu, int64_t now)
     if (!rate_shape_fit(&transfer->setup.shape, mtu))
         return false;
     transfer->progress.largest = 0;
+    transfer->retry_due = false;
     transfer_limit(transfer, transfer->setup.ceiling, now);
     return true;
 }

@@ -54,7 +54,8 @@ static void put_counts(json_t *object, const struct phase *phase, const struct i
     put(object, "lost", count_if(known, intake->lost));
     put(object, "reordered", count_if(known, intake->reordered));
     put(object, "duplicates", count_if(known, intake->duplicates));
-    put(object, "socket_drops", count_if(known && !phase->upstream, intake->socket_drops));
+    put(object, "socket_drops",
+        count_if(known && (!phase->upstream || phase->total.socket_drops), intake->socket_drops));
 }
 
 static void put_maximum(json_t *object, const struct phase *phase, const struct subinterval *best)
@@ -117,14 +118,13 @@ static json_t *sender_rate_json(const struct phase *phase, int64_t length)
 static void put_sender(json_t *object, const struct phase *phase)
 {
     const struct transfer_progress *sum = &phase->sum.transfer;
-    const double to_rate = 8e9 / (double)(phase->ended - phase->began);
     const bool fixed = pdu_is_fixed_rate(&phase->agreed);
     put(object, "rate_mbps", mbps_if_any(fixed ? phase->agreed_rate : 0));
     put(object, "asked_mbps",
-        phase->upstream ? mbps((double)sum->asked_octets * to_rate)
+        phase->upstream ? mbps(phase_sending_rate(phase, sum->asked_octets))
                         : mbps_if_any(fixed ? phase->agreed_rate : 0));
     put(object, "sent_mbps",
-        mbps(phase->upstream ? (double)sum->sent_octets * to_rate : phase->offered_rate));
+        mbps(phase->upstream ? phase_sending_rate(phase, sum->sent_octets) : phase->offered_rate));
     put(object, "send_drops", count_if(phase->upstream, phase->sum.refused));
     put(object, "status_lost", count_if(true, sum->statuses_lost));
     put(object, "backoffs", count_if(phase->upstream, sum->backoffs));
@@ -141,8 +141,10 @@ static json_t *ports_json(const struct phase *phase)
 
 static json_t *phase_json(const struct capacity_result *result, const struct phase *phase)
 {
-    static const char *const limits[] = {NULL,          "path",        "duration",     "rate",
-                                         "packet-size", "sender-host", "receiver-host"};
+    static const char *const limits[] = {
+        [LIMIT_PATH] = "path",        [LIMIT_DURATION] = "duration",  [LIMIT_RATE] = "rate",
+        [LIMIT_SIZE] = "packet-size", [LIMIT_SENDER] = "sender-host", [LIMIT_RECEIVER] = "receiver-host",
+        [LIMIT_LOSS] = "loss",        [LIMIT_DELAY] = "delay",        [LIMIT_CRITERIA] = "criteria"};
     const struct capacity_options *test = &result->options->capacity_test;
     json_t *object = json_pack("{ss si}", "phase", phase_name(phase), "flows", (int)phase->flow_count);
     if (phase->verifies)
@@ -150,6 +152,8 @@ static json_t *phase_json(const struct capacity_result *result, const struct pha
     put_maximum(object, phase, phase->best);
     put(object, "lower_bound", phase->best ? json_boolean(phase_is_lower_bound(phase)) : json_null());
     put(object, "limited_by", output_json_text(limits[phase->verdict.limit]));
+    put(object, "sustained_mbps", mbps(phase->verdict.sustained));
+    put(object, "qualified_mbps", mbps_if_any(phase->verdict.held ? phase->agreed_rate : 0));
     put(object, "mean_mbps", mbps(phase->mean_rate));
     put(object, "settled_min_mbps", mbps(phase->verdict.settled_min));
     put(object, "settled_max_mbps", mbps(phase->verdict.settled_max));

@@ -2,7 +2,6 @@
 
 #include "base/units.h"
 #include "capacity/parameters.h"
-#include "stamp-sender/capacity/evidence.h"
 
 #include <stdarg.h>
 
@@ -11,6 +10,15 @@
 
 /* The range of the settled sub-intervals is worth a note if the lowest is below this share of the highest. */
 #define UNSTEADY_BELOW 0.9
+
+/* So is a sustained rate below this share of the maximum. */
+#define UNSUSTAINED_BELOW 0.98
+
+/* And a search that loses more than this share of its load. */
+#define WASTEFUL_LOSS 0.2
+
+/* The send buffer is what held a sender back if it was full for this share of the time. */
+#define BLOCKED_SHARE 0.1
 
 struct phase_notes {
     void (*take)(void *context, const char *sentence);
@@ -62,76 +70,175 @@ static void note_changes(const struct phase_notes *notes, const struct phase *ph
         say(notes, "--size holds upstream only: downstream the server chooses.");
 }
 
+static void note_rate_limit(const struct phase_notes *notes, const struct phase *phase, const char *bound)
+{
+    if (!pdu_is_fixed_rate(&phase->agreed))
+        say(notes,
+            "%s the rate stopped rising with no sign of a full path, at the server's limit (max_rate), "
+            "--max-rate or the top of the rate table%s. Raise that, or use more --flows.",
+            bound, phase->upstream ? "" : ", or at what the server's host can send");
+    else if (phase->best->rate < UNSUSTAINED_BELOW * (double)phase->agreed_rate && phase->total.lost)
+        say(notes, "%s at one fixed rate, this loss cannot be told from loss at random. A search can tell.",
+            bound);
+    else
+        say(notes, "%s the path carried the fixed rate without congestion.", bound);
+}
+
+static void note_duration(const struct phase_notes *notes, const struct phase *phase, const char *bound)
+{
+    const bool fast = phase->agreed.algorithm == ALGORITHM_FAST;
+    if (phase->fullness.full)
+        say(notes, "%s the path was full at times, but not for a whole sub-interval. Use a longer -w%s.",
+            bound, fast || pdu_is_fixed_rate(&phase->agreed) ? "" : " or --search fast");
+    else
+        say(notes, "%s the rate was still climbing at the end. Use a longer -w%s.", bound,
+            fast ? " or --start-rate" : ", --start-rate or --search fast");
+}
+
 static void note_limit(const struct phase_notes *notes, const struct phase *phase)
 {
     static const char bound[] = "The maximum is a lower bound:";
-    const bool fixed = pdu_is_fixed_rate(&phase->agreed);
-    const struct intake *best = phase->best ? &phase->best->intake : NULL;
-    if (!best && phase->measured)
+    const bool fast = phase->agreed.algorithm == ALGORITHM_FAST;
+    if (!phase->best && phase->measured)
         say(notes, "No sub-interval met the criteria (--tmax, --pm-loss, --pm-delay).");
-    if (!best || phase->verifies)
+    if (!phase->best || phase->verifies)
         return;
-    if (phase->verdict.limit == LIMIT_DURATION)
-        say(notes,
-            "%s the rate was still climbing at the end. Use a longer -w, --start-rate or --search fast.",
-            bound);
-    else if (phase->verdict.limit == LIMIT_RATE && fixed)
-        say(notes, "%s the path carried the fixed rate without congestion.", bound);
-    else if (phase->verdict.limit == LIMIT_RATE)
-        say(notes,
-            "%s the rate stopped rising with no sign of congestion, at the server's limit (max_rate), "
-            "--max-rate or the top of the rate table%s. Raise that, or use more --flows.",
-            bound, phase->upstream ? "" : ", or at what the server's host can send");
-    else if (phase->verdict.limit == LIMIT_SIZE)
+    switch (phase->verdict.limit) {
+    case LIMIT_UNKNOWN:
+    case LIMIT_PATH:
+        break;
+    case LIMIT_DURATION:
+        note_duration(notes, phase, bound);
+        break;
+    case LIMIT_RATE:
+        note_rate_limit(notes, phase, bound);
+        break;
+    case LIMIT_SIZE:
         say(notes,
             "%s no packet of %u octets is known to have arrived, so the path's MTU may be smaller. Try -s "
             "upstream, or the server's payload setting.",
             bound, phase->missing_size);
-    else if (phase_is_lower_bound(phase))
+        break;
+    case LIMIT_SENDER:
+    case LIMIT_RECEIVER:
         say(notes, "%s the %s host limited it, not the path.", bound,
             phase->verdict.limit == LIMIT_SENDER ? "sending" : "receiving");
-    else if (!fixed && phase->agreed.algorithm != ALGORITHM_FAST && phase->total.delay_count &&
-             !evidence_of_queue(phase->best) && !phase->total.socket_drops && best->lost)
-        say(notes,
-            "Loss, not a full queue, held the search back: a policer, a short buffer%s or random loss. For "
-            "random loss, raise --seq-errors (now %u) or use --search fast.",
-            phase->upstream ? ", the server's socket" : "", phase->agreed.error_limit);
+        break;
+    case LIMIT_LOSS:
+        say(notes, "%s loss held the search back, with no sign that the path was full. %s.", bound,
+            fast ? "Use a longer -w, or a fixed --rate"
+                 : text_words("Raise --seq-errors (now %u) or use --search fast", phase->agreed.error_limit)
+                       .text);
+        break;
+    case LIMIT_DELAY:
+        say(notes, "%s varying delay held the search back, with no sign that the path was full. %s.", bound,
+            fast ? "Use a longer -w, or a fixed --rate"
+                 : text_words("Raise --low-delay (now %ums) or use --search fast", phase->agreed.low_delay_ms)
+                       .text);
+        break;
+    case LIMIT_CRITERIA:
+        say(notes, "%s faster sub-intervals did not meet the criteria (--tmax, --pm-loss, --pm-delay).",
+            bound);
+        break;
+    }
 }
 
-static void note_hosts(const struct phase_notes *notes, const struct phase *phase)
+static void note_rates(const struct phase_notes *notes, const struct phase *phase)
+{
+    const struct phase_verdict *verdict = &phase->verdict;
+    const double lost = intake_share(&phase->total, phase->total.lost);
+    if (!phase->best)
+        return;
+    if (verdict->sustained < UNSUSTAINED_BELOW * phase->best->rate)
+        say(notes,
+            "The path sustained %.2f Mbit/s. The maximum is %.1f %% above that: a burst allowance or a "
+            "varying line raised one sub-interval.",
+            verdict->sustained / 1e6, 100 * (phase->best->rate / verdict->sustained - 1));
+    if (verdict->settled_min < UNSTEADY_BELOW * verdict->settled_max &&
+        !notes->options->capacity_test.bimodal)
+        say(notes, "%s sub-intervals ranged from %.2f to %.2f Mbit/s%s.",
+            pdu_is_fixed_rate(&phase->agreed) ? "The" : "After the climb, the", verdict->settled_min / 1e6,
+            verdict->settled_max / 1e6,
+            verdict->settled_max > phase->best->rate ? "; the highest did not meet the criteria" : "");
+    if (lost > WASTEFUL_LOSS && !pdu_is_fixed_rate(&phase->agreed) &&
+        phase->asked.algorithm != ALGORITHM_FAST && verdict->limit != LIMIT_SIZE)
+        say(notes,
+            "This search lost %.0f %% of its load. With stamp-reflector, --search fast overshoots far less.",
+            100 * lost);
+}
+
+static void note_sender(const struct phase_notes *notes, const struct phase *phase)
 {
     const struct flow_progress *sum = &phase->sum;
-    const double seconds = (double)(phase->ended - phase->began) / 1e9;
+    const bool blocked = (double)sum->blocked > BLOCKED_SHARE * (double)sum->transfer.sending_time;
     if (phase_sender_fell_short(phase) && phase->upstream)
-        say(notes,
-            "This host was asked for %.2f Mbit/s on average and sent %.2f: its processor or its interface "
-            "fell short, not the path.",
-            8e-6 * (double)sum->transfer.asked_octets / seconds,
-            8e-6 * (double)sum->transfer.sent_octets / seconds);
+        say(notes, "This host was asked for %.2f Mbit/s on average and sent %.2f: %s.",
+            phase_sending_rate(phase, sum->transfer.asked_octets) / 1e6,
+            phase_sending_rate(phase, sum->transfer.sent_octets) / 1e6,
+            blocked
+                ? "its interface or its own shaper took no more, and the socket's send buffer was full. That "
+                  "buffer "
+                  "bounds the queue, so the delay under load may read low; net.core.wmem_max sets its size"
+                : "its processor or its interface fell short, not the path");
     else if (phase_sender_fell_short(phase))
         say(notes, "The server was asked for %.2f Mbit/s and sent %.2f: its host fell short, not the path.",
             (double)phase->agreed_rate / 1e6, phase->offered_rate / 1e6);
-    if (phase->total.socket_drops)
-        say(notes,
-            "This host's socket dropped %llu %s, which are among the %llu datagrams lost but are no fault of "
-            "the path. It was too busy, or net.core.rmem_max is too low.",
-            (unsigned long long)phase->total.socket_drops,
-            sum->bundles ? "datagrams or bundles" : "datagrams", (unsigned long long)phase->total.lost);
     if (sum->refused)
         say(notes, "This host dropped %llu datagrams on their way out (%s); they count as lost.",
             (unsigned long long)sum->refused, error_words(sum->refusal).text);
+}
+
+static void note_receiver(const struct phase_notes *notes, const struct phase *phase)
+{
+    const struct flow_progress *sum = &phase->sum;
+    if (phase->total.socket_drops)
+        say(notes,
+            "%s socket dropped %llu %s, which are among the %llu datagrams lost but are no fault of "
+            "the path. It was too busy, or %snet.core.rmem_max is too low.",
+            phase->upstream ? "The server's" : "This host's", (unsigned long long)phase->total.socket_drops,
+            sum->bundles || phase->upstream ? "datagrams or bundles" : "datagrams",
+            (unsigned long long)phase->total.lost, phase->upstream ? "its " : "");
     if (!phase->upstream && phase->measured && sum->timestamps == TIMESTAMP_USER)
         say(notes,
             "Arrival times were read in user space, so a pause of this process can raise a sub-interval.");
-    if (!phase->upstream && sum->mtu && sum->transfer.largest > sum->mtu)
+}
+
+static void note_sizes(const struct phase_notes *notes, const struct phase *phase)
+{
+    const struct flow_progress *sum = &phase->sum;
+    const uint32_t wanted =
+        notes->options->target.size ? (uint32_t)notes->options->target.size + phase_overhead(phase) : 0;
+    if (phase->avoided_size)
+        say(notes,
+            "Packets of %u octets vanished without an ICMP message, so the path's MTU is smaller. The test "
+            "used "
+            "packets of %u octets, which pass.",
+            phase->avoided_size, sum->transfer.largest);
+    else if (!phase->upstream && sum->mtu && sum->transfer.largest > sum->mtu)
         say(notes,
             "Packets of %u octets came over a route whose MTU is %u: they were probably fragmented, and the "
             "fragments' headers are not counted.",
             sum->transfer.largest, sum->mtu);
-    else if (phase->upstream && sum->mtu &&
-             sum->mtu < (notes->options->target.size ? notes->options->target.size + phase_overhead(phase)
-                                                     : RATE_PACKET_SIZE))
+    else if (phase->upstream && sum->mtu && sum->mtu < (wanted ? wanted : RATE_PACKET_SIZE))
         say(notes, "The packets were made smaller, to fit the path's MTU of %u.", sum->mtu);
+    else if (phase->upstream && sum->transfer.largest && sum->transfer.largest < wanted)
+        say(notes,
+            "--size was cut to packets of %u octets. The protocol allows 1250, or 1500 if the server agrees "
+            "(udpst -T), and more only above 1 Gbit/s.",
+            sum->transfer.largest);
+}
+
+static void note_verify(const struct phase_notes *notes, const struct phase *phase,
+                        const struct phase *search)
+{
+    if (!phase->verifies || !phase->valid || phase->verdict.qualified)
+        return;
+    if (phase->verdict.held)
+        say(notes, "%s was held, but that is only %.0f %% of the maximum, so the maximum is not qualified.",
+            units_rate(phase->agreed_rate).text, 100 * (double)phase->agreed_rate / search->best->rate);
+    else
+        say(notes, "%s was not held without loss or a growing queue, so the maximum is not qualified.",
+            units_rate(phase->asked_rate).text);
 }
 
 static void note_gaps(const struct phase_notes *notes, const struct phase *phase)
@@ -152,10 +259,6 @@ static void note_gaps(const struct phase_notes *notes, const struct phase *phase
     if (sum->ignored)
         say(notes, "%llu of the server's messages were late, malformed or not authentic, and were ignored.",
             (unsigned long long)sum->ignored);
-    if (phase->verdict.settled_min < UNSTEADY_BELOW * phase->verdict.settled_max &&
-        !notes->options->capacity_test.bimodal)
-        say(notes, "The sub-intervals ranged from %.2f to %.2f Mbit/s.", phase->verdict.settled_min / 1e6,
-            phase->verdict.settled_max / 1e6);
 }
 
 void capacity_notes(const struct capacity_result *result, void (*take)(void *context, const char *sentence),
@@ -167,11 +270,12 @@ void capacity_notes(const struct capacity_result *result, void (*take)(void *con
         notes.prefix = phase->verifies ? "Verify: " : "";
         note_changes(&notes, phase);
         note_limit(&notes, phase);
-        note_hosts(&notes, phase);
+        note_rates(&notes, phase);
+        note_sender(&notes, phase);
+        note_receiver(&notes, phase);
+        note_sizes(&notes, phase);
         note_gaps(&notes, phase);
-        if (phase->verifies && phase->valid && !phase->verdict.qualified)
-            say(&notes, "%s was not held without loss or a growing queue, so the maximum is not qualified.",
-                units_rate(phase->asked_rate).text);
+        note_verify(&notes, phase, &result->phases[0]);
     }
     notes.prefix = "";
     if (*result->delay.trouble.text)

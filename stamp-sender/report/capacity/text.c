@@ -195,9 +195,11 @@ void capacity_report_text(FILE *out, const struct capacity_result *result)
     print_delay(out, &result->delay);
     print_parameters(out, result->options, first);
     error_format(&line, "%s%s", error ? "INVALID: " : "valid", error ? error : "");
-    if (last->verifies && !error)
-        text_append(line.text, sizeof line.text,
-                    last->verdict.qualified ? " and qualified" : ", but not qualified");
+    if (last->verdict.qualified)
+        text_append(line.text, sizeof line.text, " and qualified at %sbit/s",
+                    units_rate(last->agreed_rate).text);
+    else if (last->verifies && !error)
+        text_append(line.text, sizeof line.text, ", but not qualified");
     if (test->mask)
         text_append(line.text, sizeof line.text, "; masked: to be ignored");
     print_item(out, "Result", line.text);

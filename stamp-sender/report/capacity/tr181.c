@@ -46,12 +46,12 @@ static void put_common(json_t *object, const struct phase *phase, const struct i
     put(object, "PDVAvg", "", seconds(intake_mean_delay(intake)));
     put(object, "PDVMax", "", seconds(intake->delay_max));
     put(object, "PDVRange", suffix, seconds(nanos_between(intake->delay_min, intake->delay_max)));
-    put(object, "RTTMin", "", seconds(nanos_between(intake->least_rtt, intake->rtt_min)));
+    put(object, "RTTMin", "", seconds(intake->rtt_rise_min));
     put(object, "RTTAvg", "", json_null());
-    put(object, "RTTMax", "", seconds(nanos_between(intake->least_rtt, intake->rtt_max)));
-    put(object, "RTTRange", suffix, seconds(nanos_between(intake->rtt_min, intake->rtt_max)));
+    put(object, "RTTMax", "", seconds(intake->rtt_rise_max));
+    put(object, "RTTRange", suffix, seconds(nanos_between(intake->rtt_rise_min, intake->rtt_rise_max)));
     put(object, "InterfaceEthMbps", "", json_null());
-    put(object, "MinOnewayDelay", suffix, seconds(intake->least_one_way));
+    put(object, "MinOnewayDelay", suffix, seconds(intake->one_way_min));
 }
 
 static json_t *time_of(const struct phase *phase, const struct subinterval *subinterval)
@@ -91,6 +91,8 @@ static json_t *summary(const struct phase *phase, struct mode mode)
             count++;
         }
     }
+    total.lost -= MIN(total.lost, total.recovered);
+    total.one_way_min = total.least_one_way;
     json_t *object =
         json_pack("{si si so so}", "Mode", mode.number, "Intervals", count, "IPLayerCapacitySummary",
                   count ? mbps(sum / count) : json_null(), "MinRTTSummary", seconds(total.least_rtt));
@@ -220,14 +222,40 @@ static json_t *input(const struct capacity_result *result, const struct phase *p
 static json_t *extension(const struct capacity_result *result)
 {
     static const char *const names[] = {"mask", "context", "note", "notes"};
-    const struct phase *phase = &result->phases[0];
     json_t *record = capacity_report_json(result);
-    json_t *object = json_pack("{so}", "lower_bound",
-                               phase->best ? json_boolean(phase_is_lower_bound(phase)) : json_null());
+    const json_t *first = json_array_get(json_object_get(record, "phases"), 0);
+    json_t *object = json_pack("{sO? sO? sO?}", "lower_bound", json_object_get(first, "lower_bound"),
+                               "limited_by", json_object_get(first, "limited_by"), "sustained_mbps",
+                               json_object_get(first, "sustained_mbps"));
     for (size_t i = 0; i < COUNT_OF(names); i++)
         json_object_set(object, names[i], json_object_get(record, names[i]));
     json_decref(record);
     return object;
+}
+
+/* The numbers are udpst's, to which those below 50 are mere warnings. */
+static int error_status(const struct capacity_result *result)
+{
+    enum { SETUP_BASE = 100, ACTIVATION_BASE = 150, NO_CONNECTION = 200, OTHER = 255 };
+    const struct phase *last = &result->phases[result->phase_count - 1];
+    const int code = (int)last->failure.code;
+    switch (last->failure.kind) {
+    case FAILURE_NO_ANSWER:
+        return NO_CONNECTION;
+    case FAILURE_UNPROVEN:
+    case FAILURE_SETUP_REFUSED:
+        return SETUP_BASE + (code <= SETUP_NO_ROOM ? code : 0);
+    case FAILURE_ACTIVATION_REFUSED:
+        return ACTIVATION_BASE + (code == ACTIVATION_REFUSED ? code : 0);
+    case FAILURE_LOCAL:
+    case FAILURE_UNUSABLE:
+        return OTHER;
+    case FAILURE_NONE:
+        break;
+    }
+    if (last->valid)
+        return 0;
+    return last->sum.transfer.outcome > OUTCOME_INTERRUPTED ? NO_CONNECTION : OTHER;
 }
 
 json_t *capacity_report_tr181(const struct capacity_result *result)
@@ -241,6 +269,6 @@ json_t *capacity_report_tr181(const struct capacity_result *result)
                      began ? json_integer(phase->agreed.version) : json_null(), "Metrics",
                      "IPLR,Sampled_RTT,IPDV,IPRR,RIPR", "Input", began ? input(result, phase) : json_object(),
                      "Output", began ? output(result, phase) : json_pack("{ss}", "Status", "Error_Other"),
-                     "ErrorStatus", error != NULL, "ErrorMessage", output_json_text(error ? error : ""),
-                     "ErrorMessage2", "", "X_Stamp", extension(result));
+                     "ErrorStatus", error_status(result), "ErrorMessage",
+                     output_json_text(error ? error : ""), "ErrorMessage2", "", "X_Stamp", extension(result));
 }

@@ -155,6 +155,8 @@ START_TEST(decoding_inverts_encoding)
         pdu.minimum_fell %= 2;
         pdu.trial.octets_high = 0;
         const unsigned version = i % 2 ? 11 : 20;
+        pdu.rx_stopped %= 2;
+        pdu.socket_drops &= version == 20 ? PDU_MOST_SOCKET_DROPS : 0;
         ck_assert(pdu_decode_status(pdu_encode_status(&pdu, version, BYTES_OF(room)), version, &back));
         ck_assert_mem_eq(&pdu, &back, sizeof pdu);
     }

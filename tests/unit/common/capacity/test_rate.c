@@ -50,4 +50,23 @@ START_TEST(every_row_is_made_exactly_of_packets_that_fit)
     }
 }
 
-UNIT_MAIN("rate", the_table_is_that_of_rfc_9097, every_row_is_made_exactly_of_packets_that_fit)
+START_TEST(a_chosen_payload_keeps_to_the_modifiers)
+{
+    static const struct {
+        unsigned modifiers;
+        uint32_t payload, slow, fast;
+    } cases[] = {{0, 1472, 1250, 1250},
+                 {SETUP_TRADITIONAL_MTU, 1472, 1500, 1500},
+                 {SETUP_JUMBO, 500, 528, 528},
+                 {SETUP_JUMBO | SETUP_TRADITIONAL_MTU, 3972, 1500, 4000}};
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        const struct rate_shape shape = rate_shape_make(20, false, cases[i].modifiers, cases[i].payload);
+        const struct sending_rate slow = rate_make(&shape, RATE_GIGA),
+                                  fast = rate_make(&shape, 2 * RATE_GIGA);
+        ck_assert_uint_eq(rate_largest(&shape, &slow), cases[i].slow);
+        ck_assert_uint_eq(rate_largest(&shape, &fast), cases[i].fast);
+    }
+}
+
+UNIT_MAIN("rate", a_chosen_payload_keeps_to_the_modifiers, the_table_is_that_of_rfc_9097,
+          every_row_is_made_exactly_of_packets_that_fit)

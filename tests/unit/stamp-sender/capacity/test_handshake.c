@@ -57,6 +57,24 @@ static struct setup_pdu answer_setup(enum setup_code code, unsigned version)
     return request;
 }
 
+START_TEST(a_response_to_many_hosts_is_dropped)
+{
+    uint8_t room[PDU_MAX_SIZE];
+    struct setup_pdu pdu;
+    begin(NULL);
+    ck_assert(await_message() && pdu_decode_setup(sent.payload, &pdu));
+    pdu.command = SETUP_RESPONSE;
+    pdu.code = SETUP_ACCEPTED;
+    pdu.test_port = 4000;
+    struct datagram response = {
+        .payload = pdu_encode_setup(&pdu, BYTES_OF(room)), .remote = sent.remote, .to_many = true};
+    handshake_receive(&handshake, 0, &response, now, now);
+    ck_assert_int_eq(handshake.state, HANDSHAKE_SETUP);
+    response.to_many = false;
+    handshake_receive(&handshake, 0, &response, now, now);
+    ck_assert_int_eq(handshake.state, HANDSHAKE_ACTIVATION);
+}
+
 static void answer_activation(enum activation_code code, uint32_t subinterval_ms)
 {
     uint8_t room[PDU_MAX_SIZE];
@@ -199,7 +217,7 @@ START_TEST(an_activation_fails_by_refusal_or_in_this_host)
     assert_failure(FAILURE_LOCAL, 0);
 }
 
-UNIT_MAIN("handshake", an_activation_fails_by_refusal_or_in_this_host,
+UNIT_MAIN("handshake", a_response_to_many_hosts_is_dropped, an_activation_fails_by_refusal_or_in_this_host,
           a_setup_that_never_left_does_not_blame_the_server, only_the_doors_that_were_asked_are_called_silent,
           each_cause_is_named_once, a_failure_that_passes_is_forgotten,
           it_finds_the_version_and_the_packet_sizes, silence_leads_to_version_8_but_not_with_a_key,

@@ -52,6 +52,11 @@ START_TEST(bundles_that_are_refused_go_as_single_datagrams)
     for (int refused = 0; refused < 2; refused++) {
         ck_assert_int_eq(setsockopt(udp_fd(sender), SOL_SOCKET, SO_NO_CHECK, &refused, sizeof refused), 0);
         transfer_init(&transfer, &setup, clock_monotonic() - NANOS_S, clock_realtime());
+        /* The first report ends the opening, and brings the order into force. */
+        uint8_t room[PDU_MAX_SIZE];
+        const struct status_pdu status = {
+            .sequence = 1, .rate = setup.agreed.rate, .trial = {.datagrams = 1, .octets = 1222}};
+        transfer_receive(&transfer, pdu_encode_status(&status, 20, BYTES_OF(room)), transfer.began);
         transfer.progress.rate = RATE_GIGA;
         transfer.header.sequence = sequence;
         ck_assert(load_writer_send(&writer, &transfer) && load_writer_send(&writer, &transfer));

@@ -120,13 +120,23 @@ START_TEST(no_report_takes_a_search_beyond_its_limit)
 
 START_TEST(the_fast_search_falls_once_congestion_is_confirmed)
 {
-    const struct status_pdu status = {.trial = {.datagrams = 1000, .octets = 1222000, .duration_us = 50000},
-                                      .rtt_variation_ms = 91};
-    struct search search = search_of(ALGORITHM_FAST);
-    search.course.row = 200;
-    row_after(&search, &status);
-    ck_assert_uint_ge(row_after(&search, &status), 200);
-    ck_assert_uint_lt(row_after(&search, &status), 200);
+    struct status_pdu status = {
+        .trial = {.datagrams = 1000, .octets = 1222000, .duration_us = 50000, .delay_count = 1000}};
+    struct transfer_setup setup = path_setup(ACTIVATION_DOWN, 10);
+    struct search search;
+    setup.agreed.algorithm = ALGORITHM_FAST;
+    setup.agreed.row = 200;
+    setup.agreed.modifiers = ACTIVATION_START_ROW;
+    search_init(&search, &setup.agreed, &setup.search);
+    ck_assert_uint_eq(row_after(&search, &status), 200);
+    /* Only the round trip is long, so the search's own reading of the line finds no queue. */
+    status.rtt_variation_ms = 91;
+    unsigned rows[3];
+    for (size_t i = 0; i < COUNT_OF(rows); i++) {
+        status.sent_ns += 50 * NANOS_MS;
+        rows[i] = row_after(&search, &status);
+    }
+    ck_assert(rows[0] > 200 && rows[2] < 200);
 }
 
 START_TEST(a_lost_report_lowers_every_search_but_no_fixed_rate)

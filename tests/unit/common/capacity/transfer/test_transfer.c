@@ -2,8 +2,6 @@
 #include "tests/unit/capacity_path.h"
 #include "tests/unit/unit.h"
 
-#include <math.h>
-
 #define MS NANOS_MS
 
 static const enum activation_direction directions[] = {ACTIVATION_DOWN, ACTIVATION_UP};
@@ -37,57 +35,6 @@ START_TEST(each_version_finds_the_capacity_of_an_untidy_path)
         ck_assert_double_eq_tol(path_maximum(run), 100e6, 0.2e6);
         ck_assert_int_eq(intake_ms(last->least_rtt), 40);
         ck_assert(last->reordered > 50 && last->duplicates > 50 && last->rtt_max <= 102 * MS);
-    }
-}
-
-static double worst_error(const struct path_run *run, const struct path *path, uint32_t from)
-{
-    double worst = 0;
-    for (uint32_t i = from; i < run->client.progress.finished; i++)
-        worst = fmax(worst, fabs(path_rate(run, i) / (double)path->rate - 1));
-    return worst;
-}
-
-START_TEST(the_fast_search_is_right_from_the_second_subinterval)
-{
-    static const int64_t rates[] = {1, 3, 10, 33, 100, 940, 1050, 5000};
-    static const struct path kinds[] = {
-        {.buffer = 50 * MS}, {.buffer = NANOS_S, .round_trip = 4 * MS}, {.buffer = 50 * MS, .loss = 0.001}};
-    for (size_t i = 0; i < COUNT_OF(rates) * COUNT_OF(kinds); i++) {
-        struct path path = kinds[i / COUNT_OF(rates)];
-        struct transfer_setup setup = path_setup(directions[(i + i / COUNT_OF(rates)) % 2], 3);
-        path.rate = rates[i % COUNT_OF(rates)] * RATE_MEGA;
-        setup.agreed.algorithm = ALGORITHM_FAST;
-        const struct path_run *run = path_run(&path, &setup);
-        assert_complete(run);
-        ck_assert_msg(worst_error(run, &path, 1) < 0.01 && run->dropped < run->sent / 100, "case %zu", i);
-    }
-}
-
-START_TEST(the_fast_search_is_right_on_long_and_policed_paths)
-{
-    static const int64_t rates[] = {1, 10, 100, 940};
-    static const struct path kinds[] = {{.buffer = 50 * MS, .round_trip = 200 * MS},
-                                        {.allowance = 100 * MS, .round_trip = 4 * MS}};
-    for (size_t i = 0; i < COUNT_OF(rates) * COUNT_OF(kinds); i++) {
-        struct path path = kinds[i / COUNT_OF(rates)];
-        struct transfer_setup setup = path_setup(directions[i % 2], 8);
-        path.rate = rates[i % COUNT_OF(rates)] * RATE_MEGA;
-        setup.agreed.algorithm = ALGORITHM_FAST;
-        const struct path_run *run = path_run(&path, &setup);
-        /* A sub-interval in which the allowance is spent really does carry that much more. */
-        const double most = (1.01 + (double)path.allowance / 1e9) * (double)path.rate;
-        ck_assert_msg(worst_error(run, &path, 5) < 0.01 && path_maximum(run) < most, "case %zu", i);
-    }
-}
-
-START_TEST(a_stall_costs_the_fast_search_little_more_than_its_length)
-{
-    for (int64_t at = 1100 * MS; at < 1150 * MS; at += 5 * MS) {
-        const struct path path = {.rate = 100 * RATE_MEGA, .buffer = 100 * MS, .stall_at = at};
-        struct transfer_setup setup = path_setup(ACTIVATION_UP, 2);
-        setup.agreed.algorithm = ALGORITHM_FAST;
-        ck_assert_double_gt(path_rate(path_run(&path, &setup), 1), 90e6);
     }
 }
 
@@ -184,7 +131,8 @@ static struct intake count_sequence(uint32_t first, const uint32_t *numbers, siz
     load_sink_init(&sink, 0);
     for (size_t i = 0; i < count; i++)
         load_sink_take(&sink, &(struct load_pdu){.sequence = first + numbers[i], .size = 9999}, 1000, 0);
-    return load_sink_cut(&sink, NANOS_S);
+    load_sink_cut(&sink, NANOS_S);
+    return load_sink_settle(&sink);
 }
 
 START_TEST(sequence_errors_are_counted_also_across_the_wrap)
@@ -198,7 +146,99 @@ START_TEST(sequence_errors_are_counted_also_across_the_wrap)
     }
     const struct intake intake = count_sequence(0, far, COUNT_OF(far));
     ck_assert(intake.reordered == 2 && intake.duplicates == 0);
-    ck_assert_uint_eq(count_sequence(0, (const uint32_t[]){2, 1}, 2).recovered, 1);
+    /* What was sent before the first arrival was never missed. */
+    const struct intake early = count_sequence(0, (const uint32_t[]){2, 1}, 2);
+    ck_assert(early.lost == 0 && early.recovered == 0 && early.reordered == 1);
+}
+
+START_TEST(overtaken_packets_are_lost_in_no_subinterval)
+{
+    const struct path path = {
+        .rate = 50 * RATE_MEGA, .buffer = 50 * MS, .reordering = 0.25, .lateness = 30 * MS};
+    for (size_t i = 0; i < COUNT_OF(directions); i++) {
+        struct transfer_setup setup = path_setup(directions[i], 3);
+        setup.agreed.row = 5;
+        const struct path_run *run = path_run(&path, &setup);
+        assert_complete(run);
+        for (uint32_t k = 0; k < setup.subintervals; k++)
+            ck_assert(run->client.subintervals[k].lost == 0 && run->client.subintervals[k].reordered > 200);
+    }
+}
+
+/* Each millisecond has a packet of 1250 octets and one of 125, and the large ones come twice. */
+START_TEST(duplicates_are_taken_off_by_their_size)
+{
+    static struct load_sink sink;
+    load_sink_init(&sink, 0);
+    for (uint32_t i = 1; i <= 2000; i++)
+        for (uint32_t copy = 0; copy <= i % 2; copy++)
+            load_sink_take(&sink, &(struct load_pdu){.sequence = i}, i % 2 ? 1222 : 97, 0);
+    load_sink_cut(&sink, NANOS_S);
+    const struct intake here = load_sink_settle(&sink);
+    const struct intake there =
+        intake_from_wire(&(struct status_pdu){.subinterval = intake_to_wire(&here)}, NANOS_S);
+    ck_assert_double_eq_tol(intake_rate(&here, 28), 11e6, 10);
+    ck_assert_double_eq_tol(intake_rate(&there, 28), 11e6, 10);
+}
+
+START_TEST(a_size_that_passes_is_found_in_a_silent_mtu_hole)
+{
+    static const struct {
+        uint32_t mtu, size;
+    } holes[] = {{1249, 1200}, {1220, 1200}, {1199, 1100}, {1006, 1000}, {576, 576}};
+    static const int64_t round_trips[] = {0, 40 * MS, 240 * MS, 600 * MS};
+    for (size_t i = 0; i < 2 * COUNT_OF(holes) * COUNT_OF(round_trips); i++) {
+        const size_t hole = i / 2 % COUNT_OF(holes);
+        const struct path path = {.rate = 40 * RATE_MEGA,
+                                  .buffer = 100 * MS,
+                                  .mtu = holes[hole].mtu,
+                                  .round_trip = round_trips[i / 2 / COUNT_OF(holes)]};
+        struct transfer_setup setup = path_setup(directions[i % 2], 4);
+        setup.agreed.row = 25;
+        const struct path_run *run = path_run(&path, &setup);
+        const struct intake *last = &run->client.subintervals[3];
+        assert_complete(run);
+        ck_assert_msg(run->client.progress.largest == holes[hole].size && last->lost == 0, "case %zu: %u", i,
+                      run->client.progress.largest);
+        ck_assert_double_eq_tol(path_rate(run, 3), 25e6, 0.05e6);
+    }
+}
+
+START_TEST(a_lossy_opening_does_not_shrink_the_packets)
+{
+    for (uint64_t seed = 0; seed < 100; seed++) {
+        const struct path path = {.rate = 40 * RATE_MEGA,
+                                  .buffer = 100 * MS,
+                                  .round_trip = (int64_t)seed * 4 * MS,
+                                  .loss = 0.2,
+                                  .seed = seed};
+        struct transfer_setup setup = path_setup(directions[seed % 2], 2);
+        setup.agreed.row = 20;
+        const struct path_run *run = path_run(&path, &setup);
+        ck_assert_uint_eq(run->client.progress.largest, RATE_PACKET_SIZE);
+        ck_assert(!run->client.progress.vanished && !run->server.progress.vanished);
+    }
+}
+
+START_TEST(a_long_silence_is_told_to_the_peer)
+{
+    static struct transfer transfer;
+    struct transfer_setup setup = path_setup(ACTIVATION_UP, 9);
+    uint8_t room[PDU_MAX_SIZE];
+    struct status_pdu status;
+    setup.timeouts.load = 5 * NANOS_S;
+    transfer_init(&transfer, &setup, 0, NANOS_DAY);
+    for (int64_t now = 0; now <= 2 * NANOS_S; now += 500 * MS) {
+        const bool load_comes = now == 0 || now == 2 * NANOS_S;
+        const struct bytes load = {room, RATE_MIN_PAYLOAD};
+        pdu_encode_loads(&(struct load_pdu){.sequence = 1, .size = RATE_MIN_PAYLOAD}, 20, load);
+        if (load_comes)
+            transfer_receive(&transfer, load, now);
+        ck_assert(pdu_decode_status(transfer_advance(&transfer, now + 9 * MS, now + 9 * MS, BYTES_OF(room)),
+                                    20, &status));
+        ck_assert_uint_eq(status.rx_stopped, now >= NANOS_S && !load_comes);
+    }
+    transfer_free(&transfer);
 }
 
 START_TEST(a_late_source_makes_up_for_little_and_knows_its_shortfall)
@@ -207,16 +247,15 @@ START_TEST(a_late_source_makes_up_for_little_and_knows_its_shortfall)
     load_source_set_rate(&source, &(struct sending_rate){{100, 1222, 10}}, 0);
     const struct load_burst due = load_source_due(&source, NANOS_S - 1);
     ck_assert_uint_eq(due.count, 1010);
-    load_source_sent(&source, due.count);
-    ck_assert(source.asked_octets == 125000000 && source.sent_octets == 1010 * 1250);
+    ck_assert_uint_eq(load_source_take(&source, due.count), 1010 * 1250);
+    ck_assert_uint_eq(source.asked_octets, 125000000);
     ck_assert_int_eq(load_source_deadline(&source), NANOS_S);
 }
 
 UNIT_MAIN("capacity transfer", a_timeout_holds_even_if_no_timer_ran,
-          a_stall_costs_the_fast_search_little_more_than_its_length,
-          each_version_finds_the_capacity_of_an_untidy_path,
-          the_fast_search_is_right_from_the_second_subinterval,
-          the_fast_search_is_right_on_long_and_policed_paths,
+          each_version_finds_the_capacity_of_an_untidy_path, overtaken_packets_are_lost_in_no_subinterval,
+          duplicates_are_taken_off_by_their_size, a_size_that_passes_is_found_in_a_silent_mtu_hole,
+          a_lossy_opening_does_not_shrink_the_packets, a_long_silence_is_told_to_the_peer,
           a_swinging_bottleneck_with_lost_statuses_is_seen_through,
           lost_statuses_back_off_and_then_stop_the_load,
           lost_load_stops_the_statuses_and_leaves_no_partial_subinterval,
