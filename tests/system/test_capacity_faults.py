@@ -118,16 +118,6 @@ def test_a_step_of_the_clock_changes_no_figure(pair, step):
     assert max(part["pdv_max_ns"] or 0 for part in parts) < 0.3e9
 
 
-@pytest.mark.parametrize("words", ["--down --search fast", "--up"])
-def test_a_path_that_swallows_full_packets_has_its_mtu_named(routed, words):
-    client, router, server = routed
-    Reflector(server, "--capacity")
-    router.rule("forward", "meta length > 1200 drop")
-    record = capacity(client, server.ip4, *words.split(), "-w", "2").records[0]
-    assert "MTU may be smaller" in f"{record['error']} {record['notes']}"
-    assert not record["valid"] or record["phases"][0]["lower_bound"]
-
-
 def test_user_space_timestamps_are_owned_up_to(pair):
     client, server = pair
     Reflector(server, "--capacity")

@@ -60,3 +60,16 @@ def test_udpst(namespace, version, role):
     figures = {case: run.result() for case, run in runs.items()}
     print(version, role.__name__, figures)
     assert figures == {case: pytest.approx(MBPS, rel=0.03) for case in runs}
+
+
+def test_a_silent_mtu_hole_is_passed_upstream_and_named_downstream(routed):
+    client, router, server = routed
+    server.spawn(peer("UDPST"), "-j", server.ip4)
+    hosts.wait_until(lambda: server.listens(24601), "udpst")
+    router.rule("forward", "meta length > 1220 drop")
+    shape(router, "right", MBPS)
+    up = capacity(client, server.ip4, "--up", "-w", "5").up
+    assert maximum(up) == pytest.approx(MBPS, rel=0.03) and up["parameters"]["largest_packet"] == 1200
+    down = capacity(client, server.ip4, "--down", "-w", "5").down
+    assert "MTU may be smaller" in f"{down['error']} {down['notes']}"
+    assert not down["valid"] or down["phases"][0]["lower_bound"]
