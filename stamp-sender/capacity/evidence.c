@@ -63,8 +63,8 @@ static void gather_course(struct evidence *seen, const struct phase *phase)
         seen->held_by_loss = held && end.count.lost > 0;
         seen->held_by_delay = held;
     } else {
-        seen->held_by_loss = end.lossy > HOLDING_SHARE;
-        seen->held_by_delay = end.delayed > HOLDING_SHARE;
+        seen->held_by_loss = end.lossy > HOLDING_SHARE && end.count.lost > 0;
+        seen->held_by_delay = end.delayed + end.lossy > HOLDING_SHARE;
     }
     seen->still_climbing = risen && !steady;
 }
@@ -77,6 +77,7 @@ static void gather_subintervals(struct evidence *seen, const struct phase *phase
         seen->ruled_out |= EVIDENCE_REACHED * at->rate > best->rate;
         with_drops += at->intake.socket_drops > 0;
     }
+    seen->best_is_last = best == &phase->subintervals[phase->count - 1];
     const uint64_t drops = phase->total.socket_drops;
     seen->dropped_much = best->intake.socket_drops || 2 * with_drops >= phase->count;
     /* A bundle that is dropped counts once, and a server does not tell whether it takes bundles. */

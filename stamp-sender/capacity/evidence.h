@@ -12,6 +12,7 @@ struct evidence {
     bool queued;            /* a queue showed that */
     bool reached;           /* the maximum is about what the path delivered then */
     bool ruled_out;         /* a sub-interval that did not meet the criteria was well above the maximum */
+    bool best_is_last;      /* the maximum is the last sub-interval, so a later one might have been higher */
     bool still_climbing;    /* the offered rate had not stopped rising when the time was up */
     bool held_by_loss;      /* towards the end, loss kept the search from going higher */
     bool held_by_delay;     /* or delay did */

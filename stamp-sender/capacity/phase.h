@@ -38,6 +38,7 @@ enum phase_limit {
 struct phase_verdict {
     enum phase_limit limit;
     double sustained; /* the rate that lasts once bursts are spent; NAN if the phase does not show it */
+    bool unsustained; /* the maximum is above that by more than jitter explains */
     bool held;        /* a phase of --verify held its rate */
     bool qualified;   /* and that rate bears out the maximum */
     double settled_min,

@@ -26,9 +26,11 @@ static enum phase_limit limit_of(struct evidence seen)
         return LIMIT_PATH;
     if (seen.ruled_out)
         return LIMIT_CRITERIA;
-    if (!seen.full && seen.held_by_loss)
+    if (seen.full && seen.best_is_last)
+        return LIMIT_DURATION;
+    if (seen.held_by_loss)
         return LIMIT_LOSS;
-    if (!seen.full && seen.held_by_delay)
+    if (seen.held_by_delay)
         return LIMIT_DELAY;
     return seen.full || seen.still_climbing ? LIMIT_DURATION : LIMIT_RATE;
 }
@@ -47,7 +49,16 @@ static bool holds_rate(const struct phase *phase, struct capacity_criteria crite
     return !evidence_of_growth(phase);
 }
 
-/* Where a limit on the rate held the load, the later half of the test shows what lasts, less the climb. */
+/* Jitter moves packets from one sub-interval into the next. */
+static bool is_well_below_maximum(const struct phase *phase, double rate)
+{
+    const double jitter = fmax(span_jitter(timeline_span(&phase->timeline)), 0);
+    return phase->best &&
+           rate < (EVIDENCE_REACHED - jitter / phase->agreed.subinterval_ms) * phase->best->rate;
+}
+
+/* Where a limit on the rate held the load, the later half of the test shows what lasts, if that was steady.
+ */
 static double sustained_of(const struct phase *phase, enum phase_limit limit)
 {
     if (limit == LIMIT_PATH)
@@ -57,14 +68,16 @@ static double sustained_of(const struct phase *phase, enum phase_limit limit)
     uint32_t climbed = 0;
     while (!(phase->subintervals[climbed].rate >= SETTLED_SHARE * phase->best->rate))
         climbed++;
-    double sum = 0, count = 0;
+    double sum = 0, count = 0, least = INFINITY;
     for (uint32_t i = MIN(MAX(climbed + 1, phase->count / 2), phase->count - 1); i < phase->count; i++) {
         if (phase->subintervals[i].intake.state == INTAKE_MEASURED) {
             sum += phase->subintervals[i].rate;
+            least = fmin(least, phase->subintervals[i].rate);
             count++;
         }
     }
-    return count > 0 ? fmin(sum / count, phase->best->rate) : (double)NAN;
+    return count > 0 && !is_well_below_maximum(phase, least) ? fmin(sum / count, phase->best->rate)
+                                                             : (double)NAN;
 }
 
 /* A fixed rate has settled from the start, and a search that is still climbing has not yet. */
@@ -90,6 +103,7 @@ void verdict_conclude(struct phase *phase, const struct capacity_options *option
     phase->verdict = (struct phase_verdict){.limit = limit,
                                             .sustained = sustained_of(phase, limit),
                                             .held = phase->verifies && holds_rate(phase, options->criteria)};
+    phase->verdict.unsustained = is_well_below_maximum(phase, phase->verdict.sustained);
     find_settled_range(phase, &phase->verdict);
 }
 

@@ -63,6 +63,9 @@
  * seen. */
 #define DETOUR_NOISES 4
 
+/* A queue may still be on its way to a level in its first steps there. */
+#define SETTLING_STEPS 2
+
 /* After an overflow the rate dips by this share for a round, which shows what the line loses at any rate. */
 #define DIP 0.005
 
@@ -199,6 +202,8 @@ static bool is_detour(struct hold *hold, const struct survey *survey, const stru
     }
     level->queue += (step->queue - level->queue) / (++level->steps + 1);
     level->highest = fmax(level->highest, carried);
+    if (level->steps <= SETTLING_STEPS)
+        return false;
     level->bits += carried * step->length;
     level->length += step->length;
     const double mean = level->bits / level->length;

@@ -1,4 +1,7 @@
-/* Says which datagrams of a sending rate are due. */
+/*
+ * Says which datagrams of a sending rate are due. A burst is spread over the ticks of its interval: sent at
+ * once, it would overflow a small bucket or buffer at a rate that the path carries.
+ */
 #ifndef CAPACITY_TRANSFER_LOAD_SOURCE_H
 #define CAPACITY_TRANSFER_LOAD_SOURCE_H
 
@@ -12,14 +15,16 @@ struct load_burst {
     uint32_t size, count;
 };
 
-/* Starts as zeros but for `overhead`, that of IP and UDP. */
+/* Starts as zeros but for `overhead`, that of IP and UDP, and `tick`. */
 struct load_source {
     uint32_t overhead;
+    int64_t tick;
     struct load_lane { /* the two transmitters, and the add-on */
         struct load_burst burst;
-        int64_t interval, next;
-        uint32_t owed; /* datagrams */
-        bool hurried;  /* one of the next burst has been taken ahead */
+        int64_t interval, step, next;
+        int64_t earned; /* towards the next datagram, which costs one interval */
+        uint32_t owed;  /* datagrams */
+        bool hurried;   /* one of the next burst has been taken ahead */
     } lanes[3];
     size_t turn;
     uint64_t asked_octets; /* at the IP layer */

@@ -73,6 +73,7 @@ void transfer_begin_sending(struct transfer *transfer, int64_t now)
 {
     const struct transfer_setup *setup = &transfer->setup;
     transfer->source.overhead = setup->shape.overhead;
+    transfer->source.tick = setup->shape.tick_us * NANOS_US;
     transfer->header.sequence = 1;
     transfer->traced_at = now;
     transfer->sizing = sizing_begin(full_size(transfer), setup->round_trip, now);

@@ -11,10 +11,13 @@
 /* The range of the settled sub-intervals is worth a note if the lowest is below this share of the highest. */
 #define UNSTEADY_BELOW 0.9
 
-/* So is a sustained rate below this share of the maximum. */
-#define UNSUSTAINED_BELOW 0.98
+/* A fixed rate was not carried whole if less than this share of it arrived on average. */
+#define CARRIED_SHARE 0.98
 
-/* And a search that loses more than this share of its load. */
+/* If this share of the status messages is lost, the way back is in trouble. */
+#define MANY_STATUSES 0.1
+
+/* A note suggests the fast search to one that loses more than this share of its load. */
 #define WASTEFUL_LOSS 0.2
 
 /* The send buffer is what held a sender back if it was full for this share of the time. */
@@ -77,28 +80,37 @@ static void note_rate_limit(const struct phase_notes *notes, const struct phase 
             "%s the rate stopped rising with no sign of a full path, at the server's limit (max_rate), "
             "--max-rate or the top of the rate table%s. Raise that, or use more --flows.",
             bound, phase->upstream ? "" : ", or at what the server's host can send");
-    else if (phase->best->rate < UNSUSTAINED_BELOW * (double)phase->agreed_rate && phase->total.lost)
+    else if (phase->mean_rate < CARRIED_SHARE * (double)phase->agreed_rate && phase->total.lost)
         say(notes, "%s at one fixed rate, this loss cannot be told from loss at random. A search can tell.",
             bound);
     else
         say(notes, "%s the path carried the fixed rate without congestion.", bound);
 }
 
-static void note_duration(const struct phase_notes *notes, const struct phase *phase, const char *bound)
+static void note_search(const struct phase_notes *notes, const struct phase *phase, const char *bound)
 {
-    const bool fast = phase->agreed.algorithm == ALGORITHM_FAST;
+    const enum phase_limit limit = phase->verdict.limit;
+    const bool may_be_faster =
+        phase->agreed.algorithm != ALGORITHM_FAST && !pdu_is_fixed_rate(&phase->agreed);
+    const char *advice = may_be_faster ? "Use --search fast" : "Use a longer -w";
     if (phase->fullness.full)
-        say(notes, "%s the path was full at times, but not for a whole sub-interval. Use a longer -w%s.",
-            bound, fast || pdu_is_fixed_rate(&phase->agreed) ? "" : " or --search fast");
-    else
+        say(notes,
+            "%s the path was full at times, at about %.3g Mbit/s, but not for a whole sub-interval. %s.",
+            bound, phase->fullness.rate / 1e6, advice);
+    else if (limit == LIMIT_DURATION)
         say(notes, "%s the rate was still climbing at the end. Use a longer -w%s.", bound,
-            fast ? " or --start-rate" : ", --start-rate or --search fast");
+            may_be_faster ? ", --start-rate or --search fast" : " or --start-rate");
+    else
+        say(notes, "%s %s held the search back, with no sign that the path was full. %s, or %s.", bound,
+            limit == LIMIT_LOSS ? "loss" : "varying delay", advice,
+            !may_be_faster        ? "a fixed --rate"
+            : limit == LIMIT_LOSS ? "raise --seq-errors"
+                                  : "raise --low-delay");
 }
 
 static void note_limit(const struct phase_notes *notes, const struct phase *phase)
 {
     static const char bound[] = "The maximum is a lower bound:";
-    const bool fast = phase->agreed.algorithm == ALGORITHM_FAST;
     if (!phase->best && phase->measured)
         say(notes, "No sub-interval met the criteria (--tmax, --pm-loss, --pm-delay).");
     if (!phase->best || phase->verifies)
@@ -108,10 +120,14 @@ static void note_limit(const struct phase_notes *notes, const struct phase *phas
     case LIMIT_PATH:
         break;
     case LIMIT_DURATION:
-        note_duration(notes, phase, bound);
+    case LIMIT_LOSS:
+    case LIMIT_DELAY:
+        if (phase->valid)
+            note_search(notes, phase, bound);
         break;
     case LIMIT_RATE:
-        note_rate_limit(notes, phase, bound);
+        if (phase->valid)
+            note_rate_limit(notes, phase, bound);
         break;
     case LIMIT_SIZE:
         say(notes,
@@ -123,18 +139,6 @@ static void note_limit(const struct phase_notes *notes, const struct phase *phas
     case LIMIT_RECEIVER:
         say(notes, "%s the %s host limited it, not the path.", bound,
             phase->verdict.limit == LIMIT_SENDER ? "sending" : "receiving");
-        break;
-    case LIMIT_LOSS:
-        say(notes, "%s loss held the search back, with no sign that the path was full. %s.", bound,
-            fast ? "Use a longer -w, or a fixed --rate"
-                 : text_words("Raise --seq-errors (now %u) or use --search fast", phase->agreed.error_limit)
-                       .text);
-        break;
-    case LIMIT_DELAY:
-        say(notes, "%s varying delay held the search back, with no sign that the path was full. %s.", bound,
-            fast ? "Use a longer -w, or a fixed --rate"
-                 : text_words("Raise --low-delay (now %ums) or use --search fast", phase->agreed.low_delay_ms)
-                       .text);
         break;
     case LIMIT_CRITERIA:
         say(notes, "%s faster sub-intervals did not meet the criteria (--tmax, --pm-loss, --pm-delay).",
@@ -149,7 +153,7 @@ static void note_rates(const struct phase_notes *notes, const struct phase *phas
     const double lost = intake_share(&phase->total, phase->total.lost);
     if (!phase->best)
         return;
-    if (verdict->sustained < UNSUSTAINED_BELOW * phase->best->rate)
+    if (verdict->unsustained)
         say(notes,
             "The path sustained %.2f Mbit/s. The maximum is %.1f %% above that: a burst allowance or a "
             "varying line raised one sub-interval.",
@@ -171,7 +175,9 @@ static void note_sender(const struct phase_notes *notes, const struct phase *pha
 {
     const struct flow_progress *sum = &phase->sum;
     const bool blocked = (double)sum->blocked > BLOCKED_SHARE * (double)sum->transfer.sending_time;
-    if (phase_sender_fell_short(phase) && phase->upstream)
+    /* A sender that filled the path has done enough. */
+    const bool fell_short = phase_sender_fell_short(phase) && (blocked || phase->verdict.limit != LIMIT_PATH);
+    if (fell_short && phase->upstream)
         say(notes, "This host was asked for %.2f Mbit/s on average and sent %.2f: %s.",
             phase_sending_rate(phase, sum->transfer.asked_octets) / 1e6,
             phase_sending_rate(phase, sum->transfer.sent_octets) / 1e6,
@@ -180,7 +186,7 @@ static void note_sender(const struct phase_notes *notes, const struct phase *pha
                   "buffer "
                   "bounds the queue, so the delay under load may read low; net.core.wmem_max sets its size"
                 : "its processor or its interface fell short, not the path");
-    else if (phase_sender_fell_short(phase))
+    else if (fell_short)
         say(notes, "The server was asked for %.2f Mbit/s and sent %.2f: its host fell short, not the path.",
             (double)phase->agreed_rate / 1e6, phase->offered_rate / 1e6);
     if (sum->refused)
@@ -208,7 +214,12 @@ static void note_sizes(const struct phase_notes *notes, const struct phase *phas
     const struct flow_progress *sum = &phase->sum;
     const uint32_t wanted =
         notes->options->target.size ? (uint32_t)notes->options->target.size + phase_overhead(phase) : 0;
-    if (phase->avoided_size)
+    if (phase->avoided_size && sum->refused)
+        say(notes,
+            "Packets of %u octets did not pass, perhaps because this host refused them. The test used "
+            "packets of %u octets.",
+            phase->avoided_size, sum->transfer.largest);
+    else if (phase->avoided_size)
         say(notes,
             "Packets of %u octets vanished without an ICMP message, so the path's MTU is smaller. The test "
             "used "
@@ -254,8 +265,11 @@ static void note_gaps(const struct phase_notes *notes, const struct phase *phase
         say(notes, "%u of the sub-intervals never came from the server.",
             states[INTAKE_MISSING] + (phase->valid ? phase->planned - phase->count : 0));
     if (sum->statuses_lost)
-        say(notes, "%llu status message%s lost.", (unsigned long long)sum->statuses_lost,
-            sum->statuses_lost == 1 ? " was" : "s were");
+        say(notes, "%llu status message%s lost%s.", (unsigned long long)sum->statuses_lost,
+            sum->statuses_lost == 1 ? " was" : "s were",
+            (double)sum->statuses_lost > MANY_STATUSES * (double)sum->statuses
+                ? ". The other direction may be congested, which holds a search back"
+                : "");
     if (sum->ignored)
         say(notes, "%llu of the server's messages were late, malformed or not authentic, and were ignored.",
             (unsigned long long)sum->ignored);

@@ -148,8 +148,11 @@ START_TEST(a_varying_line_is_full)
                                   .jitter = 10 * NANOS_MS,
                                   .seed = seed};
         const struct transfer_setup setup = setup_for(seed, seed % 4 < 2 ? ALGORITHM_B : ALGORITHM_FAST, 10);
-        ck_assert_msg(conclude(&path, &setup) == LIMIT_PATH, "%s", random_line_words(&path).text);
-        ck_assert(phase.verdict.sustained > 27e6 && phase.verdict.sustained <= phase.best->rate);
+        /* The RFC's search may fall so far that it fills no whole sub-interval. */
+        const bool is_path = conclude(&path, &setup) == LIMIT_PATH;
+        ck_assert(phase.fullness.full && (is_path || setup.agreed.algorithm == ALGORITHM_B));
+        ck_assert(!is_path ||
+                  (phase.verdict.sustained > 27e6 && phase.verdict.sustained <= phase.best->rate));
     }
 }
 

@@ -84,11 +84,11 @@ START_TEST(a_lower_bound_names_what_limited_it)
     limited.ceiling = 350 * RATE_MEGA;
     ck_assert_double_eq_tol(conclude(&wide, limited)->verdict.sustained, 350e6, 1e6);
     ck_assert_int_eq(conclude(&lossy, search(10))->verdict.limit, LIMIT_LOSS);
-    ck_assert_contains(notes, "Raise --seq-errors");
+    ck_assert_contains(notes, "raise --seq-errors");
 
     const struct path jittery = {.rate = RATE_GIGA, .buffer = 50 * MS, .jitter = 45 * MS};
     ck_assert_int_eq(conclude(&jittery, search(4))->verdict.limit, LIMIT_DELAY);
-    ck_assert_contains(notes, "Raise --low-delay");
+    ck_assert_contains(notes, "raise --low-delay");
 
     ck_assert_int_eq(conclude(&plain, search(10))->verdict.limit, LIMIT_PATH);
     ck_assert_str_eq(notes, "");
@@ -204,7 +204,24 @@ START_TEST(a_break_near_a_gigabit_names_the_mtu)
     ck_assert_contains(phase.error.text, "MTU is 1500");
 }
 
-UNIT_MAIN("capacity verdict", a_lower_bound_names_what_limited_it,
+START_TEST(an_allowance_that_runs_out_at_the_very_end_gives_no_sustained_rate)
+{
+    const struct path shaper = {.rate = 20 * RATE_MEGA, .burst = 2640 * MS, .buffer = 50 * MS};
+    const struct phase *phase = conclude(&shaper, fixed(ACTIVATION_DOWN, 38, 3));
+    ck_assert(phase->subintervals[2].rate < 37e6 && phase_is_lower_bound(phase) &&
+              isnan(phase->verdict.sustained));
+}
+
+START_TEST(a_search_that_cannot_keep_a_slow_line_full_tells_its_rate)
+{
+    const struct path slow = {.rate = 3300000, .buffer = 150 * MS, .round_trip = 40 * MS};
+    ck_assert(phase_is_lower_bound(conclude(&slow, search(10))));
+    ck_assert_contains(notes, "at about 3.3");
+    ck_assert_contains(notes, "Use --search fast");
+}
+
+UNIT_MAIN("capacity verdict", an_allowance_that_runs_out_at_the_very_end_gives_no_sustained_rate,
+          a_search_that_cannot_keep_a_slow_line_full_tells_its_rate, a_lower_bound_names_what_limited_it,
           neither_a_policer_nor_random_loss_is_an_mtu, a_size_that_was_given_up_is_told,
           a_burst_allowance_raises_the_maximum_but_not_the_sustained_rate,
           a_wasteful_search_is_told_of_the_fast_one, the_maximum_is_taken_only_where_the_criteria_hold,

@@ -48,6 +48,7 @@ START_TEST(bundles_that_are_refused_go_as_single_datagrams)
         writer.bundles = false;
     }
     setup.server = false;
+    setup.shape.tick_us = 1000000; /* so that a whole burst is due at once */
     setup.agreed.rate = (struct sending_rate){.second = {1000000, 1222, 9}, .addon = 1000};
     for (int refused = 0; refused < 2; refused++) {
         ck_assert_int_eq(setsockopt(udp_fd(sender), SOL_SOCKET, SO_NO_CHECK, &refused, sizeof refused), 0);

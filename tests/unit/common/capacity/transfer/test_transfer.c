@@ -243,7 +243,7 @@ START_TEST(a_long_silence_is_told_to_the_peer)
 
 START_TEST(a_late_source_makes_up_for_little_and_knows_its_shortfall)
 {
-    struct load_source source = {.overhead = 28};
+    struct load_source source = {.overhead = 28, .tick = 100 * NANOS_US};
     load_source_set_rate(&source, &(struct sending_rate){{100, 1222, 10}}, 0);
     const struct load_burst due = load_source_due(&source, NANOS_S - 1);
     ck_assert_uint_eq(due.count, 1010);
@@ -252,11 +252,23 @@ START_TEST(a_late_source_makes_up_for_little_and_knows_its_shortfall)
     ck_assert_int_eq(load_source_deadline(&source), NANOS_S);
 }
 
-UNIT_MAIN("capacity transfer", a_timeout_holds_even_if_no_timer_ran,
-          each_version_finds_the_capacity_of_an_untidy_path, overtaken_packets_are_lost_in_no_subinterval,
-          duplicates_are_taken_off_by_their_size, a_size_that_passes_is_found_in_a_silent_mtu_hole,
-          a_lossy_opening_does_not_shrink_the_packets, a_long_silence_is_told_to_the_peer,
-          a_swinging_bottleneck_with_lost_statuses_is_seen_through,
+START_TEST(a_small_bucket_passes_every_rate_below_its_own)
+{
+    const struct path policer = {.rate = 100 * RATE_MEGA, .allowance = 300 * NANOS_US};
+    for (uint32_t row = 9; row < 100; row += 10) {
+        struct transfer_setup setup = path_setup(directions[row / 10 % 2], 2);
+        setup.agreed.row = row - 3;
+        const struct path_run *run = path_run(&policer, &setup);
+        ck_assert_uint_eq(run->client.subintervals[1].lost, 0);
+        ck_assert_double_eq_tol(path_rate(run, 1), (row - 3) * 1e6, 0.02e6);
+    }
+}
+
+UNIT_MAIN("capacity transfer", a_small_bucket_passes_every_rate_below_its_own,
+          a_timeout_holds_even_if_no_timer_ran, each_version_finds_the_capacity_of_an_untidy_path,
+          overtaken_packets_are_lost_in_no_subinterval, duplicates_are_taken_off_by_their_size,
+          a_size_that_passes_is_found_in_a_silent_mtu_hole, a_lossy_opening_does_not_shrink_the_packets,
+          a_long_silence_is_told_to_the_peer, a_swinging_bottleneck_with_lost_statuses_is_seen_through,
           lost_statuses_back_off_and_then_stop_the_load,
           lost_load_stops_the_statuses_and_leaves_no_partial_subinterval,
           the_search_is_held_to_its_ceiling_and_escapes_a_jumbo_black_hole,
