@@ -13,6 +13,9 @@
 /* Thresholds hold a search back if this share of its reports lies beyond them. */
 #define HOLDING_SHARE 0.2
 
+/* The fast search does not notice less delay than this. */
+#define LEAST_DELAY_MS 2
+
 /* A queue has grown if the shortest delay rose by this much, and by this share of the jitter on top. */
 #define GROWTH_MS 5
 #define GROWTH_JITTER_SHARE 0.25
@@ -61,7 +64,7 @@ static void gather_course(struct evidence *seen, const struct phase *phase)
     if (phase->agreed.algorithm == ALGORITHM_FAST) {
         const bool held = !steady && !risen;
         seen->held_by_loss = held && end.count.lost > 0;
-        seen->held_by_delay = held;
+        seen->held_by_delay = held && end.rtt_rise > LEAST_DELAY_MS;
     } else {
         seen->held_by_loss = end.lossy > HOLDING_SHARE && end.count.lost > 0;
         seen->held_by_delay = end.delayed + end.lossy > HOLDING_SHARE;
