@@ -79,6 +79,7 @@ static void run(struct fuzz_input *script)
     for (uint32_t i = 0; i < transfer.progress.finished; i++)
         phase_add(phase, (const struct intake *[]){&transfer.subintervals[i]});
     phase->flows[0].progress.transfer = transfer.progress;
+    timeline_add(&phase->timeline, &transfer.trace, 1, 0);
     verdict_conclude(phase, &options.capacity_test);
     report(&result);
     phase_free(phase);

@@ -18,9 +18,9 @@
 /* At least so many packets of the full size are sent before any smaller one. */
 enum { SIZING_FULL_PACKETS = 6 };
 
-/* Sizes are IP octets. */
+/* Sizes are IP octets. As zeros, it leaves the packets alone. */
 struct sizing {
-    enum { SIZING_DESCENDS, SIZING_REDUCED, SIZING_FULL } state;
+    enum { SIZING_FULL, SIZING_DESCENDS, SIZING_REDUCED } state;
     uint32_t full;    /* the size that the test would use on an ordinary path */
     uint32_t size;    /* of every packet, unless the state is SIZING_FULL */
     int64_t step_at;  /* when the size next falls */
