@@ -5,7 +5,12 @@
 
 #include <math.h>
 
+/* The sanitizers make a line four times as slow, and need only reach all the code. */
+#ifdef __SANITIZE_ADDRESS__
+enum { LINES = 50 };
+#else
 enum { LINES = 300 };
+#endif
 
 static const unsigned algorithms[] = {ALGORITHM_B, ALGORITHM_C, ALGORITHM_FAST};
 static struct phase phase;
