@@ -145,6 +145,48 @@ START_TEST(the_maximum_is_taken_only_where_the_criteria_hold)
     ck_assert_ptr_null(conclude_by(&plain, search(2), (struct capacity_criteria){5 * MS, -1, -1})->best);
 }
 
+START_TEST(each_criterion_rules_out_its_own_subintervals)
+{
+    static const struct {
+        uint64_t mbps, lost;
+        int64_t queue;
+    } figures[] = {{70, 0, 5 * MS}, {80, 0, 50 * MS}, {90, 1000, 5 * MS}, {100, 0, 3001 * MS}};
+    struct subinterval parts[COUNT_OF(figures)];
+    for (size_t i = 0; i < COUNT_OF(figures); i++)
+        parts[i] = (struct subinterval){{.state = INTAKE_MEASURED,
+                                         .datagrams = figures[i].mbps * 100,
+                                         .lost = figures[i].lost,
+                                         .rtt_max = figures[i].queue,
+                                         .rtt_rise_max = figures[i].queue},
+                                        (double)figures[i].mbps * 1e6};
+    const struct phase phase = {.subintervals = parts, .count = COUNT_OF(parts)};
+    ck_assert_ptr_eq(phase_best(&phase, 0, 4, &capacity_options_defaults.criteria), &parts[2]);
+    ck_assert_ptr_eq(phase_best(&phase, 0, 4, &(struct capacity_criteria){NANOS_S, UNITS_WHOLE / 100, -1}),
+                     &parts[1]);
+    ck_assert_ptr_eq(phase_best(&phase, 0, 4, &(struct capacity_criteria){NANOS_S, 0, 10 * MS}), &parts[0]);
+    ck_assert_ptr_null(phase_best(&phase, 3, 4, &capacity_options_defaults.criteria));
+}
+
+START_TEST(drifting_clocks_do_not_pass_for_a_queue)
+{
+    const struct timeline *timeline = &conclude(&plain, fixed(ACTIVATION_DOWN, 52, 2))->timeline;
+    ck_assert(fullness_find(timeline, true).queued);
+    for (size_t i = 0; i < timeline->count; i++)
+        timeline->moments[i].rtt_rise = 0;
+    ck_assert(!fullness_find(timeline, true).full);
+}
+
+START_TEST(a_shortfall_of_the_sender_disqualifies)
+{
+    const struct transfer_setup setup = fixed(ACTIVATION_DOWN, 44, 2);
+    static struct phase phase;
+    path_conclude(&phase, path_run(&plain, &setup), &capacity_options_defaults, true);
+    ck_assert(phase.verdict.held);
+    phase.asked_rate = phase.agreed_rate = 49 * RATE_MEGA;
+    verdict_conclude(&phase, &capacity_options_defaults);
+    ck_assert(!phase.verdict.held && phase.verdict.limit == LIMIT_SENDER);
+}
+
 START_TEST(flows_on_paths_of_different_length_show_no_delay_variation)
 {
     struct intake near = intake_empty, far = intake_empty;
@@ -226,6 +268,7 @@ UNIT_MAIN("capacity verdict", an_allowance_that_runs_out_at_the_very_end_gives_n
           a_burst_allowance_raises_the_maximum_but_not_the_sustained_rate,
           a_wasteful_search_is_told_of_the_fast_one, the_maximum_is_taken_only_where_the_criteria_hold,
           flows_on_paths_of_different_length_show_no_delay_variation, the_sending_rates_leave_out_the_stop,
-          loss_or_a_growing_queue_disqualify,
+          each_criterion_rules_out_its_own_subintervals, drifting_clocks_do_not_pass_for_a_queue,
+          a_shortfall_of_the_sender_disqualifies, loss_or_a_growing_queue_disqualify,
           a_row_far_below_the_maximum_qualifies_it_only_if_that_was_sustained,
           a_break_near_a_gigabit_names_the_mtu)
