@@ -68,6 +68,11 @@ double intake_share(const struct intake *intake, uint64_t count)
     return sent ? (double)count / (double)sent : (double)NAN;
 }
 
+uint64_t intake_net_loss(const struct intake *intake)
+{
+    return intake->lost - MIN(intake->lost, intake->recovered);
+}
+
 int64_t intake_mean_delay(const struct intake *intake)
 {
     if (!intake->delay_count)
@@ -91,7 +96,7 @@ static uint32_t narrow(uint64_t count)
 struct status_counts intake_to_wire(const struct intake *intake)
 {
     /* The wire cannot take a loss back, so what was recovered is set against what is missing now. */
-    const uint64_t lost = intake->lost - MIN(intake->lost, intake->recovered);
+    const uint64_t lost = intake_net_loss(intake);
     return (struct status_counts){.datagrams = narrow(intake->datagrams),
                                   .octets_high = (uint32_t)(intake->octets >> 32),
                                   .octets = (uint32_t)intake->octets,

@@ -46,6 +46,9 @@ double intake_rate(const struct intake *intake, uint32_t overhead);
 /* `count` as a share of the datagrams that were sent; NAN if there were none. */
 double intake_share(const struct intake *intake, uint64_t count);
 
+/* What is lost once the recovered packets are taken off. */
+uint64_t intake_net_loss(const struct intake *intake);
+
 int64_t intake_mean_delay(const struct intake *intake);
 
 /* Rounded, or PDU_NO_DATA. */

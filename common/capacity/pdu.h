@@ -112,12 +112,20 @@ struct status_counts {
     uint32_t delay_min_ms, delay_max_ms, delay_sum_ms, delay_count;
 };
 
+/* How far a delay on the wire may be off: it has whole milliseconds, and a sender's bursts may be as long. */
+#define PDU_ROUNDING_MS 1.5
+
+/* The datagrams that arrived in a trial, without the duplicates. */
+static inline uint32_t pdu_trial_originals(const struct status_counts *trial)
+{
+    return trial->duplicates < trial->datagrams ? trial->datagrams - trial->duplicates : 0;
+}
+
 /* The IP bits that arrived in a trial, without the duplicates. `overhead` is the octets of IP and UDP. */
 static inline double pdu_trial_bits(const struct status_counts *trial, uint32_t overhead)
 {
-    if (trial->duplicates >= trial->datagrams)
-        return 0;
-    return 8 * ((double)trial->octets / trial->datagrams + overhead) * (trial->datagrams - trial->duplicates);
+    const uint32_t originals = pdu_trial_originals(trial);
+    return originals ? 8 * ((double)trial->octets / trial->datagrams + overhead) * originals : 0;
 }
 
 struct status_pdu {

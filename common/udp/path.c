@@ -63,6 +63,6 @@ int udp_path_receive_buffer(const struct udp *udp)
 struct udp_grant udp_path_grant(const struct udp *udp)
 {
     /* The kernel doubles what it grants, to allow for its own bookkeeping. */
-    return (struct udp_grant){.receive = get_option(udp, SOL_SOCKET, SO_RCVBUF) / 2,
+    return (struct udp_grant){.receive = udp_path_receive_buffer(udp) / 2,
                               .send = get_option(udp, SOL_SOCKET, SO_SNDBUF) / 2};
 }

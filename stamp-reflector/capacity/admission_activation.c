@@ -83,7 +83,7 @@ static int64_t reserve(const struct capacity_policy *policy, const struct applic
                        struct transfer_setup *setup)
 {
     struct activation_pdu *agreed = &setup->agreed;
-    const int64_t stated = (applicant->request.bandwidth & SETUP_MAX_MBPS) * RATE_MEGA;
+    const int64_t stated = applicant_stated_rate(applicant);
     int64_t most = MIN(left, rate_shape_top(&setup->shape));
     if (stated)
         most = MIN(most, stated);
@@ -100,7 +100,7 @@ bool admission_activation_waits(const struct admission *admission, const struct 
                                 const struct activation_pdu *request, int64_t now)
 {
     const struct applicant *applicant = &seat->applicant;
-    const int64_t stated = (applicant->request.bandwidth & SETUP_MAX_MBPS) * RATE_MEGA;
+    const int64_t stated = applicant_stated_rate(applicant);
     const struct roster_claim claim = {request->direction == ACTIVATION_UP,
                                        MAX(stated, admission->policy.search.table.first)};
     return now - applicant->asked_at < ADMISSION_WHOLE_WAIT &&

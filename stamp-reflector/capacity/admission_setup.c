@@ -36,8 +36,8 @@ static enum capacity_counter check_digest(const struct admission *admission, str
 
 static struct roster_claim claim_of(const struct applicant *applicant)
 {
-    const uint32_t bandwidth = applicant->request.bandwidth;
-    return (struct roster_claim){bandwidth & SETUP_UPSTREAM, (bandwidth & SETUP_MAX_MBPS) * RATE_MEGA};
+    return (struct roster_claim){applicant->request.bandwidth & SETUP_UPSTREAM,
+                                 applicant_stated_rate(applicant)};
 }
 
 static bool is_in_doubt(const struct admission *admission, const struct applicant *applicant, int64_t now)

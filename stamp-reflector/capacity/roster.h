@@ -31,6 +31,12 @@ struct applicant {
 /* Whether the one repeats the other. */
 bool applicant_same_request(const struct applicant *a, const struct applicant *b);
 
+/* The bit/s that it says its flow will need at most, or 0. */
+static inline int64_t applicant_stated_rate(const struct applicant *applicant)
+{
+    return (applicant->request.bandwidth & SETUP_MAX_MBPS) * RATE_MEGA;
+}
+
 /* The part of max_rate without which a flow is refused. */
 struct roster_claim {
     bool upstream;

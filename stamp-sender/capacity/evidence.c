@@ -55,12 +55,11 @@ static void gather_course(struct evidence *seen, const struct phase *phase)
     const struct span last = span_tail(all, stretch);
     const struct span before = span_tail((struct span){all.from, last.from}, stretch);
     const struct load_moment end = span_sum((struct span){before.from, last.to});
-    const double level = span_sum(last).offered;
+    const double level = span_sum(last).offered, former = span_sum(before).offered;
     const double early = span_sum(span_head(last, stretch / 2)).offered,
                  late = span_sum(span_tail(last, stretch / 2)).offered;
-    const bool steady =
-        late <= RISEN * early && level >= EVIDENCE_REACHED * fmax(early, span_sum(before).offered);
-    const bool risen = !(level <= RISEN * span_sum(before).offered);
+    const bool steady = late <= RISEN * early && level >= EVIDENCE_REACHED * fmax(early, former);
+    const bool risen = !(level <= RISEN * former);
     if (phase->agreed.algorithm == ALGORITHM_FAST) {
         const bool held = !steady && !risen;
         seen->held_by_loss = held && end.count.lost > 0;
@@ -92,7 +91,7 @@ struct evidence evidence_gather(const struct phase *phase)
     const struct fullness *fullness = &phase->fullness;
     struct evidence seen = {
         .full = fullness->full,
-        .queued = fullness->full && fullness->queued,
+        .queued = fullness->queued,
         .reached = phase->best->rate >= (1 - MOST_SHORTFALL + fullness->doubt) * fullness->rate,
         .full_packets_lost = phase->missing_size && has_vanishing_load(timeline_span(&phase->timeline)) &&
                              (pdu_is_fixed_rate(&phase->agreed) || !fullness->full),

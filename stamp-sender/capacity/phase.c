@@ -87,6 +87,23 @@ const struct subinterval *phase_best(const struct phase *phase, uint32_t from, u
     return best;
 }
 
+struct phase_summary phase_summarize(const struct phase *phase, uint32_t from, uint32_t to)
+{
+    struct phase_summary summary = {.total = intake_empty};
+    double sum = 0;
+    for (uint32_t i = from; i < to; i++) {
+        const struct subinterval *at = &phase->subintervals[i];
+        if (at->intake.state != INTAKE_MEASURED)
+            continue;
+        intake_add(&summary.total, &at->intake);
+        summary.measured++;
+        sum += at->rate;
+    }
+    summary.total.lost = intake_net_loss(&summary.total);
+    summary.mean_rate = summary.measured ? sum / summary.measured : (double)NAN;
+    return summary;
+}
+
 int64_t phase_path_loss(const struct phase *phase)
 {
     const uint64_t here = phase->total.socket_drops;
@@ -107,19 +124,24 @@ size_t phase_sender_intervals(const struct phase *phase)
     return count;
 }
 
+static double bit_rate(uint64_t octets, int64_t time)
+{
+    return CHAR_BIT * (double)NANOS_S * (double)octets / (double)time;
+}
+
 double phase_sender_rate(const struct phase *phase, size_t flow, size_t interval, int64_t length)
 {
     uint64_t octets = 0;
     for (size_t i = 0; i < phase->flow_count; i++)
         if (flow == i || flow == phase->flow_count)
             octets += phase->flows[i].sent_octets[interval];
-    return CHAR_BIT * (double)NANOS_S * (double)octets / (double)length;
+    return bit_rate(octets, length);
 }
 
 double phase_sending_rate(const struct phase *phase, uint64_t octets)
 {
     const int64_t time = phase->sum.transfer.sending_time;
-    return time ? CHAR_BIT * (double)NANOS_S * (double)octets / (double)time : (double)NAN;
+    return time ? bit_rate(octets, time) : (double)NAN;
 }
 
 bool phase_sender_fell_short(const struct phase *phase)
@@ -158,18 +180,11 @@ static void add_flows(struct phase *phase)
 
 static void add_subintervals(struct phase *phase)
 {
-    double sum = 0;
-    phase->total = intake_empty;
+    const struct phase_summary summary = phase_summarize(phase, 0, phase->count);
+    phase->total = summary.total;
+    phase->measured = summary.measured;
+    phase->mean_rate = summary.mean_rate;
     phase->offered_rate = NAN;
-    for (const struct subinterval *at = phase->subintervals; at < phase->subintervals + phase->count; at++) {
-        if (at->intake.state != INTAKE_MEASURED)
-            continue;
-        intake_add(&phase->total, &at->intake);
-        phase->measured++;
-        sum += at->rate;
-    }
-    phase->mean_rate = phase->measured ? sum / phase->measured : (double)NAN;
-    phase->total.lost -= MIN(phase->total.lost, phase->total.recovered);
     const double lost = intake_share(&phase->total, phase->total.lost);
     if (pdu_is_fixed_rate(&phase->agreed) && lost < OFFERED_MOST_LOSS &&
         phase->total.delay_max < phase_subinterval(phase) * phase->measured / OFFERED_DELAY_ONE_IN)

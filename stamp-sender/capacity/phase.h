@@ -99,6 +99,15 @@ bool phase_meets(const struct subinterval *subinterval, const struct capacity_cr
 const struct subinterval *phase_best(const struct phase *phase, uint32_t from, uint32_t to,
                                      const struct capacity_criteria *criteria);
 
+struct phase_summary {
+    struct intake total;
+    uint32_t measured;
+    double mean_rate; /* NAN if none was measured */
+};
+
+/* The measured sub-intervals from `from` up to `to`, added up. */
+struct phase_summary phase_summarize(const struct phase *phase, uint32_t from, uint32_t to);
+
 /* The loss that neither this host's socket nor its sending explains, or -1 if that cannot be told. */
 int64_t phase_path_loss(const struct phase *phase);
 

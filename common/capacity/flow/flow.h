@@ -23,8 +23,8 @@ struct flow_progress {
     struct transfer_progress transfer;
     uint64_t socket_drops; /* each may be a bundle if `bundles` is set */
     uint64_t refused;      /* load that this host dropped on its way out */
-    int64_t blocked;       /* for how long load waited because the socket's send buffer was full */
     int refusal;           /* why, as an errno value */
+    int64_t blocked;       /* for how long load waited because the socket's send buffer was full */
     const char *bounce;    /* the latest ICMP error in words, or NULL */
     uint32_t mtu;          /* of the route; 0: unknown */
     bool bundles;

@@ -11,7 +11,8 @@
 /* Once congestion is confirmed, the rate falls to this share of that at which it first showed. */
 #define CONFIRMED_SHARE 0.99
 
-static double wanted_rate(struct search_course *course, struct fast_memory *fast, const struct step *step)
+static double wanted_rate(const struct search_course *course, struct fast_memory *fast,
+                          const struct step *step)
 {
     const double ceiling = (double)rate_of_row(&course->settings.table, course->top);
     struct summit summit;

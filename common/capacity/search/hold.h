@@ -38,7 +38,10 @@ struct hold {
 
 void hold_begin(struct hold *hold, const struct summit *summit, const struct step *step);
 
-/* Takes a step. Tells whether the line has had room to spare for so long that it is to be climbed again. */
+/*
+ * Takes a step. Tells whether the line is to be climbed again: because it has long had room to spare, or
+ * because what seemed a queue was a longer route.
+ */
 bool hold_observe(struct hold *hold, struct survey *survey, const struct step *step);
 
 double hold_order(const struct hold *hold, const struct survey *survey, const struct step *step);

@@ -5,9 +5,6 @@
 /* Reports are gathered until they cover this long: fewer packets would show neither the jitter nor a rate. */
 #define SHORTEST_STEP_MS 40
 
-/* The wire carries whole milliseconds, and a sender's bursts are as long. */
-#define ROUNDING_MS 1.5
-
 /*
  * The mean delay of a step without a queue strays from the calm delay by up to this share of the jitter, and
  * its longest delay usually lies above it by the second share.
@@ -44,7 +41,7 @@ static void gather(struct survey *survey, const struct status_pdu *status, uint3
     const struct status_counts *trial = &status->trial;
     struct gathered *sum = &survey->gathered;
     const double least = (int32_t)(status->clock_delta_ms - survey->first_delta_ms);
-    const double originals = trial->datagrams - fmin(trial->duplicates, trial->datagrams);
+    const double originals = pdu_trial_originals(trial);
     if (sum->length == 0)
         *sum = (struct gathered){.delay_min = INFINITY, .delay_max = -INFINITY, .rtt_rise = NAN};
     sum->length += trial->duration_us / 1e3;
@@ -89,7 +86,7 @@ static void read_delays(struct survey *survey, const struct gathered *sum, doubl
                      fmin(spread, MOST_JITTER_GAIN * survey->jitter + 2 * survey_doubt(survey)));
     survey->calm = fmin(survey->calm, mean + STRAY_SHARE * survey->jitter);
     /* A one-way delay that the round trip does not show comes of drifting clocks. */
-    const double drift = sum->delay_min - survey->calm - sum->rtt_rise - survey->jitter - 2 * ROUNDING_MS;
+    const double drift = sum->delay_min - survey->calm - sum->rtt_rise - survey->jitter - 2 * PDU_ROUNDING_MS;
     if (drift > 0)
         survey->calm += drift;
 }
@@ -180,5 +177,5 @@ void survey_rebase(struct survey *survey, double delay)
 
 double survey_least_queue(const struct survey *survey)
 {
-    return STRAY_SHARE * survey->jitter + ROUNDING_MS;
+    return STRAY_SHARE * survey->jitter + PDU_ROUNDING_MS;
 }

@@ -91,7 +91,7 @@ static void trace_trial(struct transfer *transfer, const struct status_pdu *stat
 {
     const struct status_counts *trial = &status->trial;
     const uint32_t overhead = transfer->setup.shape.overhead;
-    const double originals = MAX(trial->datagrams - trial->duplicates, 1);
+    const double originals = MAX(pdu_trial_originals(trial), 1);
     const struct offer offer = {pdu_trial_bits(trial, overhead) * (1 + trial->lost / originals),
                                 MAX(transfer->sink.highest_sent - transfer->traced_sent, 0)};
     transfer->traced_sent = transfer->sink.highest_sent;

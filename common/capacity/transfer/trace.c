@@ -56,7 +56,7 @@ void trace_add(struct trace *trace, const struct activation_pdu *agreed, const s
     struct slice *slice = slice_for(trace, status);
     if (!slice)
         return;
-    const float originals = (float)(trial->datagrams - trial->duplicates);
+    const float originals = (float)pdu_trial_originals(trial);
     slice->length += (float)trial->duration_us / 1000;
     slice->bits += (float)pdu_trial_bits(trial, overhead);
     slice->datagrams += originals;

@@ -4,9 +4,6 @@
 
 #include <math.h>
 
-/* The wire carries whole milliseconds, and a sender's bursts are as long. */
-#define ROUNDING_MS 1.5
-
 /* Jitter raises the mean delay of a moment above the calm delay by up to this share of its spread. */
 #define STRAY_SHARE 0.5
 
@@ -106,9 +103,9 @@ struct baseline baseline_of(struct span all, bool fixed_rate)
     return (struct baseline){.delay =
                                  fmin(baseline_extreme_delay(all, fmin), sum.least + CALM_JITTERS * jitter),
                              .jitter = jitter,
-                             .empty = sum.least + ROUNDING_MS,
-                             .slack = jitter + ROUNDING_MS,
-                             .least_queue = STRAY_SHARE * jitter + ROUNDING_MS,
+                             .empty = sum.least + PDU_ROUNDING_MS,
+                             .slack = jitter + PDU_ROUNDING_MS,
+                             .least_queue = STRAY_SHARE * jitter + PDU_ROUNDING_MS,
                              .loss = fmin(chance_share(early), chance_share(slow)),
                              .most_loss = chance_at_most(cleaner(early, slow))};
 }

@@ -1,7 +1,5 @@
 #include "stamp-sender/capacity/fullness/by_loss.h"
 
-#include "base/macros.h"
-
 #include <math.h>
 
 /* A moment is lossy if it loses more than this multiple of the path's own share. */
@@ -68,11 +66,12 @@ static double held_after_overflows(struct span all, const struct baseline *basel
 {
     double held = 0;
     for (struct span run = {all.from, all.from}; next_run(&run, all.to, baseline, LONGEST_GAP_MS);) {
+        if (!span_count(beyond_chance(run, baseline)))
+            continue;
         const struct span later = {later_half(run).from, run.to + (run.to < all.to)};
         const double length =
             span_sum(span_head((struct span){later.from, all.to}, STRETCHES_PIECE_MS)).length;
-        if (span_count(beyond_chance(run, baseline)))
-            held = fmax(held, span_best_rate(later, all.to, length, baseline->slack));
+        held = fmax(held, span_best_rate(later, all.to, length, baseline->slack));
     }
     return held;
 }

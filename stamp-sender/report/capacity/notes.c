@@ -181,11 +181,10 @@ static void note_sender(const struct phase_notes *notes, const struct phase *pha
         say(notes, "This host was asked for %.2f Mbit/s on average and sent %.2f: %s.",
             phase_sending_rate(phase, sum->transfer.asked_octets) / 1e6,
             phase_sending_rate(phase, sum->transfer.sent_octets) / 1e6,
-            blocked
-                ? "its interface or its own shaper took no more, and the socket's send buffer was full. That "
-                  "buffer "
-                  "bounds the queue, so the delay under load may read low; net.core.wmem_max sets its size"
-                : "its processor or its interface fell short, not the path");
+            blocked ? "its interface or its own shaper took no more, and the socket's send buffer was full. "
+                      "That buffer bounds the queue, so the delay under load may read low; "
+                      "net.core.wmem_max sets its size"
+                    : "its processor or its interface fell short, not the path");
     else if (fell_short)
         say(notes, "The server was asked for %.2f Mbit/s and sent %.2f: its host fell short, not the path.",
             (double)phase->agreed_rate / 1e6, phase->offered_rate / 1e6);
@@ -221,9 +220,8 @@ static void note_sizes(const struct phase_notes *notes, const struct phase *phas
             phase->avoided_size, sum->transfer.largest);
     else if (phase->avoided_size)
         say(notes,
-            "Packets of %u octets vanished without an ICMP message, so the path's MTU is smaller. The test "
-            "used "
-            "packets of %u octets, which pass.",
+            "Packets of %u octets vanished without an ICMP message, so the path's MTU is smaller. "
+            "The test used packets of %u octets, which pass.",
             phase->avoided_size, sum->transfer.largest);
     else if (!phase->upstream && sum->mtu && sum->transfer.largest > sum->mtu)
         say(notes,

@@ -81,22 +81,12 @@ struct mode {
 
 static json_t *summary(const struct phase *phase, struct mode mode)
 {
-    struct intake total = intake_empty;
-    double sum = 0;
-    int count = 0;
-    for (uint32_t i = mode.from; i < mode.to; i++) {
-        if (phase->subintervals[i].intake.state == INTAKE_MEASURED) {
-            intake_add(&total, &phase->subintervals[i].intake);
-            sum += phase->subintervals[i].rate;
-            count++;
-        }
-    }
-    total.lost -= MIN(total.lost, total.recovered);
-    total.one_way_min = total.least_one_way;
-    json_t *object =
-        json_pack("{si si so so}", "Mode", mode.number, "Intervals", count, "IPLayerCapacitySummary",
-                  count ? mbps(sum / count) : json_null(), "MinRTTSummary", seconds(total.least_rtt));
-    put_common(object, phase, &total, "Summary");
+    struct phase_summary sum = phase_summarize(phase, mode.from, mode.to);
+    sum.total.one_way_min = sum.total.least_one_way;
+    json_t *object = json_pack("{si si so so}", "Mode", mode.number, "Intervals", (int)sum.measured,
+                               "IPLayerCapacitySummary", sum.measured ? mbps(sum.mean_rate) : json_null(),
+                               "MinRTTSummary", seconds(sum.total.least_rtt));
+    put_common(object, phase, &sum.total, "Summary");
     return object;
 }
 
