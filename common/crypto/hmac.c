@@ -10,39 +10,82 @@
 
 struct hmac {
     EVP_MAC_CTX *context;
+    bool needs_key; /* with each message: before 3.0.3, OpenSSL only pretends to restart without it */
+    size_t key_size;
+    uint8_t key[];
 };
 
-struct hmac *hmac_create(const uint8_t *key, size_t size)
+static const char refusal[] =
+    "libcrypto refuses HMAC-SHA-256 with this key (check the providers in openssl.cnf)";
+
+static bool compute(struct hmac *hmac, struct bytes first, struct bytes second, uint8_t full[HMAC_SIZE])
+{
+    size_t size;
+    return EVP_MAC_init(hmac->context, hmac->needs_key ? hmac->key : NULL,
+                        hmac->needs_key ? hmac->key_size : 0, NULL) &&
+           EVP_MAC_update(hmac->context, first.data, first.size) &&
+           (!second.size || EVP_MAC_update(hmac->context, second.data, second.size)) &&
+           EVP_MAC_final(hmac->context, full, &size, HMAC_SIZE);
+}
+
+/* Setting the key costs as much as a probe's HMAC, so it is left out if the same message then gives the same.
+ */
+static bool try_out(struct hmac *hmac)
+{
+    uint8_t message[1] = {0};
+    uint8_t keyed[HMAC_SIZE];
+    hmac->needs_key = true;
+    if (!compute(hmac, BYTES_OF(message), (struct bytes){0}, keyed))
+        return false;
+    hmac->needs_key = false;
+    hmac->needs_key = !hmac_verify(hmac, BYTES_OF(message), (struct bytes){0}, BYTES_OF(keyed));
+    return true;
+}
+
+/* NULL if libcrypto refuses. */
+static struct hmac *attempt(const uint8_t *key, size_t size)
 {
     char digest[] = "SHA256";
     const OSSL_PARAM parameters[] = {OSSL_PARAM_construct_utf8_string(OSSL_MAC_PARAM_DIGEST, digest, 0),
                                      OSSL_PARAM_construct_end()};
+    struct hmac *hmac = memory_new(1, sizeof *hmac + size);
     EVP_MAC *algorithm = EVP_MAC_fetch(NULL, "HMAC", NULL);
-    EVP_MAC_CTX *context = algorithm ? EVP_MAC_CTX_new(algorithm) : NULL;
+    hmac->context = algorithm ? EVP_MAC_CTX_new(algorithm) : NULL;
+    hmac->key_size = size;
+    memcpy(hmac->key, key, size);
     EVP_MAC_free(algorithm);
-    if (!context || !EVP_MAC_init(context, key, size, parameters)) {
-        log_error("libcrypto refuses HMAC-SHA-256 with this key (check the providers in openssl.cnf)");
+    if (hmac->context && EVP_MAC_init(hmac->context, key, size, parameters) && try_out(hmac))
+        return hmac;
+    hmac_destroy(hmac);
+    return NULL;
+}
+
+bool hmac_takes_key(const uint8_t *key, size_t size, struct error *error)
+{
+    struct hmac *hmac = attempt(key, size);
+    if (!hmac)
+        return error_set(error, "%s", refusal);
+    hmac_destroy(hmac);
+    return true;
+}
+
+struct hmac *hmac_create(const uint8_t *key, size_t size)
+{
+    struct hmac *hmac = attempt(key, size);
+    if (!hmac) {
+        log_error("%s", refusal);
         exit(EXIT_LOCAL_ERROR);
     }
-    struct hmac *hmac = memory_new(1, sizeof *hmac);
-    hmac->context = context;
     return hmac;
 }
 
 void hmac_destroy(struct hmac *hmac)
 {
-    if (hmac)
-        EVP_MAC_CTX_free(hmac->context);
+    if (!hmac)
+        return;
+    EVP_MAC_CTX_free(hmac->context);
+    OPENSSL_cleanse(hmac->key, hmac->key_size);
     free(hmac);
-}
-
-static bool compute(struct hmac *hmac, struct bytes first, struct bytes second, uint8_t full[HMAC_SIZE])
-{
-    size_t size;
-    return EVP_MAC_init(hmac->context, NULL, 0, NULL) &&
-           EVP_MAC_update(hmac->context, first.data, first.size) &&
-           (!second.size || EVP_MAC_update(hmac->context, second.data, second.size)) &&
-           EVP_MAC_final(hmac->context, full, &size, HMAC_SIZE);
 }
 
 void hmac_sign(struct hmac *hmac, struct bytes first, struct bytes second, struct bytes digest)

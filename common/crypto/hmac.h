@@ -3,12 +3,16 @@
 #define CRYPTO_HMAC_H
 
 #include "base/bytes.h"
+#include "base/error.h"
 
 enum { HMAC_SIZE = 32 };
 
 struct hmac;
 
-/* Exits with a message if libcrypto has no HMAC-SHA-256. */
+/* Whether libcrypto, as it is configured, has HMAC-SHA-256 and takes this key. */
+bool hmac_takes_key(const uint8_t *key, size_t size, struct error *error);
+
+/* Exits with a message if it does not. */
 struct hmac *hmac_create(const uint8_t *key, size_t size);
 
 /* Wipes the key. Takes NULL. */

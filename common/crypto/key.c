@@ -2,6 +2,7 @@
 
 #include "base/log.h"
 #include "base/textfile.h"
+#include "crypto/hmac.h"
 
 #include <openssl/crypto.h>
 #include <strings.h>
@@ -77,7 +78,7 @@ bool key_read(struct key *key, const char *path, struct error *error)
         return error_prefix(error, "cannot read key file %s: ", path);
     const bool parsed = key_parse(key, file.text, error);
     textfile_free(&file);
-    if (!parsed)
+    if (!parsed || !hmac_takes_key(key->octets, key->size, error))
         return error_prefix(error, "key file %s: ", path);
     if (key->size < KEY_ADVISED_SIZE)
         log_warning("the key in %s is short (%zu octets); use %d or more", path, key->size, KEY_ADVISED_SIZE);
