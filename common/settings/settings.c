@@ -1,5 +1,6 @@
 #include "settings/settings.h"
 
+#include "base/log.h"
 #include "base/textfile.h"
 #include "base/units.h"
 #include "settings/settings_text.h"
@@ -158,6 +159,8 @@ bool settings_parse(const char *path, char *text, const struct field *table, voi
     unsigned line;
     if (!settings_text_prepare(text, &line, error))
         return error_prefix(error, "%s:%u: ", path, line);
+    if (line)
+        log_warning("%s:%u: a number with a leading zero is read as decimal, not octal", path, line);
     const struct reading reading = {path, error};
     config_t parsed;
     config_init(&parsed);

@@ -16,6 +16,7 @@ struct scan {
     char *opened[MAX_DEPTH + 1];
     unsigned settings[MAX_DEPTH + 1];
     unsigned values;
+    const char *padded; /* the first number that had a leading zero, or NULL */
 };
 
 static bool starts_with(const char *text, const char *start)
@@ -76,6 +77,20 @@ static bool scan_string(struct scan *scan, struct error *error)
     return true;
 }
 
+/* Some versions of libconfig read 010 as 8, and others as 10. The zeros make way for the sign, or for spaces.
+ */
+static void drop_leading_zeros(struct scan *scan)
+{
+    const char first = *scan->at;
+    const bool has_sign = first == '+' || first == '-';
+    for (char *at = scan->at; at[has_sign] == '0' && isdigit((unsigned char)at[has_sign + 1]); at++) {
+        at[0] = ' ';
+        if (has_sign)
+            at[1] = first;
+        scan->padded = scan->padded ? scan->padded : at;
+    }
+}
+
 static bool scan_word(struct scan *scan, struct error *error)
 {
     const char *word = scan->at;
@@ -92,7 +107,9 @@ static bool scan_word(struct scan *scan, struct error *error)
                          "%.*s is not a number; text such as \"10ms\" or an address needs double quotes",
                          shown, word);
     if (is_number && !(number >= INT32_MIN && number <= INT32_MAX))
-        return error_set(error, "%.*s is out of range", shown, word);
+        return error_set(error, "%.*s is out of range (without quotes, a number lies within +-%d)", shown,
+                         word, INT32_MAX);
+    drop_leading_zeros(scan);
     scan->at += length;
     return true;
 }
@@ -155,7 +172,7 @@ static bool scan_all(struct scan *scan, struct error *error)
         char *const token = scan->at;
         if (!scan_token(scan, error))
             return false;
-        scan->last = token;
+        scan->last = token + strspn(token, " ");
     }
     return scan->depth == 0 || error_set(error, "'%c' is never closed", *scan->opened[scan->depth]);
 }
@@ -163,11 +180,11 @@ static bool scan_all(struct scan *scan, struct error *error)
 bool settings_text_prepare(char *text, unsigned *line, struct error *error)
 {
     struct scan scan = {.at = text};
-    if (scan_all(&scan, error))
-        return true;
+    const bool sound = scan_all(&scan, error);
     const char *fault = *scan.at ? scan.at : scan.opened[scan.depth];
-    *line = 1;
-    for (const char *at = text; at < fault; at++)
+    const char *place = sound ? scan.padded : fault;
+    *line = place != NULL;
+    for (const char *at = text; place && at < place; at++)
         *line += *at == '\n';
-    return false;
+    return sound;
 }
