@@ -14,7 +14,8 @@ struct tlv_survey tlv_list_survey(struct bytes packet, bool auth)
         const bool after_hmac = survey.types & TLV_BIT(TLV_HMAC);
         survey.needs_hmac |= tlv.type != TLV_PADDING || tlv.whole.data != survey.list.data;
         survey.hmac_misplaced |= after_hmac && tlv.type != TLV_PADDING;
-        if (tlv.cut_off || !tlv_codec_of(tlv.type))
+        /* An HMAC TLV that is cut off is still one, and fails. */
+        if ((tlv.cut_off && tlv.type != TLV_HMAC) || !tlv_codec_of(tlv.type))
             continue;
         if (tlv.type == TLV_HMAC && !after_hmac)
             survey.hmac = tlv;
@@ -30,7 +31,8 @@ static struct bytes before(struct bytes list, const uint8_t *end)
 
 bool tlv_list_verify(const struct tlv_survey *survey, struct hmac *key)
 {
-    return key && survey->hmac.value.size == PACKET_HMAC_SIZE && !survey->hmac_misplaced &&
+    return key && survey->hmac.value.size == PACKET_HMAC_SIZE && !survey->hmac.cut_off &&
+           !survey->hmac_misplaced &&
            hmac_verify(key, bytes_slice(survey->packet, 0, SEQUENCE_SIZE),
                        before(survey->list, survey->hmac.whole.data), survey->hmac.value);
 }
