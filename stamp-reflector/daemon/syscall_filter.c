@@ -26,7 +26,7 @@ static const char allowed[] =
     "futex futex_time64 set_robust_list rseq sched_yield sched_getaffinity sched_setaffinity setpriority "
     "getpriority "
     "exit exit_group restart_syscall getpid gettid getuid geteuid getgid getegid getuid32 geteuid32 getgid32 "
-    "getegid32 tgkill uname sysinfo getrandom prctl getrusage prlimit64 "
+    "getegid32 tgkill tkill uname sysinfo getrandom prctl getrusage prlimit64 "
     "rt_sigaction rt_sigprocmask rt_sigreturn sigreturn rt_sigtimedwait sigaltstack "
     "clock_gettime clock_gettime64 gettimeofday time adjtimex clock_adjtime clock_adjtime64 nanosleep "
     "clock_nanosleep clock_nanosleep_time64 "
