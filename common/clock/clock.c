@@ -28,6 +28,17 @@ int64_t clock_realtime(void)
     return read_clock(CLOCK_REALTIME);
 }
 
+/*
+ * Without rtcsync, chrony leaves STA_UNSYNC set and shows its work only in the maximum error. A daemon that
+ * steers through the kernel's PLL does clear the flag, and may write a small error before it has a source.
+ */
+static bool is_kept(const struct timex *state, int result)
+{
+    if (result != TIME_ERROR && !(state->status & STA_UNSYNC))
+        return true;
+    return !(state->status & (STA_PLL | STA_CLOCKERR)) && state->maxerror * NANOS_US < UNKEPT_ERROR;
+}
+
 static struct clock_quality ask_kernel(void)
 {
     struct timex state = {0};
@@ -35,7 +46,7 @@ static struct clock_quality ask_kernel(void)
     if (result < 0)
         return (struct clock_quality){
             .synchronized = false, .error = UNKEPT_ERROR, .tai_offset = CLOCK_TAI_OFFSET};
-    const bool synchronized = result != TIME_ERROR && !(state.status & STA_UNSYNC);
+    const bool synchronized = is_kept(&state, result);
     /* Some daemons leave the estimated error at 0 or at its ceiling, and keep only the maximum. */
     const bool estimated = synchronized && state.esterror > 0 && state.esterror < state.maxerror;
     const int64_t microseconds = estimated ? state.esterror : state.maxerror;

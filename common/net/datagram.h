@@ -32,13 +32,15 @@ struct datagram {
     struct address local;  /* to send from the socket's own address, leave it empty */
     uint8_t traffic_class;
     uint16_t segment_size; /* not 0: a bundle of datagrams of this size, of which the last may be shorter */
+    int vrf;               /* the index of a VRF to send in, for a socket that is bound to none; or 0 */
 
     /* Set on receipt. */
     struct timestamp arrival;
     int interface;
-    uint8_t ttl;    /* 0: unknown */
-    bool to_many;   /* it was sent to a broadcast or multicast address */
-    bool truncated; /* it was larger than the inbox's buffers */
+    uint16_t fragment_size; /* of the largest IP packet, if it came in fragments; else 0 */
+    uint8_t ttl;            /* 0: unknown */
+    bool to_many;           /* it was sent to a broadcast or multicast address */
+    bool truncated;         /* it was larger than the inbox's buffers */
 };
 
 #endif

@@ -87,7 +87,8 @@ static const char *receive_words(bool all, bool some)
 static const char *verdict(const struct nic *nic)
 {
     if (nic->receives_all)
-        return "hardware timestamps are used by default";
+        return "hardware timestamps are used by default on receive, and with --timestamps hardware on "
+               "transmit too";
     if (!nic->can_receive_all)
         return "test packets get no hardware timestamp on receive, so the kernel's are used";
     return nic->setting_known

@@ -121,6 +121,7 @@ static void clear_set(void *value)
 
 const struct field_type field_flag = {.shape = FIELD_FLAG, .parse = parse_flag};
 const struct field_type field_number = {.shape = FIELD_NUMBER, .parse = parse_number};
+const struct field_type field_wide_number = {.shape = FIELD_QUANTITY, .parse = parse_number};
 const struct field_type field_duration = {.shape = FIELD_QUANTITY, .parse = parse_duration};
 const struct field_type field_rate = {.shape = FIELD_QUANTITY, .parse = parse_rate};
 const struct field_type field_percent = {.shape = FIELD_QUANTITY, .parse = parse_percent};

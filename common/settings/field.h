@@ -49,8 +49,10 @@ struct field {
     const char *implied;         /* makes the argument optional: what a bare --name means */
 };
 
-extern const struct field_type field_flag;     /* bool */
-extern const struct field_type field_number;   /* int64_t */
+extern const struct field_type field_flag;   /* bool */
+extern const struct field_type field_number; /* int64_t */
+extern const struct field_type
+    field_wide_number;                         /* the same, but a file may quote it, as it must from 2^31 */
 extern const struct field_type field_duration; /* int64_t nanoseconds */
 extern const struct field_type field_rate;     /* int64_t bit/s */
 extern const struct field_type field_percent;  /* int64_t parts per billion */

@@ -5,6 +5,9 @@
 #define NTP_UNIX_SECONDS INT64_C(2208988800)
 #define NTP_ERA_SECONDS (INT64_C(1) << 32)
 
+/* The highest bit of a marked multiplier. */
+enum { MARK = 64 };
+
 uint64_t wire_time_encode(int64_t time, struct wire_format format)
 {
     if (time == NANOS_UNKNOWN)
@@ -37,6 +40,20 @@ uint16_t wire_estimate_encode(struct clock_quality quality, bool ptp)
     for (; multiplier > UINT8_MAX; scale++)
         multiplier = (multiplier + 1) / 2;
     return (uint16_t)((quality.synchronized ? 0x8000U : 0) | (ptp ? 0x4000U : 0) | scale << 8 | multiplier);
+}
+
+uint16_t wire_estimate_mark(uint16_t estimate)
+{
+    unsigned multiplier = estimate & 0xffU;
+    unsigned scale = estimate >> 8 & 0x3fU;
+    for (; multiplier >= 2 * MARK; scale++)
+        multiplier = (multiplier + 1) / 2;
+    return (uint16_t)((estimate & 0xc000U) | scale << 8 | multiplier);
+}
+
+bool wire_estimate_is_marked(uint16_t estimate)
+{
+    return (estimate & 0xff) / MARK == 1;
 }
 
 int64_t wire_estimate_error(uint16_t estimate)

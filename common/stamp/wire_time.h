@@ -18,6 +18,15 @@ int64_t wire_time_decode(uint64_t wire, struct wire_format format);
 
 uint16_t wire_estimate_encode(struct clock_quality quality, bool ptp);
 
+/*
+ * An error can be written with several scales. wire_estimate_encode() gives multipliers of 128 to 255 for 30
+ * ns or more; the same error with one of 64 to 127 is marked. A reflector marks a reply that has a Follow-Up,
+ * to say that this hides its transmit queue only if its operator wants that. That of release 1.0 always hides
+ * it.
+ */
+uint16_t wire_estimate_mark(uint16_t estimate);
+bool wire_estimate_is_marked(uint16_t estimate);
+
 /* The error in nanoseconds, saturated; NANOS_UNKNOWN for a multiplier of 0. */
 int64_t wire_estimate_error(uint16_t estimate);
 

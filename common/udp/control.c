@@ -48,6 +48,8 @@ static void read_ipv4(int type, struct bytes data, struct datagram *datagram, st
         datagram->ttl = (uint8_t)integer_of(data);
     } else if (type == IP_TOS) {
         datagram->traffic_class = bytes_get8(data, 0);
+    } else if (type == IP_RECVFRAGSIZE) {
+        datagram->fragment_size = (uint16_t)integer_of(data);
     } else if (type == IP_RECVERR) {
         read_report(data, extras);
     }
@@ -67,6 +69,8 @@ static void read_ipv6(int type, struct bytes data, struct datagram *datagram, st
         datagram->ttl = (uint8_t)integer_of(data);
     } else if (type == IPV6_TCLASS) {
         datagram->traffic_class = (uint8_t)integer_of(data);
+    } else if (type == IPV6_RECVFRAGSIZE) {
+        datagram->fragment_size = (uint16_t)integer_of(data);
     } else if (type == IPV6_RECVERR) {
         read_report(data, extras);
     }
@@ -88,7 +92,7 @@ void udp_control_read(const struct msghdr *message, struct datagram *datagram, s
             read_ipv6(header.cmsg_type, data, datagram, extras);
         } else if (header.cmsg_level == IPPROTO_UDP && header.cmsg_type == UDP_GRO) {
             datagram->segment_size = (uint16_t)integer_of(data);
-        } else if (header.cmsg_level == SOL_SOCKET && header.cmsg_type == SO_TIMESTAMPING) {
+        } else if (header.cmsg_level == SOL_SOCKET && header.cmsg_type == UDP_TIMESTAMPING) {
             extras->kernel_time = time_at(data, 0);
             extras->nic_time = time_at(data, 2);
         } else if (header.cmsg_level == SOL_SOCKET && header.cmsg_type == SCM_TIMESTAMPING_PKTINFO) {

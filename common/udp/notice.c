@@ -8,47 +8,68 @@
 
 enum { BATCH = 32, MAX_BATCHES = 16 };
 
-static const char *unreachable_words(bool v4, unsigned code)
-{
-    static const char prohibited[] = "administratively prohibited (a firewall rejects it)";
-    static const char no_port[] = "port unreachable (nothing listens on that port)";
-    static const char *const words4[] = {
-        "network unreachable", "host unreachable", "protocol unreachable", no_port, "fragmentation needed",
-        [9] = prohibited,      prohibited,         [13] = prohibited};
-    static const char *const words6[] = {
-        "no route to the destination", prohibited, "beyond the scope of the source address",
-        "address unreachable",         no_port,    "source address refused by policy",
-        "the route rejects it"};
-    const char *words = NULL;
-    if (code < (v4 ? COUNT_OF(words4) : COUNT_OF(words6)))
-        words = v4 ? words4[code] : words6[code];
-    return words ? words : "destination unreachable";
-}
+enum { ANY_CODE = -1 };
 
-static const char *icmp_words(const struct sock_extended_err *report)
+/* The first row that matches counts. Messages of other types are not errors of a datagram's delivery. */
+static const struct icmp_message {
+    uint8_t version, type;
+    int8_t code;
+    uint8_t bounce; /* enum udp_bounce */
+    const char *words;
+} icmp_messages[] = {
+#define NO_PORT BOUNCE_NO_PORT, "port unreachable (nothing listens on that port)"
+#define PROHIBITED BOUNCE_PROHIBITED, "administratively prohibited (a firewall rejects it)"
+    {4, 3, 0, BOUNCE_NO_ROUTE, "network unreachable"},
+    {4, 3, 1, BOUNCE_NO_HOST, "host unreachable"},
+    {4, 3, 2, BOUNCE_PROHIBITED, "protocol unreachable"},
+    {4, 3, 3, NO_PORT},
+    {4, 3, 4, BOUNCE_TOO_BIG, "packet too big for the path"},
+    {4, 3, 9, PROHIBITED},
+    {4, 3, 10, PROHIBITED},
+    {4, 3, 13, PROHIBITED},
+    {4, 3, ANY_CODE, BOUNCE_NO_ROUTE, "destination unreachable"},
+    {4, 11, 0, BOUNCE_TTL, "time to live exceeded"},
+    {4, 11, ANY_CODE, BOUNCE_REASSEMBLY, "fragment reassembly time exceeded"},
+    {4, 12, ANY_CODE, BOUNCE_OTHER, "parameter problem"},
+    {6, 1, 0, BOUNCE_NO_ROUTE, "no route to the destination"},
+    {6, 1, 1, PROHIBITED},
+    {6, 1, 2, BOUNCE_NO_ROUTE, "beyond the scope of the source address"},
+    {6, 1, 3, BOUNCE_NO_HOST, "address unreachable"},
+    {6, 1, 4, NO_PORT},
+    {6, 1, 5, BOUNCE_PROHIBITED, "source address refused by policy"},
+    {6, 1, 6, BOUNCE_NO_ROUTE, "the route rejects it"},
+    {6, 1, ANY_CODE, BOUNCE_NO_ROUTE, "destination unreachable"},
+    {6, 2, ANY_CODE, BOUNCE_TOO_BIG, "packet too big for the path"},
+    {6, 3, 0, BOUNCE_TTL, "time to live exceeded"},
+    {6, 3, ANY_CODE, BOUNCE_REASSEMBLY, "fragment reassembly time exceeded"},
+    {6, 4, ANY_CODE, BOUNCE_OTHER, "parameter problem"},
+};
+
+/* NULL for a local error too, which the send has returned already. */
+static const struct icmp_message *find_message(const struct sock_extended_err *report)
 {
-    const bool v4 = report->ee_origin == SO_EE_ORIGIN_ICMP;
-    if (report->ee_errno == EMSGSIZE)
-        return "packet too big for the path";
-    if (report->ee_type == (v4 ? 3 : 1))
-        return unreachable_words(v4, report->ee_code);
-    if (report->ee_type == (v4 ? 11 : 3))
-        return report->ee_code ? "fragment reassembly time exceeded" : "time to live exceeded";
-    return report->ee_type == (v4 ? 12 : 4) ? "parameter problem" : NULL;
+    for (const struct icmp_message *row = icmp_messages; row < icmp_messages + COUNT_OF(icmp_messages); row++)
+        if (report->ee_origin == (row->version == 4 ? SO_EE_ORIGIN_ICMP : SO_EE_ORIGIN_ICMP6) &&
+            report->ee_type == row->type && (row->code == ANY_CODE || report->ee_code == row->code))
+            return row;
+    return NULL;
 }
 
 static bool read_departure(struct udp *udp, const struct udp_extras *extras, int interface,
                            struct udp_notice *notice)
 {
+    const bool at_queue = extras->report.ee_info == SCM_TSTAMP_SCHED;
     notice->kind = UDP_DEPARTED;
     notice->id = extras->report.ee_data + (udp->ids.scheme == IDS_COUNTED ? udp->ids.first : 0);
-    if (!extras->nic_time) {
-        udp->ids.awaited -= udp->ids.awaited > 0;
-        notice->departure = (struct timestamp){extras->kernel_time, TIMESTAMP_KERNEL};
+    if (at_queue || !extras->nic_time) {
+        notice->stamp =
+            (struct departure_stamp){at_queue ? DEPARTURE_QUEUE : DEPARTURE_DRIVER, extras->kernel_time};
+        if (notice->stamp.stage == departure_last_stage(udp->stages & ~(unsigned)DEPARTURE_NIC))
+            udp->ids.awaited -= udp->ids.awaited > 0;
         return extras->kernel_time != 0;
     }
     const int64_t time = timestamping_convert(udp->timestamping, interface, extras->nic_time);
-    notice->departure = (struct timestamp){time, TIMESTAMP_HARDWARE};
+    notice->stamp = (struct departure_stamp){DEPARTURE_NIC, time};
     return time != NANOS_UNKNOWN && time <= clock_realtime() + TIMESTAMP_CONVERSION_ERROR;
 }
 
@@ -59,16 +80,18 @@ static bool read_notice(struct udp *udp, const struct mmsghdr *message, struct u
     udp_control_read(&message->msg_hdr, &sent, &extras);
     if (extras.report.ee_origin == SO_EE_ORIGIN_TIMESTAMPING)
         return read_departure(udp, &extras, sent.interface, notice);
-    if (extras.report.ee_origin != SO_EE_ORIGIN_ICMP && extras.report.ee_origin != SO_EE_ORIGIN_ICMP6)
-        return false; /* a local error, which the send has returned already */
+    const struct icmp_message *icmp = find_message(&extras.report);
+    if (!icmp)
+        return false;
     notice->kind = UDP_BOUNCED;
     notice->error = (int)extras.report.ee_errno;
-    notice->reason = icmp_words(&extras.report);
+    notice->bounce = icmp->bounce;
+    notice->reason = icmp->words;
     notice->mtu = notice->error == EMSGSIZE ? extras.report.ee_info : 0;
     notice->reporter = extras.reporter;
     notice->has_quote = message->msg_len >= sizeof notice->quote;
     notice->quote = ntohl(notice->quote);
-    return notice->reason != NULL;
+    return true;
 }
 
 bool udp_read_notices(struct udp *udp, void (*take)(void *context, const struct udp_notice *notice),

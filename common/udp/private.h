@@ -3,8 +3,22 @@
 #define UDP_PRIVATE_H
 
 #include "net/datagram.h"
+#include "udp/departure.h"
 #include "udp/drops.h"
 #include "udp/timestamping.h"
+
+/*
+ * With a 64-bit time_t, a 32-bit C library means SO_TIMESTAMPING_NEW, which kernels before 5.1 lack, and
+ * which those before 6.7 refuse as a control message. The old one's seconds, read as unsigned, last until
+ * 2106.
+ */
+#if defined(SO_TIMESTAMPING_OLD)
+#define UDP_TIMESTAMPING SO_TIMESTAMPING_OLD
+#elif SO_TIMESTAMPING == 65 /* musl names only the new one */
+#define UDP_TIMESTAMPING 37
+#else
+#define UDP_TIMESTAMPING SO_TIMESTAMPING
+#endif
 
 /*
  * Linux 6.13 takes a timestamp's id with the packet. Older kernels number the packets themselves, and a
@@ -23,11 +37,21 @@ struct udp {
     struct address local;
     const struct timestamping *timestamping;
     uint32_t timestamp_flags; /* of SO_TIMESTAMPING; 0 if the kernel stamps nothing */
-    uint32_t departure_flags; /* what udp_send_timed() asks for */
+    unsigned stages;          /* what udp_send_timed() asks for */
+    uint32_t mark;
     bool report_errors;
+    bool on_interface;
     struct departure_ids ids;
     struct drop_account *drops;
 };
+
+/* C libraries name them only lately; Linux has had them since 4.10. */
+#ifndef IP_RECVFRAGSIZE
+#define IP_RECVFRAGSIZE 25
+#endif
+#ifndef IPV6_RECVFRAGSIZE
+#define IPV6_RECVFRAGSIZE 77
+#endif
 
 /* Room for every control message that one datagram can have. */
 union udp_control {

@@ -36,14 +36,14 @@ static void add_control(struct msghdr *message, int level, int type, const void 
     message->msg_controllen += (socklen_t)CMSG_SPACE(size);
 }
 
-static void add_source(struct msghdr *message, const struct address *local)
+static void add_source(struct msghdr *message, const struct address *local, int vrf)
 {
     if (local->family == AF_INET) {
-        struct in_pktinfo info = {0};
+        struct in_pktinfo info = {.ipi_ifindex = vrf};
         memcpy(&info.ipi_spec_dst, local->ip, sizeof info.ipi_spec_dst);
         add_control(message, IPPROTO_IP, IP_PKTINFO, &info, sizeof info);
     } else {
-        struct in6_pktinfo info = {.ipi6_ifindex = local->scope};
+        struct in6_pktinfo info = {.ipi6_ifindex = local->scope ? local->scope : (uint32_t)vrf};
         memcpy(&info.ipi6_addr, local->ip, sizeof info.ipi6_addr);
         add_control(message, IPPROTO_IPV6, IPV6_PKTINFO, &info, sizeof info);
     }
@@ -54,6 +54,8 @@ static struct msghdr address_envelope(const struct udp *udp, const struct datagr
 {
     const bool v4 = udp->local.family == AF_INET;
     const int traffic_class = datagram->traffic_class;
+    /* An interface names its VRF, and so does the scope of a link-local peer. */
+    const int vrf = udp->on_interface || datagram->remote.scope ? 0 : datagram->vrf;
     struct msghdr message = {
         .msg_iov = &envelope->vector, .msg_iovlen = 1, .msg_control = &envelope->control};
     envelope->vector = (struct iovec){datagram->payload.data, datagram->payload.size};
@@ -61,8 +63,8 @@ static struct msghdr address_envelope(const struct udp *udp, const struct datagr
         message.msg_name = &envelope->name;
         message.msg_namelen = address_to_socket(&datagram->remote, &envelope->name);
     }
-    if (datagram->local.family != AF_UNSPEC && !address_same_ip(&datagram->local, &udp->local))
-        add_source(&message, &datagram->local);
+    if (datagram->local.family != AF_UNSPEC && (vrf || !address_same_ip(&datagram->local, &udp->local)))
+        add_source(&message, &datagram->local, vrf);
     if (traffic_class)
         add_control(&message, v4 ? IPPROTO_IP : IPPROTO_IPV6, v4 ? IP_TOS : IPV6_TCLASS, &traffic_class,
                     sizeof traffic_class);
@@ -73,36 +75,45 @@ static struct msghdr address_envelope(const struct udp *udp, const struct datagr
 }
 
 /* An ICMP error for an earlier datagram fails the next send, which then has sent nothing. */
-static bool may_be_earlier_error(const struct udp *udp, int cause)
+static bool may_be_earlier_error(const struct udp *udp, int result)
 {
-    return cause == ECONNREFUSED ||
-           (udp->report_errors && cause != ENOBUFS && cause != EPERM && cause != EAGAIN);
+    return result == -ECONNREFUSED ||
+           (result < 0 && udp->report_errors && result != -ENOBUFS && result != -EPERM && result != -EAGAIN);
 }
 
-/* Asks for timestamps with `flags` if there are any, and under ids from `first_id` if there is one. */
-static int send_all(const struct udp *udp, const struct datagram *datagrams, size_t count, uint32_t flags,
-                    const uint32_t *first_id)
+static uint32_t flags_of(unsigned stages)
+{
+    return (stages & DEPARTURE_QUEUE ? SOF_TIMESTAMPING_TX_SCHED : 0U) |
+           (stages & DEPARTURE_DRIVER ? SOF_TIMESTAMPING_TX_SOFTWARE : 0U) |
+           (stages & DEPARTURE_NIC ? SOF_TIMESTAMPING_TX_HARDWARE : 0U);
+}
+
+/* Asks for timestamps at `stages` if there are any, and under ids from `first_id` if there is one. */
+static int send_once(const struct udp *udp, const struct datagram *datagrams, size_t count, unsigned stages,
+                     const uint32_t *first_id)
 {
     struct envelope envelopes[UDP_MAX_BATCH];
     struct mmsghdr messages[UDP_MAX_BATCH];
+    const uint32_t flags = flags_of(stages);
     count = MIN(count, UDP_MAX_BATCH);
     for (uint32_t i = 0; i < count; i++) {
         messages[i] = (struct mmsghdr){.msg_hdr = address_envelope(udp, &datagrams[i], &envelopes[i])};
         if (flags)
-            add_control(&messages[i].msg_hdr, SOL_SOCKET, SO_TIMESTAMPING, &flags, sizeof flags);
+            add_control(&messages[i].msg_hdr, SOL_SOCKET, UDP_TIMESTAMPING, &flags, sizeof flags);
         if (first_id)
             add_control(&messages[i].msg_hdr, SOL_SOCKET, SCM_TS_OPT_ID, &(uint32_t){*first_id + i},
                         sizeof i);
     }
-    int sent = count ? sendmmsg(udp->fd, messages, (unsigned)count, 0) : 0;
-    for (int i = 0; i < RETRIES && sent < 0 && may_be_earlier_error(udp, errno); i++)
-        sent = sendmmsg(udp->fd, messages, (unsigned)count, 0);
+    const int sent = count ? sendmmsg(udp->fd, messages, (unsigned)count, 0) : 0;
     return sent < 0 ? -errno : sent;
 }
 
 int udp_send(struct udp *udp, const struct datagram *datagrams, size_t count)
 {
-    return send_all(udp, datagrams, count, 0, NULL);
+    int sent = send_once(udp, datagrams, count, 0, NULL);
+    for (int i = 0; i < RETRIES && may_be_earlier_error(udp, sent); i++)
+        sent = send_once(udp, datagrams, count, 0, NULL);
+    return sent;
 }
 
 /* Turning the option on anew makes the kernel count from 0. */
@@ -113,8 +124,8 @@ static bool restart_count(struct udp *udp, uint32_t id, int64_t now)
         return false;
     udp->ids.first = id;
     udp->ids.awaited = 0;
-    return udp_set_option(udp, SOL_SOCKET, SO_TIMESTAMPING, (int)without_ids) &&
-           udp_set_option(udp, SOL_SOCKET, SO_TIMESTAMPING, (int)udp->timestamp_flags);
+    return udp_set_option(udp, SOL_SOCKET, UDP_TIMESTAMPING, (int)without_ids) &&
+           udp_set_option(udp, SOL_SOCKET, UDP_TIMESTAMPING, (int)udp->timestamp_flags);
 }
 
 static int send_counted(struct udp *udp, const struct datagram *datagrams, size_t count, uint32_t first_id)
@@ -123,8 +134,8 @@ static int send_counted(struct udp *udp, const struct datagram *datagrams, size_
     const int64_t now = clock_monotonic();
     ids->in_step = (ids->in_step && first_id == ids->next) || restart_count(udp, first_id, now);
     if (!ids->in_step)
-        return udp_send(udp, datagrams, count);
-    const int sent = send_all(udp, datagrams, count, udp->departure_flags, NULL);
+        return send_once(udp, datagrams, count, 0, NULL);
+    const int sent = send_once(udp, datagrams, count, udp->stages, NULL);
     ids->in_step = sent == (int)count;
     if (sent > 0) {
         ids->scheme = IDS_COUNTED;
@@ -135,15 +146,52 @@ static int send_counted(struct udp *udp, const struct datagram *datagrams, size_
     return sent;
 }
 
-int udp_send_timed(struct udp *udp, const struct datagram *datagrams, size_t count, uint32_t first_id)
+/* Until a timed datagram has left, EINVAL may mean that the kernel does not know how it was asked. */
+static int send_timed_once(struct udp *udp, const struct datagram *datagrams, size_t count, uint32_t first_id)
 {
-    if (!udp->departure_flags)
-        return udp_send(udp, datagrams, count);
     if (udp->ids.scheme == IDS_COUNTED)
         return send_counted(udp, datagrams, count, first_id);
-    const int sent = send_all(udp, datagrams, count, udp->departure_flags, &first_id);
+    int sent = send_once(udp, datagrams, count, udp->stages, &first_id);
     if (sent > 0)
         udp->ids.scheme = IDS_OURS;
-    return sent == -EINVAL && udp->ids.scheme == IDS_UNTRIED ? send_counted(udp, datagrams, count, first_id)
-                                                             : sent;
+    if (sent == -EINVAL && udp->ids.scheme == IDS_UNTRIED)
+        sent = send_counted(udp, datagrams, count, first_id);
+    if (sent == -EINVAL && udp->ids.scheme == IDS_UNTRIED)
+        sent = send_once(udp, datagrams, count, 0, NULL);
+    return sent;
+}
+
+int udp_send_timed(struct udp *udp, const struct datagram *datagrams, size_t count, uint32_t first_id)
+{
+    if (!udp->stages)
+        return udp_send(udp, datagrams, count);
+    int sent = send_timed_once(udp, datagrams, count, first_id);
+    for (int i = 0; i < RETRIES && may_be_earlier_error(udp, sent); i++)
+        sent = send_timed_once(udp, datagrams, count, first_id);
+    return sent;
+}
+
+const char *udp_send_advice(int cause)
+{
+    switch (cause) {
+    case EPERM:
+        return " (its own firewall refuses the packets)";
+    case EACCES:
+        return " (a route prohibits it, or that is a broadcast address)";
+    case ENETUNREACH:
+    case EHOSTUNREACH:
+    case ENETDOWN:
+    case ENODEV:
+    case EADDRNOTAVAIL:
+        return " (check its routes and links)";
+    case EINVAL:
+        return " (the route may be a black hole)";
+    case ENOBUFS:
+    case EAGAIN:
+        return " (the queue of its interface has no room)";
+    case EAFNOSUPPORT:
+        return " (it lacks that IP version)";
+    default:
+        return "";
+    }
 }

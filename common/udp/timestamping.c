@@ -5,6 +5,7 @@
 #include "clock/clock.h"
 #include "clock/nic_clock.h"
 #include "clock/phc.h"
+#include "net/link_table.h"
 #include "net/nic.h"
 
 #include <unistd.h>
@@ -57,6 +58,32 @@ static bool set_up_named(struct timestamping *timestamping, const char *name, st
            error_prefix(error, "no hardware timestamps on %s: ", name);
 }
 
+/* An interface without a clock, such as a bridge, a bond, a VLAN or a VRF, has those of the NICs below it. */
+static bool set_up_stack(struct timestamping *timestamping, const char *name, struct error *error)
+{
+    struct nic upper;
+    struct link_table *links =
+        nic_query(name, &upper, error) && upper.clock_index < 0 ? link_table_read(error) : NULL;
+    bool ready = true;
+    bool found = false;
+    bool one_clock = true;
+    for (size_t i = 0; ready && links && i < links->count; i++) {
+        struct nic nic;
+        if (!link_table_is_below(links, &links->entries[i], upper.index) ||
+            !nic_query(links->entries[i].name, &nic, error) || nic.clock_index < 0)
+            continue;
+        ready = set_up_named(timestamping, nic.name, error);
+        one_clock &= !found || nic.clock_index == upper.clock_index;
+        upper.clock_index = nic.clock_index;
+        found = true;
+    }
+    link_table_free(links);
+    if (!found)
+        return set_up_named(timestamping, name, error);
+    /* Not every kernel tells which NIC a packet came through. With one clock there is no need. */
+    return ready && (!one_clock || add(timestamping, &upper, error));
+}
+
 /* Takes in the NICs that stamp already, and with `widen` those that can be made to. */
 static bool survey(struct timestamping *timestamping, bool widen, struct error *error)
 {
@@ -90,7 +117,7 @@ struct timestamping *timestamping_create(enum timestamping_mode mode, const char
     bool ready = true;
     timestamping->mode = mode;
     for (size_t i = 0; ready && mode == TIMESTAMPING_HARDWARE && i < count; i++)
-        ready = set_up_named(timestamping, interfaces[i], error);
+        ready = set_up_stack(timestamping, interfaces[i], error);
     if (ready && (mode == TIMESTAMPING_AUTO || mode == TIMESTAMPING_HARDWARE))
         ready = survey(timestamping, mode == TIMESTAMPING_HARDWARE && count == 0, error);
     if (ready)
@@ -114,6 +141,11 @@ bool timestamping_uses_kernel(const struct timestamping *timestamping)
 bool timestamping_uses_hardware(const struct timestamping *timestamping)
 {
     return timestamping->count > 0;
+}
+
+bool timestamping_transmits_in_hardware(const struct timestamping *timestamping)
+{
+    return timestamping->mode == TIMESTAMPING_HARDWARE;
 }
 
 enum timestamp_origin timestamping_best(const struct timestamping *timestamping, int interface)

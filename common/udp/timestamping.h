@@ -5,7 +5,7 @@
 #include "net/datagram.h"
 
 enum timestamping_mode {
-    TIMESTAMPING_AUTO,     /* the best that can be had without changing a NIC's settings */
+    TIMESTAMPING_AUTO,     /* the best that disturbs no other user of a NIC */
     TIMESTAMPING_HARDWARE, /* widens the NICs' settings, and fails if none can stamp */
     TIMESTAMPING_KERNEL,
     TIMESTAMPING_USER,
@@ -24,7 +24,11 @@ void timestamping_destroy(struct timestamping *timestamping);
 bool timestamping_uses_kernel(const struct timestamping *timestamping);
 bool timestamping_uses_hardware(const struct timestamping *timestamping);
 
-/* The origin that timestamps on this interface should have. Any worse one is a fallback. */
+/* Only if that was asked for: some NICs stamp one packet at a time, and ptp4l takes a missing one for a
+ * fault. */
+bool timestamping_transmits_in_hardware(const struct timestamping *timestamping);
+
+/* The origin that arrival times on this interface should have. Any worse one is a fallback. */
 enum timestamp_origin timestamping_best(const struct timestamping *timestamping, int interface);
 
 /* The system time at which the clock of `interface` read `nic_time`, or NANOS_UNKNOWN. */

@@ -6,33 +6,31 @@
 #include "udp/private.h"
 
 #include <errno.h>
+#include <net/if.h>
 #include <stdatomic.h>
 #include <unistd.h>
 
 #include <linux/net_tstamp.h>
 
-static void enable_timestamps(struct udp *udp, bool before_queue)
+static void enable_timestamps(struct udp *udp, unsigned stages)
 {
     static atomic_flag said = ATOMIC_FLAG_INIT;
     if (!udp->timestamping || !timestamping_uses_kernel(udp->timestamping))
         return;
-    const bool hardware = timestamping_uses_hardware(udp->timestamping);
+    const bool by_nic = timestamping_transmits_in_hardware(udp->timestamping);
     uint32_t flags = SOF_TIMESTAMPING_SOFTWARE | SOF_TIMESTAMPING_RX_SOFTWARE | SOF_TIMESTAMPING_OPT_ID;
+    if (timestamping_uses_hardware(udp->timestamping))
+        flags |= SOF_TIMESTAMPING_RAW_HARDWARE | SOF_TIMESTAMPING_RX_HARDWARE | SOF_TIMESTAMPING_OPT_PKTINFO;
     /* A transmit timestamp names its interface, and so its clock, only if the packet comes back with it. */
-    flags |= hardware
-                 ? SOF_TIMESTAMPING_RAW_HARDWARE | SOF_TIMESTAMPING_RX_HARDWARE | SOF_TIMESTAMPING_OPT_CMSG |
-                       SOF_TIMESTAMPING_OPT_PKTINFO | SOF_TIMESTAMPING_OPT_TX_SWHW
-                 : SOF_TIMESTAMPING_OPT_TSONLY;
-    if (!udp_set_option(udp, SOL_SOCKET, SO_TIMESTAMPING, (int)flags)) {
+    flags |= by_nic ? SOF_TIMESTAMPING_OPT_CMSG | SOF_TIMESTAMPING_OPT_TX_SWHW : SOF_TIMESTAMPING_OPT_TSONLY;
+    if (!udp_set_option(udp, SOL_SOCKET, UDP_TIMESTAMPING, (int)flags)) {
         if (!atomic_flag_test_and_set(&said))
             log_warning("the kernel refuses packet timestamps (%s); reading the clock in user space",
                         error_words(errno).text);
         return;
     }
     udp->timestamp_flags = flags;
-    udp->departure_flags =
-        before_queue ? SOF_TIMESTAMPING_TX_SCHED
-                     : SOF_TIMESTAMPING_TX_SOFTWARE | (hardware ? SOF_TIMESTAMPING_TX_HARDWARE : 0U);
+    udp->stages = stages && by_nic ? stages | DEPARTURE_DRIVER | DEPARTURE_NIC : stages;
 }
 
 static void set_buffers(const struct udp *udp, int size)
@@ -47,15 +45,48 @@ static bool set_options(struct udp *udp, const struct udp_options *options)
 {
     if (options->buffer_size)
         set_buffers(udp, options->buffer_size);
-    enable_timestamps(udp, options->before_queue);
+    enable_timestamps(udp, options->stages);
     udp_set_ip_option(udp, IP_RECVTTL, IPV6_RECVHOPLIMIT, 1);
     udp_set_ip_option(udp, IP_RECVTOS, IPV6_RECVTCLASS, 1);
+    udp_set_ip_option(udp, IP_RECVFRAGSIZE, IPV6_RECVFRAGSIZE, 1);
     return (udp->local.family == AF_INET || udp_set_option(udp, IPPROTO_IPV6, IPV6_V6ONLY, 1)) &&
            udp_set_ip_option(udp, IP_PKTINFO, IPV6_RECVPKTINFO, 1) &&
            (!options->ttl || udp_set_ip_option(udp, IP_TTL, IPV6_UNICAST_HOPS, options->ttl)) &&
            (!options->report_errors || udp_set_ip_option(udp, IP_RECVERR, IPV6_RECVERR, 1)) &&
+           (!options->dont_fragment ||
+            udp_set_ip_option(udp, IP_MTU_DISCOVER, IPV6_MTU_DISCOVER, IP_PMTUDISC_DO)) &&
            (!options->free_bind || udp_set_option(udp, IPPROTO_IP, IP_FREEBIND, 1)) &&
            (!options->share_port || udp_set_option(udp, SOL_SOCKET, SO_REUSEPORT, 1));
+}
+
+static bool set_mark(const struct udp *udp, struct error *error)
+{
+    if (!udp->mark || udp_set_option(udp, SOL_SOCKET, SO_MARK, (int)udp->mark))
+        return true;
+    const int cause = errno;
+    error_format(error, "cannot set the firewall mark %#x: %s%s", udp->mark, error_words(cause).text,
+                 cause == EPERM ? " (that needs root or CAP_NET_ADMIN; from Linux 5.17, CAP_NET_RAW will do)"
+                                : "");
+    errno = cause;
+    return false;
+}
+
+bool udp_may_mark(void)
+{
+    struct error refusal;
+    const struct udp trial = {.fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0), .mark = 1};
+    const bool marked = set_mark(&trial, &refusal);
+    if (trial.fd >= 0)
+        close(trial.fd);
+    return marked;
+}
+
+bool udp_is_on_interface(const struct udp *udp, const char *interface)
+{
+    char name[IF_NAMESIZE] = "";
+    socklen_t size = sizeof name;
+    return getsockopt(udp->fd, SOL_SOCKET, SO_BINDTODEVICE, name, &size) == 0 &&
+           if_nametoindex(name) == if_nametoindex(interface);
 }
 
 bool udp_bind_interface(const struct udp *udp, const char *interface, struct error *error)
@@ -103,11 +134,14 @@ static bool set_up(struct udp *udp, const struct udp_options *options, struct er
     socklen_t size = address_to_socket(&options->local, &name);
     if (udp->fd < 0 || !set_options(udp, options))
         return refuse(&options->local, error);
-    if (options->interface && *options->interface && !udp_bind_interface(udp, options->interface, error))
+    if (!set_mark(udp, error) || (udp->on_interface && !udp_bind_interface(udp, options->interface, error)))
         return false;
     if (bind(udp->fd, &name.any, size) < 0 || getsockname(udp->fd, &name.any, &size) < 0)
         return refuse(&options->local, error);
     udp->local = address_from_socket(&name);
+    /* Without this, IPv6 sends only from assigned addresses, and not from those that a route makes local. */
+    if (udp->local.family == AF_INET6 && address_is_wildcard(&udp->local))
+        udp_set_option(udp, IPPROTO_IP, IP_FREEBIND, 1);
     udp_drops(udp); /* opens the account */
     return true;
 }
@@ -119,6 +153,8 @@ struct udp *udp_open(const struct udp_options *options, struct error *error)
     udp->local = options->local;
     udp->timestamping = options->timestamping;
     udp->report_errors = options->report_errors;
+    udp->mark = options->mark;
+    udp->on_interface = options->interface && *options->interface;
     udp->fd = socket(options->local.family, SOCK_DGRAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
     if (set_up(udp, options, error))
         return udp;
@@ -154,9 +190,7 @@ uint32_t udp_drops(const struct udp *udp)
     return udp->drops->overflowed;
 }
 
-enum timestamp_origin udp_best_departure(const struct udp *udp)
+unsigned udp_stages(const struct udp *udp)
 {
-    if (udp->departure_flags & SOF_TIMESTAMPING_TX_HARDWARE)
-        return TIMESTAMP_HARDWARE;
-    return udp->departure_flags ? TIMESTAMP_KERNEL : TIMESTAMP_USER;
+    return udp->stages;
 }

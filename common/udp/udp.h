@@ -4,6 +4,7 @@
 #define UDP_H
 
 #include "net/datagram.h"
+#include "udp/departure.h"
 #include "udp/timestamping.h"
 
 enum { UDP_MAX_BATCH = 64 };
@@ -19,7 +20,9 @@ struct udp_options {
     bool share_port;    /* with the sockets of other workers; a flow always reaches the same one */
     bool free_bind;     /* the address need not exist yet */
     bool report_errors; /* ICMP errors become notices, and a full qdisc fails a send with ENOBUFS */
-    bool before_queue;  /* departures are stamped before the qdisc, not in the driver or the NIC */
+    bool dont_fragment; /* a datagram that does not fit the route fails with EMSGSIZE */
+    uint32_t mark;      /* the firewall mark; 0: none */
+    unsigned stages;    /* at which the kernel stamps a timed datagram; `timestamping` may add the NIC */
 };
 
 /* On failure errno tells the cause as well. */
@@ -29,8 +32,17 @@ void udp_close(struct udp *udp);
 int udp_fd(const struct udp *udp);
 const struct address *udp_local(const struct udp *udp);
 
-/* Binds again to the interface of that name, which may have been made anew. Any thread may call it. */
+/* Whether the interface that it is bound to still exists under that name. Any thread may call it. */
+bool udp_is_on_interface(const struct udp *udp, const char *interface);
+
+/*
+ * Binds it to an interface that was made anew. Any thread may call it. The kernel then takes the socket out
+ * of those that share its port, and one of them gets all flows.
+ */
 bool udp_bind_interface(const struct udp *udp, const char *interface, struct error *error);
+
+/* Whether this thread has the right to set a firewall mark. */
+bool udp_may_mark(void);
 
 /* Datagrams for which the socket had no room, modulo 2^32. One thread at a time may call it, beside its
  * owner. */
@@ -57,22 +69,39 @@ struct udp_batch udp_receive(struct udp *udp, struct udp_inbox *inbox);
 int udp_send(struct udp *udp, const struct datagram *datagrams, size_t count);
 
 /*
- * The same, asking for the time at which each leaves. That comes as a notice: soon, late or never, and one
- * each from the kernel and the NIC. The ids count up from `first_id`, and on from call to call.
+ * The same, asking for the time at which each passes the socket's stages. Each comes as a notice: soon, late,
+ * never or repeatedly, and even for a datagram that then failed. The ids count up from `first_id`, and on
+ * from call to call.
  */
 int udp_send_timed(struct udp *udp, const struct datagram *datagrams, size_t count, uint32_t first_id);
 
-/* The best origin that a departure time from this socket can have. */
-enum timestamp_origin udp_best_departure(const struct udp *udp);
+/* The stages that are asked for; 0 if the kernel stamps nothing. */
+unsigned udp_stages(const struct udp *udp);
+
+/* What to look at when sending failed with this errno value, in brackets after a space; or "". */
+const char *udp_send_advice(int cause);
+
+/* ICMP errors, by what can be done about them. */
+enum udp_bounce {
+    BOUNCE_OTHER,
+    BOUNCE_NO_ROUTE,
+    BOUNCE_NO_HOST,
+    BOUNCE_NO_PORT,
+    BOUNCE_PROHIBITED,
+    BOUNCE_TOO_BIG,
+    BOUNCE_TTL,
+    BOUNCE_REASSEMBLY,
+};
 
 /* What the kernel has to say of a datagram that was sent. The loop signals it with LOOP_ERROR. */
 struct udp_notice {
     enum { UDP_DEPARTED, UDP_BOUNCED } kind;
 
     uint32_t id; /* UDP_DEPARTED */
-    struct timestamp departure;
+    struct departure_stamp stamp;
 
-    int error;               /* UDP_BOUNCED: an errno value */
+    int error; /* UDP_BOUNCED: an errno value */
+    enum udp_bounce bounce;
     const char *reason;      /* the ICMP message in words */
     uint32_t mtu;            /* with EMSGSIZE */
     struct address reporter; /* who sent the ICMP message */

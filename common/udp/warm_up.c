@@ -14,7 +14,7 @@ struct warm_up {
     int64_t called_at;
 };
 
-struct warm_up *warm_up_create(const struct timestamping *timestamping)
+struct warm_up *warm_up_create(const struct timestamping *timestamping, unsigned stages)
 {
     const struct address loopbacks[FAMILIES] = {{{127, 0, 0, 1}, .family = AF_INET},
                                                 {{[15] = 1}, .family = AF_INET6}};
@@ -24,10 +24,12 @@ struct warm_up *warm_up_create(const struct timestamping *timestamping)
     /* Bound to the device, so that no route can take the packet elsewhere; connected, so that nobody else's
      * gets in. */
     for (size_t i = 0; i < FAMILIES; i++) {
-        struct udp *udp = udp_open(
-            &(struct udp_options){
-                .local = loopbacks[i], .interface = "lo", .timestamping = timestamping, .buffer_size = 4096},
-            &error);
+        struct udp *udp = udp_open(&(struct udp_options){.local = loopbacks[i],
+                                                         .interface = "lo",
+                                                         .timestamping = timestamping,
+                                                         .stages = stages,
+                                                         .buffer_size = 4096},
+                                   &error);
         if (udp && udp_path_connect(udp, udp_local(udp), &error))
             warm_up->sockets[i] = udp;
         else

@@ -10,8 +10,9 @@
 
 struct warm_up;
 
-/* Cannot fail: without loopback there is no rehearsal. An instance belongs to one thread. */
-struct warm_up *warm_up_create(const struct timestamping *timestamping);
+/* Cannot fail: without loopback there is no rehearsal. `stages` are those of the real sockets. An instance
+ * belongs to one thread. */
+struct warm_up *warm_up_create(const struct timestamping *timestamping, unsigned stages);
 void warm_up_destroy(struct warm_up *warm_up);
 
 /*

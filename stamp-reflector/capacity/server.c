@@ -63,6 +63,7 @@ static bool open_control(struct capacity_server *server, const struct config_lis
                                   .interface = listener->interface,
                                   .share_port = share,
                                   .free_bind = listener->from_file,
+                                  .mark = server->mark,
                                   .ttl = (int)server->admission.policy.max_hops};
     options.local.port = number;
     control->udp = udp_open(&options, error);
@@ -102,6 +103,7 @@ struct capacity_server *capacity_server_create(const struct config *config,
     struct capacity_server *server = memory_new(1, sizeof *server);
     pthread_mutex_init(&server->lock, NULL);
     server->timestamping = timestamping;
+    server->mark = (uint32_t)config->mark;
     server->review = (struct loop_timer){.expired = capacity_server_review, .context = server};
     server->inbox = udp_inbox_create(CONTROL_BATCH, PDU_MAX_SIZE);
     server->admission.roster.random.state = random_secret();
@@ -170,9 +172,17 @@ void capacity_server_reload(struct capacity_server *server, const struct config 
 void capacity_server_rebind(struct capacity_server *server)
 {
     struct error gone; /* it will be tried again when the interface is back */
-    for (size_t i = 0; i < server->control_count; i++)
-        if (*server->controls[i].interface)
-            udp_bind_interface(server->controls[i].udp, server->controls[i].interface, &gone);
+    for (const struct control_port *port = server->controls; port < server->controls + server->control_count;
+         port++)
+        if (*port->interface && !udp_is_on_interface(port->udp, port->interface))
+            udp_bind_interface(port->udp, port->interface, &gone);
+}
+
+void capacity_server_set_links(struct capacity_server *server, const struct link_table *links)
+{
+    pthread_mutex_lock(&server->lock);
+    server->links = links;
+    pthread_mutex_unlock(&server->lock);
 }
 
 json_t *capacity_server_tests(struct capacity_server *server)

@@ -2,6 +2,7 @@
 #ifndef REFLECTOR_CAPACITY_SERVER_H
 #define REFLECTOR_CAPACITY_SERVER_H
 
+#include "net/link_table.h"
 #include "stamp-reflector/capacity/counters.h"
 #include "udp/timestamping.h"
 
@@ -22,6 +23,9 @@ void capacity_server_reload(struct capacity_server *server, const struct config 
 
 /* Binds again to interfaces, which may have been made anew. */
 void capacity_server_rebind(struct capacity_server *server);
+
+/* Changes to `links`, by which it runs each test in the VRF that the request came from. */
+void capacity_server_set_links(struct capacity_server *server, const struct link_table *links);
 
 /* Tells the clients of running tests to stop. Takes NULL. */
 void capacity_server_destroy(struct capacity_server *server);

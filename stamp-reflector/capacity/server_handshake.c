@@ -24,7 +24,8 @@ static struct instant read_instant(void)
 static void send_to(struct capacity_server *server, struct udp *udp, const struct datagram *request,
                     struct bytes answer)
 {
-    const struct datagram datagram = {.payload = answer, .remote = request->remote, .local = request->local};
+    const struct datagram datagram = {
+        .payload = answer, .remote = request->remote, .local = request->local, .vrf = request->vrf};
     const int sent = answer.size ? udp_send(udp, &datagram, 1) : 0;
     if (sent >= 0)
         return;
@@ -191,18 +192,26 @@ static struct udp *open_in_range(struct capacity_server *server, struct udp_opti
     return NULL;
 }
 
-static struct test_port *open_test_port(const struct control_port *control, const struct applicant *applicant,
-                                        const struct address *local)
+/* That of the control port, or else the request's VRF. A link-local address names its own. */
+static const char *interface_for(const struct held_setup *setup)
 {
-    struct capacity_server *server = control->server;
+    const struct link_entry *vrf = link_table_vrf(setup->control->server->links, setup->interface);
+    return *setup->control->interface || !vrf || setup->local.scope ? setup->control->interface : vrf->name;
+}
+
+static struct test_port *open_test_port(const struct held_setup *setup)
+{
+    struct capacity_server *server = setup->control->server;
     struct roster *roster = &server->admission.roster;
-    struct udp_options options = {.local = *local,
-                                  .interface = control->interface,
+    struct udp_options options = {.local = setup->local,
+                                  .interface = interface_for(setup),
+                                  .free_bind = true, /* the address may be local only by a route */
+                                  .mark = server->mark,
                                   .timestamping = server->timestamping,
                                   .ttl = (int)server->admission.policy.max_hops,
                                   .buffer_size = FLOW_BUFFER_SIZE,
                                   .report_errors = true};
-    struct seat *seat = roster_add(roster, applicant);
+    struct seat *seat = roster_add(roster, &setup->applicant);
     if (!seat)
         return NULL;
     struct test_port *port = &server->ports[seat - roster->seats];
@@ -221,32 +230,33 @@ static struct test_port *open_test_port(const struct control_port *control, cons
 }
 
 /* When seats, ports or descriptors have run out, a setup that was never activated gives way. */
-static struct test_port *seat_applicant(const struct control_port *control, const struct applicant *applicant,
-                                        const struct address *local)
+static struct test_port *seat_applicant(const struct held_setup *setup)
 {
-    struct capacity_server *server = control->server;
+    const struct applicant *applicant = &setup->applicant;
+    struct capacity_server *server = setup->control->server;
     struct roster *roster = &server->admission.roster;
     const struct seat *seat = roster_find(roster, applicant);
-    struct test_port *port =
-        seat ? &server->ports[seat - roster->seats] : open_test_port(control, applicant, local);
+    struct test_port *port = seat ? &server->ports[seat - roster->seats] : open_test_port(setup);
     if (port)
         return port;
     seat = roster_victim(roster, applicant);
     if (!seat)
         return NULL;
     give_up(&server->ports[seat - roster->seats]);
-    return open_test_port(control, applicant, local);
+    return open_test_port(setup);
 }
 
 static void answer_setup(const struct held_setup *setup, enum capacity_counter fate, struct instant instant)
 {
     const struct control_port *control = setup->control;
     const struct applicant *applicant = &setup->applicant;
-    const struct datagram request = {.remote = applicant->client, .local = setup->local};
     struct capacity_server *server = control->server;
+    const struct link_entry *vrf = link_table_vrf(server->links, setup->interface);
+    const struct datagram request = {
+        .remote = applicant->client, .local = setup->local, .vrf = vrf ? vrf->index : 0};
     const struct test_port *port = NULL;
     if (fate == CAPACITY_SETUPS) {
-        port = seat_applicant(control, applicant, &setup->local);
+        port = seat_applicant(setup);
         fate = port ? fate : CAPACITY_REFUSED_RESOURCES;
     }
     count(server, applicant, fate);
@@ -274,7 +284,8 @@ static void take_setup(const struct control_port *control, const struct datagram
     struct capacity_server *server = control->server;
     struct admission *admission = &server->admission;
     const struct instant instant = read_instant();
-    struct held_setup setup = {.control = control, .local = datagram->local};
+    struct held_setup setup = {
+        .control = control, .local = datagram->local, .interface = datagram->interface};
     const struct applicant *applicant = &setup.applicant;
     const enum capacity_counter fate = admission_judge_setup(admission, datagram, instant, &setup.applicant);
     if (is_held(server, applicant))

@@ -3,6 +3,7 @@
 #define REFLECTOR_CAPACITY_SERVER_PRIVATE_H
 
 #include "capacity/flow/flow.h"
+#include "net/link_table.h"
 #include "stamp-reflector/capacity/admission.h"
 
 #include <net/if.h>
@@ -18,6 +19,7 @@ struct control_port {
 struct held_setup {
     const struct control_port *control;
     struct address local;
+    int interface; /* on which it came */
     struct applicant applicant;
 };
 
@@ -44,6 +46,7 @@ struct test_port {
 
 struct capacity_server {
     const struct timestamping *timestamping;
+    uint32_t mark;
     struct loop *loop;
     struct udp_inbox *inbox;
     pthread_t thread;
@@ -55,6 +58,7 @@ struct capacity_server {
 
     pthread_mutex_t lock; /* It guards the members below. No flow ever takes it. */
     uint64_t counters[CAPACITY_COUNTERS];
+    const struct link_table *links; /* or NULL */
     struct admission admission;
     struct test_port ports[ROSTER_SEATS];
     size_t held_count;

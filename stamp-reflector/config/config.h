@@ -7,6 +7,7 @@
 #include "settings/settings.h"
 #include "stamp-reflector/config/capacity_policy.h"
 #include "stamp-reflector/config/policy.h"
+#include "udp/departure.h"
 #include "udp/timestamping.h"
 
 #include <net/if.h>
@@ -60,7 +61,10 @@ struct config {
     int64_t port;
     char interface[IF_NAMESIZE];
     int64_t threads;
+    int64_t mark; /* 0: none */
     enum timestamping_mode timestamps;
+    enum host_queues host_queues;
+    int64_t clock_error; /* 0: as the kernel says */
 
     struct policies policies;
     struct config_keys keys;

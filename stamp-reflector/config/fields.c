@@ -1,6 +1,6 @@
 #include "stamp-reflector/config/fields.h"
 
-#include "base/nanos.h"
+#include "clock/clock.h"
 #include "loop/http.h"
 #include "net/host.h"
 #include "stamp-reflector/config/config.h"
@@ -81,6 +81,7 @@ static const struct field listening_options[] = {
      AT(listeners)},
     {"port", 'p', "N", "UDP port (default 862)", &field_number, AT(port), 1, UINT16_MAX},
     {"interface", 'I', "NAME", "listen on this interface or VRF only", TEXT_AT(interface)},
+    {"mark", 0, "N", "firewall mark on what is sent", &field_wide_number, AT(mark), 0, UINT32_MAX},
     {"threads", 0, "N", "workers (default 1)", &field_number, AT(threads), 1, CONFIG_MAX_THREADS},
     {0},
 };
@@ -93,6 +94,11 @@ static const struct field reflecting_options[] = {
     {"ptp", 0, NULL, "PTP timestamp format instead of NTP", &field_flag, AT(ptp)},
     {"timestamps", 0, "MODE", "auto (default), hardware, kernel or user", &field_choice, AT(timestamps),
      .choices = timestamping_mode_names},
+    {"host-queues", 0, "include|exclude",
+     "whether this host's transmit queue counts as delay (default include)", &field_choice, AT(host_queues),
+     .choices = host_queues_names},
+    {"clock-error", 0, "D", "vouch that the clock is synchronized to within D", &field_duration,
+     AT(clock_error), NANOS_US, CLOCK_MOST_VOUCHED},
     {"sync-source", 0, "SOURCE",
      "what keeps the clock: auto (default), ntp, ptp, ssu, satellite or free-running", &field_choice,
      AT(sync_source), .choices = tlv_sync_source_names},
@@ -165,8 +171,11 @@ const struct field config_settings[] = {
      .members = listener_settings},
     {"port", .type = &field_number, AT(port), 1, UINT16_MAX},
     {"interface", TEXT_AT(interface)},
+    {"mark", .type = &field_wide_number, AT(mark), 0, UINT32_MAX},
     {"threads", .type = &field_number, AT(threads), 1, CONFIG_MAX_THREADS},
     {"timestamps", .type = &field_choice, AT(timestamps), .choices = timestamping_mode_names},
+    {"host-queues", .type = &field_choice, AT(host_queues), .choices = host_queues_names},
+    {"clock-error", .type = &field_duration, AT(clock_error), NANOS_US, CLOCK_MOST_VOUCHED},
     {"sync-source", .type = &field_choice, AT(sync_source), .choices = tlv_sync_source_names},
     {"short-requests", .type = &field_flag, AT(short_requests)},
     {"keys", .type = &key_list, AT(keys), .max = CONFIG_MAX_KEYS, .members = key_settings},

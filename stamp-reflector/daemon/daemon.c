@@ -4,9 +4,9 @@
 #include "clock/clock.h"
 #include "crypto/random.h"
 #include "loop/http.h"
-#include "net/link.h"
 #include "net/local_socket.h"
 #include "stamp-reflector/config/load.h"
+#include "stamp-reflector/daemon/interfaces.h"
 #include "stamp-reflector/daemon/privileges.h"
 #include "stamp-reflector/daemon/syscall_filter.h"
 #include "stamp-reflector/status/control.h"
@@ -25,7 +25,7 @@ struct daemon {
     struct status status;
     struct control *control;
     struct http *http;
-    struct loop_watch links;
+    struct interfaces interfaces;
 };
 
 /* The service manager's readiness protocol, sd_notify(3). */
@@ -57,6 +57,8 @@ static void warn_of_fixed_settings(const struct config *first, const struct conf
         {"listen", !same_listeners(&first->listeners, &fresh->listeners)},
         {"threads", first->threads != fresh->threads},
         {"timestamps", first->timestamps != fresh->timestamps},
+        {"host_queues", first->host_queues != fresh->host_queues},
+        {"mark", first->mark != fresh->mark},
         {"limits.sessions", first->limits.sessions != fresh->limits.sessions},
         {"user", strcmp(first->user, fresh->user) != 0},
         {"syslog", first->syslog != fresh->syslog},
@@ -92,6 +94,7 @@ static void reload(struct daemon *daemon)
         capacity_server_reload(daemon->status.capacity, fresh);
     config_free(daemon->reloaded);
     daemon->reloaded = fresh;
+    daemon->status.clock_error = fresh->clock_error;
     config_wipe_keys(daemon->first);
     log_info("reloaded");
 }
@@ -110,24 +113,6 @@ static void log_events(void *context)
     const struct daemon *daemon = context;
     for (size_t i = 0; i < daemon->status.worker_count; i++)
         worker_log_events(daemon->status.workers[i]);
-}
-
-/* A socket is bound to an interface's number, and one that is deleted and made again has another. */
-static void links_changed(void *context, unsigned events)
-{
-    const struct daemon *daemon = context;
-    const struct config_listeners *listeners = &daemon->first->listeners;
-    struct error error;
-    link_drain(daemon->links.fd);
-    for (size_t i = 0; i < listeners->count; i++) {
-        const char *interface = listeners->entries[i].interface;
-        for (size_t worker = 0;
-             *interface && if_nametoindex(interface) && worker < daemon->status.worker_count; worker++)
-            if (!worker_rebind(daemon->status.workers[worker], i, interface, &error))
-                log_event("%s", error.text);
-    }
-    if (daemon->status.capacity)
-        capacity_server_rebind(daemon->status.capacity);
 }
 
 static bool open_reflecting(struct daemon *daemon, struct error *error)
@@ -149,10 +134,7 @@ static bool open_reflecting(struct daemon *daemon, struct error *error)
         if (!status->workers[status->worker_count])
             return false;
     }
-    if (!count)
-        return true;
-    daemon->links.fd = link_open(true, error);
-    return daemon->links.fd >= 0 && loop_watch(daemon->loop, &daemon->links, LOOP_READABLE, error);
+    return true;
 }
 
 static bool open_services(struct daemon *daemon, struct error *error)
@@ -190,7 +172,7 @@ static void announce(const struct daemon *daemon)
     char places[512] = "";
     for (size_t i = 0; i < config->listeners.count; i++) {
         const struct config_listener *entry = &config->listeners.entries[i];
-        if (worker_listens(daemon->status.workers[0], i))
+        if (worker_socket(daemon->status.workers[0], i))
             text_append(places, sizeof places, "%s%s%s%s", *places ? ", " : "",
                         address_text(&entry->address).text, *entry->interface ? " on " : "",
                         entry->interface);
@@ -204,7 +186,12 @@ static bool start(struct daemon *daemon, struct error *error)
     const struct config *config = daemon->first;
     loop_on_wake(daemon->loop, log_events, daemon);
     if (!loop_on_signal(daemon->loop, true, caught, daemon, error) || !open_reflecting(daemon, error) ||
-        !open_services(daemon, error) || !privileges_drop(config->user, daemon->links.fd >= 0, error))
+        !open_services(daemon, error) ||
+        !interfaces_follow(&daemon->interfaces, daemon->loop, &daemon->status, error))
+        return false;
+    const struct privileges kept = {.binding = interfaces_need_binding(&daemon->interfaces),
+                                    .marking = config->mark && config->capacity.enabled};
+    if (!privileges_drop(config->user, kept, error))
         return false;
     if (config->syslog)
         log_to_syslog();
@@ -220,8 +207,7 @@ static void stop(struct daemon *daemon)
     capacity_server_destroy(daemon->status.capacity);
     for (size_t i = 0; i < daemon->status.worker_count; i++)
         worker_destroy(daemon->status.workers[i]);
-    if (daemon->links.fd >= 0)
-        close(daemon->links.fd);
+    interfaces_close(&daemon->interfaces);
     loop_destroy(daemon->loop);
     timestamping_destroy(daemon->timestamping);
     source_limit_destroy(daemon->shared.source_limit);
@@ -230,14 +216,13 @@ static void stop(struct daemon *daemon)
 
 bool daemon_run(const struct config *config, struct error *error)
 {
-    struct daemon daemon = {.first = config,
-                            .loop = loop_create(error),
-                            .links = {.fd = -1, .ready = links_changed, .context = &daemon}};
+    struct daemon daemon = {.first = config, .loop = loop_create(error)};
     daemon.shared.quota.limit = (size_t)config->limits.sessions;
     daemon.shared.source_limit = source_limit_create((struct siphash_key){random_secret(), random_secret()});
     daemon.shared.main_loop = daemon.loop;
     daemon.status = (struct status){.started_at = clock_monotonic(),
                                     .listeners = &config->listeners,
+                                    .clock_error = config->clock_error,
                                     .session_limit = daemon.shared.quota.limit};
     const bool started = daemon.loop && start(&daemon, error);
     if (started) {

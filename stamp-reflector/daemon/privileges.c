@@ -1,5 +1,7 @@
 #include "stamp-reflector/daemon/privileges.h"
 
+#include "udp/udp.h"
+
 #include <errno.h>
 #include <grp.h>
 #include <pwd.h>
@@ -11,19 +13,37 @@
 
 enum { KEEPS_CAPABILITIES = 1 };
 
-static bool limit_capabilities(bool keep_net_raw, struct error *error)
+/* Sets of capabilities, as bits. Those that are not held are not gained. */
+static bool keep_only(unsigned permitted, unsigned effective, struct error *error)
 {
-    const cap_value_t net_raw = CAP_NET_RAW;
-    cap_flag_value_t held = CAP_CLEAR;
-    cap_t set = cap_get_proc();
-    bool done = set && cap_get_flag(set, net_raw, CAP_PERMITTED, &held) == 0 && cap_clear(set) == 0;
-    if (done && keep_net_raw && held == CAP_SET)
-        done = cap_set_flag(set, CAP_PERMITTED, 1, &net_raw, CAP_SET) == 0 &&
-               cap_set_flag(set, CAP_EFFECTIVE, 1, &net_raw, CAP_SET) == 0;
+    static const cap_value_t candidates[] = {CAP_NET_RAW, CAP_NET_ADMIN};
+    cap_t held = cap_get_proc();
+    cap_t set = cap_init();
+    bool done = held && set;
+    for (const cap_value_t *each = candidates; done && each < candidates + COUNT_OF(candidates); each++) {
+        cap_flag_value_t is_held = CAP_CLEAR;
+        done = cap_get_flag(held, *each, CAP_PERMITTED, &is_held) == 0 &&
+               cap_set_flag(set, CAP_PERMITTED, 1, each, permitted >> *each & 1 ? is_held : CAP_CLEAR) == 0 &&
+               cap_set_flag(set, CAP_EFFECTIVE, 1, each, effective >> *each & 1 ? is_held : CAP_CLEAR) == 0;
+    }
     if (!done || cap_set_proc(set) != 0)
         done = error_set(error, "cannot drop capabilities: %s", error_words(errno).text);
+    cap_free(held);
     cap_free(set);
     return done;
+}
+
+static bool limit_capabilities(struct privileges kept, struct error *error)
+{
+    const unsigned raw = 1U << CAP_NET_RAW;
+    const unsigned admin = 1U << CAP_NET_ADMIN;
+    unsigned needed = kept.binding ? raw : 0;
+    if (kept.marking) {
+        if (!keep_only(raw | admin, raw, error))
+            return false;
+        needed |= udp_may_mark() ? raw : admin;
+    }
+    return keep_only(needed, needed, error);
 }
 
 #else
@@ -31,7 +51,7 @@ static bool limit_capabilities(bool keep_net_raw, struct error *error)
 /* A change of user then drops them all. */
 enum { KEEPS_CAPABILITIES = 0 };
 
-static bool limit_capabilities(bool keep_net_raw, struct error *error)
+static bool limit_capabilities(struct privileges kept, struct error *error)
 {
     return true;
 }
@@ -67,10 +87,13 @@ static bool become(const char *user, struct error *error)
     return true;
 }
 
-bool privileges_drop(const char *user, bool keep_net_raw, struct error *error)
+bool privileges_drop(const char *user, struct privileges kept, struct error *error)
 {
     if (*user && !become(user, error))
         return false;
     prctl(PR_SET_NO_NEW_PRIVS, 1L, 0L, 0L, 0L);
-    return limit_capabilities(keep_net_raw, error);
+    if (!limit_capabilities(kept, error))
+        return false;
+    return !kept.marking || udp_may_mark() ||
+           error_set(error, "capacity tests cannot be marked after the change of user (that needs libcap)");
 }

@@ -6,7 +6,13 @@
 
 bool privileges_check_user(const char *user, struct error *error);
 
-/* Becomes `user` unless that is empty, and drops every capability but, if asked, CAP_NET_RAW. */
-bool privileges_drop(const char *user, bool keep_net_raw, struct error *error);
+/* What the daemon will have to do to sockets later on. */
+struct privileges {
+    bool binding; /* to an interface; CAP_NET_RAW is kept if it is held */
+    bool marking; /* CAP_NET_RAW as well, or CAP_NET_ADMIN where the kernel wants that */
+};
+
+/* Becomes `user` unless that is empty, and drops every capability that is not needed. */
+bool privileges_drop(const char *user, struct privileges kept, struct error *error);
 
 #endif

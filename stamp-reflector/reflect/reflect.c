@@ -1,5 +1,6 @@
 #include "stamp-reflector/reflect/reflect.h"
 
+#include "stamp/tlv/follow_up.h"
 #include "stamp/tlv/timestamp_info.h"
 
 /* A loop whose round trip is longer than this is not broken, and does no harm. */
@@ -10,6 +11,7 @@
 
 void reflect_set_time(struct reflector *reflector, int64_t monotonic_now, struct clock_quality quality)
 {
+    quality = clock_vouched(quality, reflector->config->clock_error);
     if (quality.error != reflector->quality.error ||
         quality.synchronized != reflector->quality.synchronized) {
         reflector->estimates[false] = wire_estimate_encode(quality, false);
@@ -88,6 +90,7 @@ static struct session *enter_session(struct reflector *reflector, const struct r
         !auth && reflection->policy->ssid == POLICY_ANY && packet_has_twamp_padding(datagram->payload);
     const struct session_key key = {.sender = datagram->remote,
                                     .local = datagram->local,
+                                    .vrf = datagram->vrf,
                                     .ssid = padded ? 0 : request->ssid,
                                     .auth = auth};
     struct session *session =
@@ -166,7 +169,7 @@ static struct tlv_facts gather_facts(const struct reflector *reflector, const st
     }
     if (session) {
         facts.previous_sequence = session->sequence - 1;
-        facts.previous_departure = session->departure;
+        facts.previous_departure = session->departure.left;
     }
     return facts;
 }
@@ -204,10 +207,12 @@ void reflect_answer(struct reflector *reflector, struct reflection *reflection)
 {
     struct datagram *datagram = reflection->datagram;
     const struct policy *policy = reflection->policy;
+    const uint16_t estimate = reflector->estimates[policy->ptp];
     const struct packet_reply reply = {
         .own = {.sequence =
                     reflection->session ? reflection->session->sequence : reflection->request.sequence,
-                .estimate = reflector->estimates[policy->ptp],
+                .estimate =
+                    reflect_wants(reflection, TLV_FOLLOW_UP) ? wire_estimate_mark(estimate) : estimate,
                 .ssid = reflection->request.ssid},
         .received = wire_time_encode(datagram->arrival.time, format_of(reflector, policy->ptp)),
         .sender = reflection->request,
@@ -225,7 +230,7 @@ void reflect_answer(struct reflector *reflector, struct reflection *reflection)
     if (reflection->session) {
         reflection->number = reflection->session->sequence++;
         reflection->session->sent++;
-        reflection->session->departure.time = NANOS_UNKNOWN;
+        reflection->session->departure = departure_begin(NANOS_UNKNOWN);
         reflection->session->awaited = NULL;
     }
 }
@@ -236,14 +241,14 @@ void reflect_seal(const struct reflector *reflector, const struct reflection *re
     packet_seal(reflection->datagram->payload, wire_time_encode(t3, format_of(reflector, policy->ptp)),
                 policy->auth ? reflection->key : NULL);
     if (reflect_is_latest(reflection))
-        reflection->session->departure = (struct timestamp){t3, TIMESTAMP_USER};
+        reflection->session->departure = departure_begin(t3);
 }
 
 void reflect_finish(struct reflector *reflector, const struct reflection *reflection, bool sent)
 {
     reflector->counters[sent ? COUNT_REPLIES : DISCARD_SEND_FAILED]++;
     if (!sent && reflect_is_latest(reflection))
-        reflection->session->departure.time = NANOS_UNKNOWN;
+        reflection->session->departure = departure_begin(NANOS_UNKNOWN);
     if (!sent && reflection->session && reflection->session->sent)
         reflection->session->sent--;
 }

@@ -4,12 +4,14 @@
 
 #include "crypto/siphash.h"
 #include "stamp/tlv/access_report.h"
+#include "udp/departure.h"
 
 #include <stdatomic.h>
 
 /* Has no padding, as it is hashed and compared as octets. */
 struct session_key {
     struct address sender, local;
+    int32_t vrf; /* VRFs may have the same addresses */
     uint16_t ssid;
     uint16_t auth;
 };
@@ -23,7 +25,7 @@ struct session {
     int64_t newest_t1;
     int64_t seen_at; /* monotonic */
 
-    struct timestamp departure; /* of the last reply, as well as it is known so far */
+    struct departure departure; /* of the last reply */
     const void *awaited;        /* while a better one may come: the worker's record of that reply */
     uint8_t access_codes[ACCESS_IDS];
 };

@@ -37,6 +37,11 @@ static struct snapshot take_snapshot(const struct status *status)
     return snapshot;
 }
 
+static bool is_synchronized(const struct status *status)
+{
+    return clock_vouched(clock_quality(clock_monotonic()), status->clock_error).synchronized;
+}
+
 static json_t *describe_listeners(const struct config_listeners *listeners)
 {
     json_t *list = json_array();
@@ -59,7 +64,7 @@ static void write_daemon(const struct status *status, FILE *out)
                             json_integer((json_int_t)snapshot.values[i]));
     output_json_line(out, json_pack("{ss ss sI sb so sb sI sI so so}", "type", "status", "version",
                                     STAMP_VERSION, "uptime_ns", (json_int_t)(now - status->started_at),
-                                    "clock_synchronized", clock_quality(now).synchronized, "listen",
+                                    "clock_synchronized", is_synchronized(status), "listen",
                                     describe_listeners(status->listeners), "capacity",
                                     status->capacity != NULL, "session_count", (json_int_t)snapshot.sessions,
                                     "session_limit", (json_int_t)status->session_limit, "counters", counters,
@@ -122,8 +127,7 @@ static bool write_metrics(void *context, FILE *out, size_t *cursor)
     write_gauge(out, "session_limit", "size of the session table", status->session_limit);
     write_gauge(out, "capacity_flows", "flows of capacity tests now running",
                 json_array_size(snapshot.tests));
-    write_gauge(out, "clock_synchronized", "1 if the kernel says that the clock is synchronized",
-                clock_quality(clock_monotonic()).synchronized);
+    write_gauge(out, "clock_synchronized", "1 if the clock counts as synchronized", is_synchronized(status));
     json_decref(snapshot.tests);
     return false;
 }

@@ -15,6 +15,7 @@ enum { STATUS_COUNTERS = (int)REFLECTOR_COUNTERS + (int)CAPACITY_COUNTERS };
 struct status {
     int64_t started_at; /* monotonic */
     const struct config_listeners *listeners;
+    int64_t clock_error; /* of the configuration in force */
     size_t session_limit;
     size_t worker_count;
     struct worker *workers[CONFIG_MAX_THREADS];

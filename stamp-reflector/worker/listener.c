@@ -39,6 +39,11 @@ static bool shares_port(const struct config *config, const struct config_listene
     return config->threads > 1;
 }
 
+unsigned listener_stages(const struct config *config)
+{
+    return config->host_queues == HOST_QUEUES_INCLUDE ? DEPARTURE_QUEUE : DEPARTURE_DRIVER;
+}
+
 bool listener_open(struct listener *listener, const struct config *config,
                    const struct config_listener *entry, const struct timestamping *timestamping,
                    struct error *error)
@@ -47,7 +52,10 @@ bool listener_open(struct listener *listener, const struct config *config,
                                         .ttl = REPLY_TTL,
                                         .buffer_size = BUFFER_SIZE,
                                         .share_port = shares_port(config, entry),
-                                        .report_errors = true};
+                                        .report_errors = true,
+                                        .mark = (uint32_t)config->mark,
+                                        .stages = listener_stages(config)};
+    listener->host_queues = config->host_queues;
     listener->udp = open_socket(entry, options, error);
     return listener->udp || (entry->optional && errno == EAFNOSUPPORT);
 }
@@ -58,7 +66,7 @@ int listener_send(struct listener *listener, const struct datagram *replies, str
     size_t untimed = 0;
     while (untimed < count && !timed_for[untimed])
         untimed++;
-    if (untimed == count || udp_best_departure(listener->udp) == TIMESTAMP_USER)
+    if (untimed == count || !udp_stages(listener->udp))
         return udp_send(listener->udp, replies, count);
     const int sent = udp_send_timed(listener->udp, replies, count, listener->next_id);
     for (int i = 0; i < sent; i++) {
@@ -67,6 +75,8 @@ int listener_send(struct listener *listener, const struct datagram *replies, str
         if (timed_for[i])
             timed_for[i]->awaited = timed;
     }
+    /* A reply that a full queue refused has had its timestamp, which must not pass for the next one's. */
+    listener->next_id += sent < (int)count;
     listener->uncollected = true;
     return sent;
 }
@@ -80,10 +90,8 @@ static void take_departure(void *context, const struct udp_notice *notice)
     struct session *session = timed->session;
     if (timed->id != notice->id || !session || session->awaited != timed)
         return;
-    if (notice->departure.origin > session->departure.origin &&
-        notice->departure.time >= session->departure.time - TIMESTAMP_CONVERSION_ERROR)
-        session->departure = notice->departure;
-    if (session->departure.origin == udp_best_departure(listener->udp))
+    departure_take(&session->departure, notice->stamp, listener->host_queues);
+    if (session->departure.stages & departure_last_stage(udp_stages(listener->udp)))
         session->awaited = NULL;
 }
 

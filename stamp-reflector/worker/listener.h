@@ -15,6 +15,7 @@ struct timed_reply {
 
 struct listener {
     struct udp *udp; /* NULL: the host lacks this address family */
+    enum host_queues host_queues;
     uint32_t next_id;
     bool uncollected; /* a departure was asked for since listener_collect() */
     struct timed_reply timed[LISTENER_TIMED_REPLIES];
@@ -25,6 +26,9 @@ struct listener {
  * port, and would share it with another daemon too.
  */
 bool listener_check(const struct config_listener *entry, struct error *error);
+
+/* The stages at which replies are stamped. */
+unsigned listener_stages(const struct config *config);
 
 bool listener_open(struct listener *listener, const struct config *config,
                    const struct config_listener *entry, const struct timestamping *timestamping,

@@ -24,12 +24,14 @@ static void check_departure(struct responder *responder, struct listener *listen
     const struct session *session = reflection->session;
     if (session->awaited && listener->uncollected)
         listener_collect(listener);
-    const enum timestamp_origin best =
-        timestamping_best(responder->timestamping, reflection->datagram->interface);
-    const bool unknown = session->sequence && session->departure.time == NANOS_UNKNOWN;
-    const bool missed = session->awaited && session->departure.origin == TIMESTAMP_USER;
+    const struct timestamp left = session->departure.left;
+    const enum timestamp_origin best = MIN(
+        timestamping_best(responder->timestamping, reflection->datagram->interface),
+        timestamping_transmits_in_hardware(responder->timestamping) ? TIMESTAMP_HARDWARE : TIMESTAMP_KERNEL);
+    const bool unknown = session->sequence && left.time == NANOS_UNKNOWN;
+    const bool missed = session->awaited && left.origin == TIMESTAMP_USER;
     responder->reflector.counters[COUNT_TRANSMIT_FALLBACK] +=
-        unknown || (session->awaited && session->departure.origin < best);
+        unknown || (session->awaited && left.origin < best);
     responder->departures_missed = missed ? responder->departures_missed + 1 : 0;
     if (responder->departures_missed == MISSES_BEFORE_TELLING)
         tell(responder, (struct event){EVENT_NO_DEPARTURES, session->key.sender});
@@ -52,6 +54,8 @@ static void answer(struct responder *responder, struct listener *listener, struc
                    struct group *group)
 {
     struct reflection *reflection = &group->reflections[group->count];
+    const struct link_entry *vrf = link_table_vrf(responder->links, request->interface);
+    request->vrf = vrf ? vrf->index : 0;
     if (!reflect_admit(&responder->reflector, request, reflection))
         return;
     responder->reflector.counters[COUNT_RECEIVE_FALLBACK] +=

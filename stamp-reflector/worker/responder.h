@@ -3,6 +3,7 @@
 #define REFLECTOR_WORKER_RESPONDER_H
 
 #include "net/link_source.h"
+#include "net/link_table.h"
 #include "stamp-reflector/reflect/pace.h"
 #include "stamp-reflector/reflect/reflect.h"
 #include "stamp-reflector/worker/events.h"
@@ -14,8 +15,9 @@ struct responder {
     struct reflector reflector;
     const struct timestamping *timestamping;
     struct warm_up *warm_up;
-    struct link_source *frames; /* or NULL */
-    int link_fd;                /* or -1 */
+    struct link_source *frames;     /* or NULL */
+    const struct link_table *links; /* or NULL */
+    int link_fd;                    /* or -1 */
 
     struct events events;
     struct pace pace;

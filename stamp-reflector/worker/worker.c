@@ -134,7 +134,7 @@ struct worker *worker_create(const struct config *config, struct worker_shared *
 {
     struct worker *worker = memory_new(1, sizeof *worker);
     worker->shared = shared;
-    worker->responder.warm_up = warm_up_create(shared->timestamping);
+    worker->responder.warm_up = warm_up_create(shared->timestamping, listener_stages(config));
     worker->responder.timestamping = shared->timestamping;
     worker->responder.link_fd = -1;
     worker->expiry = (struct loop_timer){expire, worker};
@@ -203,15 +203,16 @@ void worker_reload(struct worker *worker, const struct config *config)
     loop_wake(worker->loop);
 }
 
-bool worker_listens(const struct worker *worker, size_t index)
+const struct udp *worker_socket(const struct worker *worker, size_t index)
 {
-    return worker->ports[index].listener.udp != NULL;
+    return worker->ports[index].listener.udp;
 }
 
-bool worker_rebind(const struct worker *worker, size_t index, const char *interface, struct error *error)
+void worker_set_links(struct worker *worker, const struct link_table *links)
 {
-    const struct udp *udp = worker->ports[index].listener.udp;
-    return !udp || udp_bind_interface(udp, interface, error);
+    pthread_mutex_lock(&worker->lock);
+    worker->responder.links = links;
+    pthread_mutex_unlock(&worker->lock);
 }
 
 void worker_log_events(struct worker *worker)

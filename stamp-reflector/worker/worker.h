@@ -3,10 +3,12 @@
 #define REFLECTOR_WORKER_H
 
 #include "loop/loop.h"
+#include "net/link_table.h"
 #include "stamp-reflector/config/config.h"
 #include "stamp-reflector/reflect/counters.h"
 #include "stamp-reflector/reflect/session.h"
 #include "stamp-reflector/reflect/source_limit.h"
+#include "udp/udp.h"
 
 /* What all workers have in common. */
 struct worker_shared {
@@ -27,11 +29,11 @@ void worker_destroy(struct worker *worker);
 /* Between two packets, changes to `config`. The sockets and sessions stay. */
 void worker_reload(struct worker *worker, const struct config *config);
 
-/* False if the host lacks the family of listener `index`. */
-bool worker_listens(const struct worker *worker, size_t index);
+/* The socket of listener `index` of the first configuration; NULL if the host lacks its family. */
+const struct udp *worker_socket(const struct worker *worker, size_t index);
 
-/* Binds listener `index` of the first configuration to its interface again. */
-bool worker_rebind(const struct worker *worker, size_t index, const char *interface, struct error *error);
+/* Between two packets, changes to `links`, by which it answers each request in the VRF that it came from. */
+void worker_set_links(struct worker *worker, const struct link_table *links);
 
 /* Logs what the worker has noticed, as the packet path does not. */
 void worker_log_events(struct worker *worker);

@@ -249,8 +249,13 @@ static void take_setup(struct handshake *handshake, size_t index, const struct d
     struct handshake_flow *flow = &handshake->flows[index];
     const struct door *door = handshake_door(handshake);
     struct setup_pdu response;
-    if (datagram->remote.port != door->address.port || !pdu_decode_setup(datagram->payload, &response) ||
-        response.command != SETUP_RESPONSE)
+    const bool from_door =
+        address_same_ip(&datagram->remote, &door->address) && datagram->remote.port == door->address.port;
+    const bool is_response =
+        pdu_decode_setup(datagram->payload, &response) && response.command == SETUP_RESPONSE;
+    if (from_door != is_response)
+        *(from_door ? &handshake->hints.babbler : &handshake->hints.stranger) = datagram->remote;
+    if (!from_door || !is_response)
         return;
     /* A refusal of the version names another, and so may seem to have another layout. */
     if (response.code != SETUP_BAD_VERSION &&
@@ -318,12 +323,11 @@ static void take_activation(struct handshake *handshake, struct handshake_flow *
 void handshake_receive(struct handshake *handshake, size_t flow, const struct datagram *datagram, int64_t now,
                        int64_t unix_time)
 {
-    if (!is_waiting(handshake, &handshake->flows[flow]) || datagram->to_many ||
-        !address_same_ip(&datagram->remote, &handshake_door(handshake)->address))
+    if (!is_waiting(handshake, &handshake->flows[flow]) || datagram->to_many)
         return;
     if (handshake->state == HANDSHAKE_SETUP)
         take_setup(handshake, flow, datagram, now, unix_time);
-    else
+    else if (address_same_ip(&datagram->remote, &handshake_door(handshake)->address))
         take_activation(handshake, &handshake->flows[flow], datagram, now, unix_time);
 }
 

@@ -80,7 +80,7 @@ static bool settle_options(struct target_options *probes, const struct sender_op
         probes->ssid = (int64_t)(random_secret() % UINT16_MAX) + 1;
     if (!target_options_finish_probes(probes, error))
         return false;
-    /* A Follow-Up tells when the reply left the reflector's own queue, and so would hide that queue. */
+    /* The Follow-Up of a reflector that excludes its own queue would hide what is to be measured. */
     probes->tlvs.choice.types &= ~TLV_BIT(TLV_FOLLOW_UP);
     return true;
 }
@@ -95,11 +95,8 @@ struct loaded_delay *loaded_delay_create(const struct sender_options *options, c
     struct loaded_delay *delay = memory_new(1, sizeof *delay);
     delay->options = probes;
     delay->key = key ? hmac_create(key->octets, key->size) : NULL;
-    delay->shared = (struct target_shared){.loop = loop,
-                                           .timestamping = timestamping,
-                                           .before_queue = true,
-                                           .event = take_event,
-                                           .finished = probes_finished};
+    delay->shared = (struct target_shared){
+        .loop = loop, .timestamping = timestamping, .event = take_event, .finished = probes_finished};
     delay->timer = (struct loop_timer){.expired = idle_time_over, .context = loop};
     target_shared_init(&delay->shared);
     return delay;

@@ -1,6 +1,6 @@
 #include "stamp-sender/capacity/refusal.h"
 
-#include <errno.h>
+#include "udp/udp.h"
 
 static const char *code_words(unsigned code)
 {
@@ -59,35 +59,13 @@ struct handshake_failure refusal_failure_of(const struct refusal_hints *hints)
     return (struct handshake_failure){refusal_asked_any(hints) ? FAILURE_NO_ANSWER : FAILURE_LOCAL};
 }
 
-static const char *unsent_advice(int cause)
-{
-    switch (cause) {
-    case EPERM:
-        return " (its own firewall refuses the packets)";
-    case EACCES:
-        return " (a route prohibits it, or that is a broadcast address)";
-    case ENETUNREACH:
-    case EHOSTUNREACH:
-        return " (check its routes and links)";
-    case EINVAL:
-        return " (the route may be a black hole)";
-    case ENOBUFS:
-    case EAGAIN:
-        return " (the queue of its interface has no room)";
-    case EAFNOSUPPORT:
-        return " (it lacks that IP version)";
-    default:
-        return "";
-    }
-}
-
 static void append_unsent(struct error *error, const struct refusal_hints *hints)
 {
     for (size_t i = 0; i < REFUSAL_CAUSES && hints->unsent[i].cause; i++) {
         const struct unsent *unsent = &hints->unsent[i];
         text_append(error->text, sizeof error->text, "%s to %s: %s%s",
                     i ? ", nor" : "this host could not send", address_text(&unsent->to).text,
-                    error_words(unsent->cause).text, unsent_advice(unsent->cause));
+                    error_words(unsent->cause).text, udp_send_advice(unsent->cause));
     }
 }
 
@@ -101,14 +79,22 @@ static void append_silence(struct error *error, const struct handshake_plan *pla
                 address_ip_text(first).text, first->port);
     if (hints->last_asked.port != first->port)
         text_append(text, size, " or %u", hints->last_asked.port);
-    if (!hints->silence)
-        text_append(text, size, ": %s", hints->bounce.text);
+    if (hints->stranger.family != AF_UNSPEC)
+        text_append(text, size, ": a response came from %s instead (name that one as the host)",
+                    address_text(&hints->stranger).text);
+    else if (!hints->silence)
+        text_append(text, size, ": %s (is it running with --capacity, and is the port open?)",
+                    hints->bounce.text);
     else if (hints->clocks_differ)
         text_append(text, size, ": a reply came, but %s", code_words(SETUP_BAD_TIME));
     else if (hints->unproven_code)
         text_append(text, size,
                     ": a reply that could not be authenticated has code %u: %s; key ID %u was used",
                     hints->unproven_code, code_words(hints->unproven_code), plan->key_id);
+    else if (hints->babbler.family != AF_UNSPEC)
+        text_append(text, size,
+                    ": %s answers in another protocol (a STAMP port is not the capacity port; check -p)",
+                    address_text(&hints->babbler).text);
     else if (plan->key)
         text_append(text, size,
                     ": a server keeps silent if the key or its ID is wrong, and key ID %u was used "

@@ -30,11 +30,13 @@ struct unsent {
 /* What was seen short of an answer, from which the cause of a silence can be guessed. */
 struct refusal_hints {
     struct address first_asked,
-        last_asked;         /* of the doors that were given up after their requests had left */
-    bool silence;           /* some door neither answered nor bounced */
-    bool clocks_differ;     /* a response was signed with the right key, but at a time too far from ours */
-    unsigned unproven_code; /* of a response that could not be authenticated; 0 if there was none */
-    struct words bounce;    /* the latest ICMP error */
+        last_asked;          /* of the doors that were given up after their requests had left */
+    bool silence;            /* some door neither answered nor bounced */
+    bool clocks_differ;      /* a response was signed with the right key, but at a time too far from ours */
+    unsigned unproven_code;  /* of a response that could not be authenticated; 0 if there was none */
+    struct words bounce;     /* the latest ICMP error */
+    struct address stranger; /* a setup response came from here, where no request had gone */
+    struct address babbler;  /* a door that answered with something else */
     struct unsent unsent[REFUSAL_CAUSES]; /* the first for each cause */
 };
 

@@ -8,7 +8,7 @@ enum { DRIFT_DIVISOR = 1000 };
 
 #define FOREIGN_FOR (10 * NANOS_MINUTE)
 
-static bool agree(const struct offset_range *a, const struct offset_range *b)
+bool offset_ranges_agree(const struct offset_range *a, const struct offset_range *b)
 {
     const int64_t slack = COARSENESS + llabs(a->at - b->at) / DRIFT_DIVISOR;
     return a->low <= b->high + slack && b->low <= a->high + slack;
@@ -22,16 +22,16 @@ static int64_t disagreement(const struct offset_range *range)
 void clock_offset_judge(struct clock_offset *offset, struct sample *sample)
 {
     const struct delays delays = sample_raw_delays(sample);
-    if (delays.rtt != NANOS_UNKNOWN) {
+    if (delays.forward != NANOS_UNKNOWN) {
         const struct offset_range range = {.low = -delays.reverse,
                                            .high = delays.forward,
                                            .at = sample->sent_at,
                                            .clock_steps = sample->clock_steps};
-        sample->offset_jumped =
-            offset->known && (!agree(&range, &offset->last) || range.clock_steps != offset->last.clock_steps);
+        sample->offset_jumped = offset->known && (!offset_ranges_agree(&range, &offset->last) ||
+                                                  range.clock_steps != offset->last.clock_steps);
         if (sample->offset_jumped) {
             offset->jumped_at = range.at;
-            offset->foreign = !agree(&range, &offset->kept) ||
+            offset->foreign = !offset_ranges_agree(&range, &offset->kept) ||
                               (!offset->foreign && range.clock_steps != offset->kept.clock_steps);
         }
         const bool is_better = sample->offset_jumped && disagreement(&range) < disagreement(&offset->kept);

@@ -16,6 +16,9 @@ struct offset_range {
     uint16_t clock_steps;
 };
 
+/* Whether both can be true of one pair of clocks, which drift but were not stepped. */
+bool offset_ranges_agree(const struct offset_range *a, const struct offset_range *b);
+
 /* Starts as zeros. */
 struct clock_offset {
     bool known, foreign;

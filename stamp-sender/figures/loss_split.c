@@ -5,6 +5,11 @@ struct loss_split loss_split_start(enum reflector_kind kind, bool fresh)
     return (struct loss_split){.kind = kind, .fresh = fresh};
 }
 
+void loss_split_free(struct loss_split *split)
+{
+    overtaking_clear(&split->overtaking);
+}
+
 /* While both numbers are equal, a stateless reflector looks like a stateful one that loses only replies. */
 static bool is_stateful(const struct loss_split *split)
 {
@@ -28,6 +33,7 @@ struct loss_directions loss_split_result(const struct loss_split *split)
 
 void loss_split_interrupt(struct loss_split *split)
 {
+    loss_split_free(split);
     *split =
         (struct loss_split){.kind = split->kind, .closed = loss_split_result(split), .early = split->early};
 }
@@ -64,18 +70,6 @@ static bool continues(const struct loss_split *split, const struct sample *sampl
     return !has_turned_stateless(split, sample, step) &&
            step <= (int64_t)(sample->sequence - split->last_sequence) + sample->sent_after +
                        split->lost_lately + split->early.count + split->early.more + sample->numbers - 1;
-}
-
-/* RFC 4737 for the way out: a probe is reordered if a later one got a lower number. */
-static void judge_order(struct loss_split *split, uint32_t number)
-{
-    for (; split->depth && sequence_distance(split->rising[split->depth - 1], number) > 0; split->depth--)
-        split->reordered++;
-    if (split->depth == LOSS_SPLIT_DEPTH) {
-        split->depth /= 2;
-        memcpy(split->rising, split->rising + split->depth, sizeof split->rising / 2);
-    }
-    split->rising[split->depth++] = number;
 }
 
 /* A number at or below the top has come back. */
@@ -141,7 +135,7 @@ static void count_reply(struct loss_split *split, const struct sample *sample)
         split->overtaken_until = sample->sequence + sample->sent_after;
     split->numbers_differ |= sample->number != sample->sequence;
     split->follows_up |= sample->has_follow_up;
-    judge_order(split, sample->number);
+    split->reordered += overtaking_add(&split->overtaking, sample);
 }
 
 /* A hole is final once every probe that was under way beside its neighbours has been settled. */

@@ -8,7 +8,7 @@
 #ifndef SENDER_FIGURES_LOSS_SPLIT_H
 #define SENDER_FIGURES_LOSS_SPLIT_H
 
-#include "stamp-sender/figures/sample.h"
+#include "stamp-sender/figures/overtaking.h"
 #include "stamp-sender/plan/target_options.h"
 
 enum { LOSS_SPLIT_EARLY = 16, LOSS_SPLIT_DEPTH = 32 };
@@ -54,11 +54,11 @@ struct loss_split {
     uint32_t ripening_top, ripens_at;
 
     uint64_t reordered;
-    uint8_t depth;
-    uint32_t rising[LOSS_SPLIT_DEPTH]; /* the latest numbers that no later probe has undercut */
+    struct overtaking overtaking;
 };
 
 struct loss_split loss_split_start(enum reflector_kind kind, bool fresh);
+void loss_split_free(struct loss_split *split);
 
 /* Takes the probes in order. */
 void loss_split_settle(struct loss_split *split, const struct sample *sample);

@@ -18,6 +18,8 @@ struct delays sample_raw_delays(const struct sample *sample)
         return delays;
     delays.residence = residence;
     delays.rtt = elapsed - residence;
+    if (sample->rough_times)
+        return delays;
     delays.forward = sample->t2 - sample->t1;
     delays.reverse = sample->t4 - sample->t3;
     return delays;

@@ -25,6 +25,7 @@ struct sample {
     int64_t sent_at; /* monotonic */
     uint64_t wire_t1;
     int64_t t1, t2, t3, t4;
+    int64_t host_queue; /* its wait in this host's transmit queues, or NANOS_UNKNOWN */
 
     uint32_t sequence;
     uint32_t number;     /* the reflector's sequence number */
@@ -39,6 +40,7 @@ struct sample {
 
     uint8_t fate;                 /* enum sample_fate */
     uint8_t t1_origin, t4_origin; /* enum timestamp_origin */
+    uint8_t stages;               /* of its departure, whose timestamps have come */
     uint8_t t3_method;            /* enum stamp_method of the Follow-Up that corrected T3, or 0 */
     uint8_t ttl, arrival_ttl,
         reply_ttl; /* as sent, as it reached the reflector, as the reply reached us; 0: unknown */
@@ -48,11 +50,15 @@ struct sample {
     bool offset_foreign : 1; /* ... nor the one that the one-way figures are kept under */
     bool awaits_follow_up : 1;
     bool awaits_departure : 1;
+    bool excludes_queues : 1; /* --host-queues exclude */
+    bool rough_times : 1;     /* T2 and T3 are good for the round trip, but not for one-way delays */
+    bool fragmented : 1, reply_fragmented : 1;
     bool
         has_follow_up : 1; /* its reply told when the one before had left, as only a stateful reflector can */
     bool empty_follow_up : 1; /* its reply served the TLV with zeros */
-    bool corrected : 1;
-    bool queued_here : 1, queued_there : 1; /* the better T1 or T3 was SAMPLE_QUEUED later, or more */
+    bool followed_up : 1;     /* a later reply told when its own had left */
+    bool corrected : 1;       /* ... and T3 was set to that */
+    bool queued_there : 1;    /* ... which was SAMPLE_QUEUED later, or more */
     bool reordered : 1, reordered_reverse : 1;
 };
 

@@ -27,11 +27,18 @@ void statistics_reserve(struct statistics *statistics)
     distribution_reserve(&statistics->one_way[REVERSE]);
 }
 
-void statistics_free(struct statistics *statistics)
+static void clear_delays(struct statistics *statistics)
 {
+    distribution_clear(&statistics->host_queue);
     distribution_clear(&statistics->rtt);
     distribution_clear(&statistics->residence);
     clear_one_way(statistics);
+}
+
+void statistics_free(struct statistics *statistics)
+{
+    clear_delays(statistics);
+    loss_split_free(&statistics->split);
 }
 
 void statistics_restart(struct statistics *statistics, int64_t now)
@@ -46,7 +53,7 @@ void statistics_restart(struct statistics *statistics, int64_t now)
     struct loss_split split = statistics->split;
     const struct sample previous = statistics->previous;
     loss_split_restart(&split);
-    statistics_free(statistics);
+    clear_delays(statistics);
     statistics_init(statistics, split.kind, false);
     statistics->split = split;
     statistics->previous = previous;
@@ -69,8 +76,8 @@ static void add_variation(struct statistics *statistics, const struct sample *sa
         return;
     const struct delays before = sample_raw_delays(previous);
     const struct delays after = sample_raw_delays(sample);
-    /* The difference between a corrected T3 and an uncorrected one is not the path's. */
-    const bool comparable = previous->corrected == sample->corrected;
+    /* The difference between a T3 that had its Follow-Up and one that had none is not the path's. */
+    const bool comparable = previous->followed_up == sample->followed_up;
     if (comparable)
         add_difference(&statistics->ipdv_rtt, before.rtt, after.rtt);
     if (sample->offset_jumped || previous->offset_epoch != sample->offset_epoch ||
@@ -116,7 +123,9 @@ static void count_reply(struct statistics *statistics, const struct sample *samp
     counts->t1_origins[sample->t1_origin]++;
     counts->t4_origins[sample->t4_origin]++;
     counts->corrected += sample->corrected;
-    counts->queued_here += sample->queued_here;
+    counts->queued_here += sample->host_queue >= SAMPLE_QUEUED;
+    counts->queue_unknown += sample->stages == DEPARTURE_QUEUE;
+    counts->fragmented_replies += sample->reply_fragmented;
     counts->queued_there += sample->queued_there;
     counts->corrected_by_hardware += sample->corrected && sample->t3_method == METHOD_HARDWARE;
     counts->spanning_step += delays->elapsed == NANOS_UNKNOWN;
@@ -138,6 +147,7 @@ static void add_reply(struct statistics *statistics, const struct sample *sample
     tally_add(&statistics->elapsed, delays.elapsed);
     distribution_add(&statistics->rtt, delays.rtt);
     distribution_add(&statistics->residence, delays.residence);
+    distribution_add(&statistics->host_queue, sample->host_queue);
     add_one_way(statistics, sample, &delays);
     add_variation(statistics, sample);
     for (size_t way = 0; way < DIRECTIONS; way++)
@@ -152,11 +162,13 @@ static void settle(struct statistics *statistics, const struct sample *sample)
     if (statistics->first_t1 == NANOS_UNKNOWN)
         statistics->first_t1 = sample->t1;
     statistics->last_t1 = sample->t1;
+    counts->fragmented += sample->fragmented;
     if (sample->fate == SAMPLE_ANSWERED) {
         statistics->burst = 0;
         add_reply(statistics, sample);
     } else {
         counts->lost++;
+        counts->fragmented_lost += sample->fragmented;
         counts->unsent += sample->fate == SAMPLE_UNSENT;
         counts->bursts += statistics->burst++ == 0;
         counts->longest_burst = MAX(counts->longest_burst, statistics->burst);
@@ -221,6 +233,7 @@ struct summary statistics_summary(const struct statistics *statistics)
         .last_t1 = statistics->last_t1,
         .rtt = distribution_spread(&statistics->rtt),
         .residence = distribution_spread(&statistics->residence),
+        .host_queue = distribution_spread(&statistics->host_queue),
         .elapsed = tally_spread(&statistics->elapsed),
         .ipdv_rtt = tally_spread(&statistics->ipdv_rtt),
         .synchronized = has_one_way && !statistics->unsynchronized,

@@ -19,12 +19,15 @@ struct counts {
     uint64_t corrected, corrected_by_hardware;
     uint64_t spanning_step, bad_timestamps; /* received, but without delays */
     uint64_t offset_jumps, foreign_offset;
-    uint64_t queued_here, queued_there;
+    uint64_t queued_here, queued_there; /* waited SAMPLE_QUEUED or more */
+    uint64_t queue_unknown;             /* the driver did not stamp it */
+    uint64_t fragmented, fragmented_lost, fragmented_replies;
     uint64_t other_size;
 
     /* Not from the window: the owner adds these. */
-    uint64_t socket_drops; /* replies that our own socket dropped */
-    uint64_t missed;       /* sending times that this host could not keep */
+    uint64_t socket_drops;              /* replies that our own socket dropped */
+    uint64_t missed;                    /* sending times that this host could not keep */
+    uint64_t misflagged, format_unsure; /* replies; see time_format.h */
     uint64_t ignored, unauthenticated, icmp_errors;
 };
 
@@ -35,7 +38,7 @@ struct statistics {
     uint64_t earlier_drops; /* by our socket in earlier intervals, whose probes had not yet timed out */
     int64_t dropped_by;     /* Unix time */
     int64_t first_t1, last_t1;
-    struct distribution rtt, residence, one_way[DIRECTIONS];
+    struct distribution rtt, residence, host_queue, one_way[DIRECTIONS];
     struct tally elapsed, ipdv_rtt, ipdv[DIRECTIONS], hops[DIRECTIONS];
 
     uint16_t offset_epoch;
@@ -55,7 +58,7 @@ struct summary {
     uint64_t session_changes;
     int64_t first_t1, last_t1;
 
-    struct spread rtt, residence, one_way[DIRECTIONS], elapsed;
+    struct spread rtt, residence, host_queue, one_way[DIRECTIONS], elapsed;
     struct spread pdv_rtt, pdv[DIRECTIONS];
     struct spread ipdv_rtt, ipdv[DIRECTIONS]; /* of absolute values, without percentiles */
     struct spread hops[DIRECTIONS];

@@ -2,10 +2,19 @@
 
 #include "base/memory.h"
 #include "stamp-sender/figures/clock_offset.h"
+#include "stamp/wire_time.h"
 
 /* How far a Follow-Up may move T3: back, if that was an estimate; forward, by the reflector's own queue. */
 #define CORRECTION_BACK NANOS_MS
 #define CORRECTION_FORWARD NANOS_S
+
+/* The way from a program to the driver takes less than this. A longer one has led through a queue. */
+#define CORRECTION_UNQUEUED (100 * NANOS_US)
+
+/* A reflector's number that has come back, and the probe that it answered. */
+struct numbered {
+    uint32_t number, sequence;
+};
 
 struct window {
     struct window_observer observer;
@@ -14,7 +23,7 @@ struct window {
     uint32_t settled, waiting,
         next;               /* the first probe that is not settled; the first pending; the one to send */
     struct sample *samples; /* by sequence number */
-    uint32_t *by_number;    /* sequence numbers, by the reflector's number */
+    struct numbered *by_number;
     struct clock_offset offset;
 
     bool answered, followed_up;
@@ -36,7 +45,9 @@ struct window *window_create(size_t least, int64_t timeout, uint32_t first_seque
                               .waiting = first_sequence,
                               .next = first_sequence,
                               .samples = memory_new(size, sizeof(struct sample)),
-                              .by_number = memory_new(size, sizeof(uint32_t))};
+                              .by_number = memory_new(size, sizeof(struct numbered))};
+    window->by_number[0].number =
+        1; /* the zeros of any other slot already match no number that belongs there */
     return window;
 }
 
@@ -101,23 +112,23 @@ void window_add(struct window *window, const struct sample *probe)
     struct sample *sample = slot(window, window->next);
     *sample = *probe;
     sample->sequence = window->next++;
-    sample->t2 = sample->t3 = sample->t4 = NANOS_UNKNOWN;
+    sample->t2 = sample->t3 = sample->t4 = sample->host_queue = NANOS_UNKNOWN;
     settle(window, false);
 }
 
-void window_set_departure(struct window *window, uint32_t sequence, struct timestamp departure, bool final)
+void window_take_stamp(struct window *window, uint32_t sequence, struct departure_stamp stamp, unsigned asked)
 {
     struct sample *sample = known(window, sequence);
-    if (!sample || is_settled(window, sample) || departure.origin <= sample->t1_origin)
+    if (!sample || is_settled(window, sample) || (sample->t4 != NANOS_UNKNOWN && stamp.time > sample->t4))
         return;
-    const bool too_early =
-        departure.origin == TIMESTAMP_HARDWARE && departure.time < sample->t1 - TIMESTAMP_CONVERSION_ERROR;
-    if (too_early || (sample->t4 != NANOS_UNKNOWN && departure.time > sample->t4))
-        return;
-    sample->queued_here |= departure.time - sample->t1 >= SAMPLE_QUEUED;
-    sample->t1 = departure.time;
-    sample->t1_origin = (uint8_t)departure.origin;
-    sample->awaits_departure = !final;
+    struct departure departure = {
+        .left = {sample->t1, sample->t1_origin}, .wait = sample->host_queue, .stages = sample->stages};
+    departure_take(&departure, stamp, sample->excludes_queues ? HOST_QUEUES_EXCLUDE : HOST_QUEUES_INCLUDE);
+    sample->t1 = departure.left.time;
+    sample->t1_origin = (uint8_t)departure.left.origin;
+    sample->host_queue = departure.wait;
+    sample->stages = (uint8_t)departure.stages;
+    sample->awaits_departure = !(departure.stages & departure_last_stage(asked));
 }
 
 const struct sample *window_find(const struct window *window, const struct packet_header *copy)
@@ -126,19 +137,34 @@ const struct sample *window_find(const struct window *window, const struct packe
     return sample && sample->fate != SAMPLE_UNSENT && sample->wire_t1 == copy->timestamp ? sample : NULL;
 }
 
+/* Another reflector's Follow-Up may tell when the reply left its transmit queue, and so hide the wait there.
+ */
+static bool may_hide_queue(const struct sample *sample, int64_t moved)
+{
+    return !sample->excludes_queues && !wire_estimate_is_marked(sample->estimates[1]) &&
+           moved > CORRECTION_UNQUEUED;
+}
+
 static const struct sample *apply_follow_up(struct window *window, const struct answer *answer)
 {
-    struct sample *sample = known(window, window->by_number[answer->follow_up_number & window->mask]);
-    if (answer->follow_up_time == NANOS_UNKNOWN || !sample || sample->fate != SAMPLE_ANSWERED ||
-        sample->number != answer->follow_up_number || is_settled(window, sample) || sample->corrected)
+    struct sample *sample =
+        known(window, window->by_number[answer->follow_up_number & window->mask].sequence);
+    if (answer->follow_up_time == NANOS_UNKNOWN || answer->new_format || !sample ||
+        sample->fate != SAMPLE_ANSWERED || sample->number != answer->follow_up_number ||
+        is_settled(window, sample) || sample->corrected)
         return NULL;
     struct sample better = *sample;
     better.t3 = answer->follow_up_time;
     better.t3_method = answer->follow_up_method;
-    better.corrected = true;
+    better.followed_up = better.corrected = true;
     better.awaits_follow_up = false;
     const int64_t moved = nanos_between(sample->t3, better.t3);
-    if (moved == 0 || moved < -CORRECTION_BACK || moved > CORRECTION_FORWARD ||
+    /* A reply that is still in a queue has no timestamp yet, and then the Follow-Up repeats its T3. */
+    if (moved == 0 || may_hide_queue(sample, moved)) {
+        sample->followed_up = !sample->excludes_queues;
+        return NULL;
+    }
+    if (moved < -CORRECTION_BACK || moved > CORRECTION_FORWARD ||
         sample_raw_delays(&better).rtt == NANOS_UNKNOWN)
         return NULL;
     better.queued_there = moved >= SAMPLE_QUEUED;
@@ -161,7 +187,9 @@ static void fill(struct sample *sample, const struct answer *answer)
     sample->spans_step = sample->clock_steps != answer->clock_steps;
     sample->has_follow_up = answer->follow_up_time != NANOS_UNKNOWN;
     sample->empty_follow_up = answer->serves_follow_up && !sample->has_follow_up;
-    sample->corrected = false;
+    sample->reply_fragmented = answer->fragmented;
+    sample->rough_times = answer->rough_times;
+    sample->followed_up = sample->corrected = false;
 }
 
 /* RFC 4737. A lower reflector number with a later T3 is a new session, not reordering. */
@@ -180,6 +208,15 @@ static void judge_order(struct window *window, struct sample *sample)
     }
 }
 
+/* Returns whether this number had come for this probe before. */
+static bool note_number(struct window *window, const struct sample *sample)
+{
+    struct numbered *noted = &window->by_number[sample->number & window->mask];
+    const bool is_noted = noted->number == sample->number && noted->sequence == sample->sequence;
+    *noted = (struct numbered){sample->number, sample->sequence};
+    return is_noted;
+}
+
 static void take_first(struct window *window, struct sample *sample, const struct answer *answer)
 {
     const struct sample *corrected = apply_follow_up(window, answer);
@@ -190,7 +227,7 @@ static void take_first(struct window *window, struct sample *sample, const struc
     sample->awaits_follow_up = answer->serves_follow_up && (window->followed_up || !window->answered);
     /* It is in time by the monotonic clock, so a longer time can only be a step that went unnoticed. */
     sample->spans_step |= nanos_between(sample->t1, sample->t4) > window->timeout + NANOS_S;
-    window->by_number[sample->number & window->mask] = sample->sequence;
+    note_number(window, sample);
     judge_order(window, sample);
     clock_offset_judge(&window->offset, sample);
     emit(window, (struct probe_event){.kind = PROBE_ANSWERED, .sample = sample, .corrected = corrected});
@@ -203,7 +240,9 @@ static void take_another(struct window *window, struct sample *sample, const str
     fill(&copy, answer);
     copy.offset_foreign = window->offset.foreign;
     const bool late = sample->fate == SAMPLE_LOST;
-    const bool new_number = late || (copy.number != sample->number && copy.number != sample->top_number);
+    const bool is_noted = note_number(window, &copy);
+    const bool new_number =
+        late || (!is_noted && copy.number != sample->number && copy.number != sample->top_number);
     if (late) {
         sample->fate = SAMPLE_LATE;
         sample->number = sample->top_number = copy.number;
@@ -231,6 +270,8 @@ static bool is_late(const struct window *window, const struct sample *sample, co
 void window_answer(struct window *window, const struct answer *answer, int64_t now)
 {
     struct sample *sample = slot(window, answer->packet.sender.sequence);
+    if (answer->new_format)
+        clock_offset_forget(&window->offset);
     if (sample->fate == SAMPLE_PENDING && is_late(window, sample, answer, now))
         window_expire(window, sample->sent_at + window->timeout);
     if (sample->fate == SAMPLE_PENDING)

@@ -7,6 +7,7 @@
 
 #include "stamp-sender/figures/sample.h"
 #include "stamp/packet.h"
+#include "udp/departure.h"
 
 struct probe_event {
     enum probe_event_kind {
@@ -35,6 +36,9 @@ struct answer {
     struct timestamp t4;
     uint16_t size, clock_steps;
     uint8_t ttl;
+    bool fragmented;
+    bool rough_times; /* see struct sample */
+    bool new_format;  /* its times were not read in the same way as those of the reply before */
 
     bool serves_follow_up;
     uint32_t follow_up_number;
@@ -57,7 +61,9 @@ uint32_t window_room(const struct window *window);
 /* Takes the next probe, pending or unsent. */
 void window_add(struct window *window, const struct sample *probe);
 
-void window_set_departure(struct window *window, uint32_t sequence, struct timestamp departure, bool final);
+/* Takes a timestamp of a probe's way out. `asked` are the stages that its socket has stamped. */
+void window_take_stamp(struct window *window, uint32_t sequence, struct departure_stamp stamp,
+                       unsigned asked);
 
 /* The probe that a reply answers, by its number and its copy of T1; or NULL. */
 const struct sample *window_find(const struct window *window, const struct packet_header *copy);

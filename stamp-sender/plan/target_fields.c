@@ -1,6 +1,7 @@
 #include "stamp-sender/plan/target_fields.h"
 
 #include "base/units.h"
+#include "clock/clock.h"
 #include "net/dscp.h"
 #include "stamp-sender/plan/target_options.h"
 #include "stamp-sender/tlv/access_report.h"
@@ -25,10 +26,13 @@ const struct field target_path_fields[] = {
     {"interface", 'I', "NAME|ADDR", "send from this interface, VRF or address", &field_text, AT(interface),
      .max = TARGET_INTERFACE_SIZE},
     {"source-port", 0, "N", "send from this port", &field_number, AT(source_port), 0, UINT16_MAX},
+    {"mark", 0, "N", "firewall mark, by which a rule may choose the route", &field_wide_number, AT(mark), 0,
+     UINT32_MAX},
     {"ttl", 't', "N", "TTL or hop limit (default 255)", &field_number, AT(ttl), 1, UINT8_MAX},
     {"dscp", 0, "NAME|N", "mark packets, such as EF or 46", &dscp_field, AT(dscp)},
     {"ecn", 0, "N", "ECN bits, 0 to 3", &field_number, AT(ecn), 0, 3},
     {"size", 's', "N", "UDP payload octets", &field_number, AT(size), 1, PACKET_MAX_SIZE},
+    {"dont-fragment", 0, NULL, "a probe that does not fit the path fails", &field_flag, AT(dont_fragment)},
     {"padding", 0, "random|zero", "what fills a packet up to its size", &field_choice, AT(padding),
      .choices = padding_names},
     {"key-file", 'k', "FILE", "read the shared key from this file", &field_text, AT(key_file),
@@ -56,6 +60,11 @@ const struct field target_probe_fields[] = {
     {"raw-tlv", 0, "[TYPE:]HEX", "add any TLV, to test a reflector; repeats", &raw_tlv_field, AT(tlvs.raw)},
     {"auth", 0, NULL, "authenticated mode", &field_flag, AT(auth)},
     {"ptp", 0, NULL, "PTP timestamp format instead of NTP", &field_flag, AT(ptp)},
+    {"host-queues", 0, "include|exclude",
+     "whether this host's transmit queue counts as delay (default include)", &field_choice, AT(host_queues),
+     .choices = host_queues_names},
+    {"clock-error", 0, "D", "vouch that the clock is synchronized to within D", &field_duration,
+     AT(clock_error), NANOS_US, CLOCK_MOST_VOUCHED},
     {"ssid", 0, "N", "session identifier, 0 for none (default random)", &field_number, AT(ssid), 0,
      UINT16_MAX},
     {"on-zero-ssid", 0, "ACTION", "if replies lack it: continue (default), base or stop", &field_choice,

@@ -46,7 +46,8 @@ int target_options_family(const struct target_options *options)
 
 struct udp_options target_options_socket(const struct target_options *options, int family)
 {
-    struct udp_options socket = {.local = source_address(options), .ttl = (int)options->ttl};
+    struct udp_options socket = {
+        .local = source_address(options), .ttl = (int)options->ttl, .mark = (uint32_t)options->mark};
     if (socket.local.family == AF_UNSPEC)
         socket.interface = options->interface;
     socket.local.family = (uint16_t)family;

@@ -27,6 +27,8 @@ struct target_options {
     bool ipv4, ipv6;
     char interface[TARGET_INTERFACE_SIZE]; /* a name or a source address */
     int64_t ttl, dscp, ecn;
+    int64_t mark; /* 0: none */
+    bool dont_fragment;
     int64_t size; /* 0: as small as can be */
     enum padding_content padding;
 
@@ -37,6 +39,8 @@ struct target_options {
     enum reflector_kind reflector;
     char key_file[SETTINGS_PATH_SIZE];
     bool auth, ptp;
+    enum host_queues host_queues;
+    int64_t clock_error; /* 0: as the kernel says */
 
     int64_t max_loss, max_rtt; /* -1: no limit */
 };
@@ -66,7 +70,7 @@ static inline uint8_t target_options_traffic_class(const struct target_options *
 /* The family that -4, -6 or a source address asks for, or AF_UNSPEC. */
 int target_options_family(const struct target_options *options);
 
-/* The source address, source port, interface and TTL, for a socket of `family`. Refers to `options`. */
+/* The source address, source port, interface, TTL and mark, for a socket of `family`. Refers to `options`. */
 struct udp_options target_options_socket(const struct target_options *options, int family);
 
 #endif

@@ -4,6 +4,7 @@
 #include "net/link.h"
 #include "udp/warm_up.h"
 
+#include <errno.h>
 #include <net/if.h>
 #include <unistd.h>
 
@@ -13,10 +14,16 @@ enum { MOST_BATCHES = 1024 };
 /* The socket's buffers have this size, so that a fast run's replies can wait while the process is held up. */
 enum { BUFFER_SIZE = 4 << 20 };
 
+/* Both are stamped whichever counts, so that the wait between them can be reported. */
+enum { STAGES = DEPARTURE_QUEUE | DEPARTURE_DRIVER };
+
+/* A route, and what is known of its MTU, may change unannounced. For large probes it is looked up this often.
+ */
+#define ROUTE_LIFE NANOS_S
+
 struct endpoint_shared {
     struct loop *loop;
     const struct timestamping *timestamping;
-    bool before_queue;
     struct udp_inbox *inbox;
     uint8_t *outbox; /* room for ENDPOINT_MOST_TOGETHER probes of the largest size */
     struct warm_up *warm_up;
@@ -24,16 +31,14 @@ struct endpoint_shared {
     int link_fd; /* for the counters of interfaces; -1 until an endpoint needs them */
 };
 
-struct endpoint_shared *endpoint_shared_create(struct loop *loop, const struct timestamping *timestamping,
-                                               bool before_queue)
+struct endpoint_shared *endpoint_shared_create(struct loop *loop, const struct timestamping *timestamping)
 {
     struct endpoint_shared *shared = memory_new(1, sizeof *shared);
     *shared = (struct endpoint_shared){.loop = loop,
                                        .timestamping = timestamping,
-                                       .before_queue = before_queue,
                                        .inbox = udp_inbox_create(UDP_MAX_BATCH, DATAGRAM_MAX_SIZE),
                                        .outbox = memory_new(ENDPOINT_MOST_TOGETHER, DATAGRAM_MAX_SIZE),
-                                       .warm_up = warm_up_create(timestamping),
+                                       .warm_up = warm_up_create(timestamping, STAGES),
                                        .link_fd = -1};
     return shared;
 }
@@ -68,23 +73,46 @@ static bool count_interface(const struct endpoint *endpoint, struct link_counts 
 
 bool endpoint_has_kernel_times(const struct endpoint *endpoint)
 {
-    return endpoint->udp && udp_best_departure(endpoint->udp) != TIMESTAMP_USER;
+    return endpoint->udp && udp_stages(endpoint->udp);
+}
+
+static void find_route(struct endpoint *endpoint)
+{
+    endpoint->session->clues.route =
+        udp_route_find(endpoint->udp, &endpoint->remote, target_options_traffic_class(options_of(endpoint)));
+    endpoint->routed_at = clock_monotonic();
 }
 
 static void take_notice(void *context, const struct udp_notice *notice)
 {
-    const struct endpoint *endpoint = context;
+    struct endpoint *endpoint = context;
     if (notice->kind == UDP_DEPARTED) {
-        window_set_departure(endpoint->session->window, notice->id, notice->departure,
-                             notice->departure.origin == udp_best_departure(endpoint->udp));
+        endpoint->session->clues.stages |= notice->stamp.stage;
+        window_take_stamp(endpoint->session->window, notice->id, notice->stamp, udp_stages(endpoint->udp));
         return;
     }
+    endpoint->session->clues.bounce = (struct bounce){
+        .reason = notice->reason, .kind = notice->bounce, .reporter = notice->reporter, .mtu = notice->mtu};
+    if (notice->bounce == BOUNCE_TOO_BIG)
+        find_route(endpoint);
     SESSION_COUNT(endpoint->session, icmp_errors, 1);
     /* A probe begins with its sequence number, so that is what the ICMP message quotes. */
     endpoint->observer.trouble(endpoint->observer.context, notice->has_quote ? &notice->quote : NULL,
                                text_words("%s%s, from %s", notice->reason,
                                           notice->mtu ? text_words(" (MTU %u)", notice->mtu).text : "",
                                           address_ip_text(&notice->reporter).text));
+}
+
+static void report_unsent(struct endpoint *endpoint, uint32_t sequence, int cause)
+{
+    struct clues *clues = &endpoint->session->clues;
+    struct words trouble = text_words("cannot send: %s", error_words(cause).text);
+    clues->send_error = cause;
+    if (cause == EMSGSIZE && !session_exceeds_mtu(endpoint->session, (size_t)options_of(endpoint)->size))
+        find_route(endpoint);
+    if (cause == EMSGSIZE && clues->route.mtu)
+        text_append(trouble.text, sizeof trouble.text, " (MTU %u)", clues->route.mtu);
+    endpoint->observer.trouble(endpoint->observer.context, &sequence, trouble);
 }
 
 bool endpoint_send(struct endpoint *endpoint, size_t count)
@@ -106,6 +134,9 @@ bool endpoint_send(struct endpoint *endpoint, size_t count)
             .remote = endpoint->remote,
             .traffic_class = target_options_traffic_class(options_of(endpoint))};
     }
+    if (probes[0].payload.size > udp_route_sure_size(endpoint->remote.family) &&
+        moment.now - endpoint->routed_at >= ROUTE_LIFE)
+        find_route(endpoint);
     if (warm_up_run(shared->warm_up, endpoint->remote.family, moment.now))
         udp_read_notices(endpoint->udp, take_notice, endpoint);
     /* The clock is read last of all, as this reading stands for the departure if the kernel gives none. */
@@ -118,13 +149,13 @@ bool endpoint_send(struct endpoint *endpoint, size_t count)
         sent += (size_t)MAX(result, 0);
     }
     const int64_t now = clock_monotonic();
+    session->clues.stamped |= sent && endpoint_has_kernel_times(endpoint);
     for (size_t i = 0; i < count; i++) {
         samples[i].awaits_departure = endpoint_has_kernel_times(endpoint);
         session_commit(session, &samples[i], now, i < sent);
     }
     if (result < 0)
-        endpoint->observer.trouble(endpoint->observer.context, &(uint32_t){sequence + (uint32_t)sent},
-                                   text_words("cannot send: %s", error_words(-result).text));
+        report_unsent(endpoint, sequence + (uint32_t)sent, -result);
     return result >= 0;
 }
 
@@ -147,7 +178,7 @@ static bool receive(struct endpoint *endpoint)
             session_receive(endpoint->session, reply, &moment,
                             current ? &(uint32_t){(uint32_t)counts.received} : NULL);
         else
-            SESSION_COUNT(endpoint->session, ignored, 1);
+            session_receive_foreign(endpoint->session, reply);
     }
     return batch.full;
 }
@@ -199,7 +230,8 @@ static bool replace_socket(struct endpoint *endpoint, int family, struct error *
     options.timestamping = endpoint->shared->timestamping;
     options.buffer_size = BUFFER_SIZE;
     options.report_errors = true;
-    options.before_queue = endpoint->shared->before_queue;
+    options.dont_fragment = options_of(endpoint)->dont_fragment;
+    options.stages = STAGES;
     struct udp *udp = udp_open(&options, error);
     if (!udp)
         return false;
@@ -221,6 +253,7 @@ bool endpoint_open(struct endpoint *endpoint, const struct address *remote, stru
         !replace_socket(endpoint, remote->family, error))
         return false;
     endpoint->remote = *remote;
+    find_route(endpoint);
     endpoint->watch = (struct loop_watch){.fd = udp_fd(endpoint->udp), .ready = ready, .context = endpoint};
     return loop_watch(shared->loop, &endpoint->watch, LOOP_READABLE, error);
 }

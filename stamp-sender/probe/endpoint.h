@@ -15,9 +15,7 @@ enum { ENDPOINT_MOST_TOGETHER = 4 };
 /* The buffers and helpers that all endpoints of one loop share. */
 struct endpoint_shared;
 
-/* With `before_queue`, the time of a probe's departure is taken before this host's qdisc. */
-struct endpoint_shared *endpoint_shared_create(struct loop *loop, const struct timestamping *timestamping,
-                                               bool before_queue);
+struct endpoint_shared *endpoint_shared_create(struct loop *loop, const struct timestamping *timestamping);
 void endpoint_shared_destroy(struct endpoint_shared *shared);
 
 struct endpoint_observer {
@@ -38,7 +36,8 @@ struct endpoint {
     struct udp *udp;       /* NULL while it is closed */
     unsigned interface;    /* the index of the interface that the socket is bound to, or 0 */
     struct loop_watch watch;
-    uint32_t drops; /* how many of the socket's drops the session has been told of */
+    int64_t routed_at; /* when the session was last told the route; monotonic */
+    uint32_t drops;    /* how many of the socket's drops the session has been told of */
 };
 
 /*

@@ -74,9 +74,10 @@ struct bytes session_prepare(struct session *session, struct sample *probe, stru
     const size_t least = packet_size(options->auth) + tlv_list_size(&request);
     const struct bytes packet =
         bytes_slice(buffer, 0, request.types & TLV_BIT(TLV_PADDING) ? (size_t)options->size : least);
-    const struct packet_header header = {.sequence = probe->sequence,
-                                         .estimate = wire_estimate_encode(moment->quality, options->ptp),
-                                         .ssid = base ? 0 : (uint16_t)options->ssid};
+    const struct packet_header header = {
+        .sequence = probe->sequence,
+        .estimate = wire_estimate_encode(clock_vouched(moment->quality, options->clock_error), options->ptp),
+        .ssid = base ? 0 : (uint16_t)options->ssid};
     packet_write_request(packet, options->auth, &header);
     tlv_list_ask(packet, options->auth, &request, request_writer(&asking), session->setup.key);
     if (options->padding == PADDING_RANDOM)
@@ -88,7 +89,8 @@ struct bytes session_prepare(struct session *session, struct sample *probe, stru
                              .estimates = {header.estimate},
                              .size = (uint16_t)packet.size,
                              .tlv_types = (tlv_packed_set)request.types,
-                             .ttl = (uint8_t)options->ttl};
+                             .ttl = (uint8_t)options->ttl,
+                             .excludes_queues = options->host_queues == HOST_QUEUES_EXCLUDE};
     return packet;
 }
 
@@ -100,31 +102,57 @@ void session_seal(const struct session *session, struct sample *probe, struct by
     packet_seal(packet, probe->wire_t1, session->setup.options->auth ? session->setup.key : NULL);
 }
 
+bool session_exceeds_mtu(const struct session *session, size_t size)
+{
+    const struct udp_route *route = &session->clues.route;
+    return route->mtu && size + udp_headers_size(route->source.family) > route->mtu;
+}
+
 void session_commit(struct session *session, struct sample *probe, int64_t now, bool sent)
 {
     probe->sent_at = now;
     probe->fate = sent ? SAMPLE_PENDING : SAMPLE_UNSENT;
+    probe->fragmented =
+        sent && !session->setup.options->dont_fragment && session_exceeds_mtu(session, probe->size);
     session->transmitted += sent;
     if (probe->tlv_types & TLV_BIT(TLV_ACCESS_REPORT))
         access_report_sent(session->access, now);
     window_add(session->window, probe);
 }
 
-static struct answer decode(const struct datagram *reply, const struct packet_reply *packet,
-                            const struct tlv_reply *tlvs, const struct moment *moment)
+static struct answer decode(struct session *session, const struct datagram *reply,
+                            const struct packet_reply *packet, const struct tlv_reply *tlvs,
+                            const struct moment *moment, const struct sample *probe)
 {
-    const struct wire_format format = format_of(packet->own.estimate, moment);
+    const int64_t tai_offset = moment->quality.tai_offset;
+    const struct time_evidence evidence = {.t2 = packet->received,
+                                           .t3 = packet->own.timestamp,
+                                           .flagged = format_of(packet->own.estimate, moment),
+                                           .t1 = probe->t1,
+                                           .t4 = reply->arrival.time,
+                                           .at = probe->sent_at};
+    const bool new_format = time_format_judge(&session->time_format, &evidence);
+    const struct time_reading reading = session->time_format.last;
+    const bool sure = reading.trust == READING_SURE;
     const struct tlv_follow_up follow_up = tlv_follow_up_read(tlvs->values[TLV_FOLLOW_UP]);
+    if (!sure || time_reading_is_misflagged(reading)) {
+        SESSION_COUNT(session, misflagged, sure);
+        SESSION_COUNT(session, format_unsure, !sure);
+        session->odd_reading = reading;
+    }
     return (struct answer){.packet = *packet,
-                           .t2 = wire_time_decode(packet->received, format),
-                           .t3 = wire_time_decode(packet->own.timestamp, format),
+                           .t2 = time_reading_decode(reading, packet->received, tai_offset),
+                           .t3 = time_reading_decode(reading, packet->own.timestamp, tai_offset),
                            .t4 = reply->arrival,
                            .size = (uint16_t)reply->payload.size,
                            .clock_steps = (uint16_t)moment->clock_steps,
                            .ttl = reply->ttl,
+                           .fragmented = reply->fragment_size != 0,
+                           .rough_times = reading.trust == READING_ROUGH,
+                           .new_format = new_format,
                            .serves_follow_up = tlvs->fates[TLV_FOLLOW_UP] == TLV_ANSWERED,
                            .follow_up_number = follow_up.sequence,
-                           .follow_up_time = wire_time_decode(follow_up.timestamp, format),
+                           .follow_up_time = time_reading_decode(reading, follow_up.timestamp, tai_offset),
                            .follow_up_method = follow_up.method};
 }
 
@@ -140,9 +168,11 @@ static void take_reply(struct session *session, const struct datagram *reply,
     access_report_take_reply(session->access, &tlvs);
 
     const bool first = probe->fate == SAMPLE_PENDING;
-    const struct answer answer = decode(reply, packet, &tlvs, moment);
+    const struct answer answer = decode(session, reply, packet, &tlvs, moment, probe);
     session->replies += first || probe->fate == SAMPLE_LOST || packet->own.sequence != probe->number;
     window_answer(session->window, &answer, moment->now);
+    if (probe->fate == SAMPLE_LATE)
+        session->clues.latest_reply = MAX(session->clues.latest_reply, moment->now - probe->sent_at);
     if (first && probe->fate == SAMPLE_ANSWERED) {
         const struct view_reply context = {.datagram = reply,
                                            .sent_class = target_options_traffic_class(options),
@@ -155,23 +185,66 @@ static void take_reply(struct session *session, const struct datagram *reply,
     }
 }
 
+static void note_stray(struct session *session, const struct datagram *datagram, enum stray_kind kind,
+                       uint16_t ssid)
+{
+    if (kind >= session->clues.stray.kind)
+        session->clues.stray = (struct stray){
+            .kind = kind, .source = datagram->remote, .size = (uint16_t)datagram->payload.size, .ssid = ssid};
+}
+
+/* It has a timestamp where an authenticated reply has zeros, and has copied our zeros for T1. */
+static bool is_plain_reply(struct bytes payload)
+{
+    const struct packet_reply plain = packet_read_reply(payload, false);
+    return payload.size >= PACKET_SHORTEST_REPLY && plain.own.timestamp && !plain.sender.timestamp;
+}
+
+static enum stray_kind stray_kind_of(const struct session *session, struct bytes payload,
+                                     const struct packet_reply *packet)
+{
+    if (payload.size < PACKET_SHORTEST_REPLY)
+        return STRAY_SHORT;
+    if (!window_find(session->window, &packet->sender))
+        return window_find(session->window, &packet->own) ? STRAY_ECHO : STRAY_UNKNOWN;
+    return packet->own.ssid && packet->own.ssid != session->setup.options->ssid ? STRAY_OTHER_SSID
+                                                                                : STRAY_NONE;
+}
+
 void session_receive(struct session *session, const struct datagram *reply, const struct moment *moment,
                      const uint32_t *interface_received)
 {
     const struct target_options *options = session->setup.options;
     if (options->auth && !packet_verify(reply->payload, session->setup.key)) {
         SESSION_COUNT(session, unauthenticated, 1);
+        note_stray(session, reply, is_plain_reply(reply->payload) ? STRAY_PLAIN : STRAY_UNAUTHENTIC, 0);
         return;
     }
     const struct packet_reply packet = packet_read_reply(reply->payload, options->auth);
-    const struct sample *probe = window_find(session->window, &packet.sender);
-    if (reply->payload.size < PACKET_SHORTEST_REPLY || !probe ||
-        (packet.own.ssid && packet.own.ssid != options->ssid)) {
+    const enum stray_kind kind = stray_kind_of(session, reply->payload, &packet);
+    if (kind != STRAY_NONE) {
         SESSION_COUNT(session, ignored, 1);
+        note_stray(session, reply, kind, packet.own.ssid);
         return;
     }
-    take_reply(session, reply, &packet, probe, moment, interface_received);
+    take_reply(session, reply, &packet, window_find(session->window, &packet.sender), moment,
+               interface_received);
     session->zero_ssid |= options->ssid && !packet.own.ssid;
     if (sends_base_packets(session))
         access_report_abandon(session->access);
+}
+
+void session_receive_foreign(struct session *session, const struct datagram *datagram)
+{
+    const struct packet_reply packet = packet_read_reply(datagram->payload, session->setup.options->auth);
+    SESSION_COUNT(session, ignored, 1);
+    note_stray(session, datagram,
+               window_find(session->window, &packet.sender) ? STRAY_OTHER_SOURCE : STRAY_UNRELATED, 0);
+}
+
+void session_change_reflector(struct session *session)
+{
+    window_change_reflector(session->window);
+    session->time_format = (struct time_format){0};
+    session->clues = (struct clues){.route = session->clues.route};
 }

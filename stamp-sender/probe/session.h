@@ -6,6 +6,8 @@
 #include "clock/clock.h"
 #include "crypto/random.h"
 #include "stamp-sender/figures/statistics.h"
+#include "stamp-sender/figures/time_format.h"
+#include "stamp-sender/probe/clues.h"
 #include "stamp-sender/tlv/access_report.h"
 #include "stamp-sender/tlv/findings.h"
 
@@ -34,6 +36,9 @@ struct session {
     struct statistics statistics[PERIODS];
     struct findings findings;
     struct access_report *access; /* kept among the findings */
+    struct time_format time_format;
+    struct time_reading odd_reading; /* the latest that was misflagged or not sure */
+    struct clues clues;
     struct random random;
     uint32_t transmitted, replies; /* in-profile packets, unless an interface is counted */
     bool zero_ssid;                /* a reply came with its SSID zeroed */
@@ -58,10 +63,19 @@ void session_seal(const struct session *session, struct sample *probe, struct by
                   const struct moment *moment, int64_t t1);
 void session_commit(struct session *session, struct sample *probe, int64_t now, bool sent);
 
+/* Whether a probe of this size is too large for the route, as far as that is known. */
+bool session_exceeds_mtu(const struct session *session, size_t size);
+
 /* Takes a datagram from the reflector's address. `interface_received` is NULL if that count is not used or
  * not known. */
 void session_receive(struct session *session, const struct datagram *reply, const struct moment *moment,
                      const uint32_t *interface_received);
+
+/* Takes a datagram from any other address or port. */
+void session_receive_foreign(struct session *session, const struct datagram *datagram);
+
+/* The next replies come from another reflector. */
+void session_change_reflector(struct session *session);
 
 /* Whether --on-zero-ssid stop has ended it. */
 bool session_is_stopped(const struct session *session);

@@ -9,7 +9,7 @@
 
 void target_shared_init(struct target_shared *shared)
 {
-    shared->endpoints = endpoint_shared_create(shared->loop, shared->timestamping, shared->before_queue);
+    shared->endpoints = endpoint_shared_create(shared->loop, shared->timestamping);
 }
 
 void target_shared_free(struct target_shared *shared)
@@ -52,7 +52,7 @@ static void complete_move(struct target *target)
 {
     struct error error;
     if (endpoint_open(&target->endpoint, &target->next_address, &error))
-        window_change_reflector(target->session.window);
+        session_change_reflector(&target->session);
     else
         target_report_trouble(target, NULL, text_words("%s", error.text));
     target->next_address = (struct address){0};

@@ -15,9 +15,8 @@ struct target;
 struct target_shared {
     struct loop *loop;
     const struct timestamping *timestamping;
-    bool before_queue; /* T1 is taken before this host's qdisc */
-    bool intervals;    /* sessions keep PERIOD_INTERVAL too */
-    size_t history;    /* see struct session_setup */
+    bool intervals; /* sessions keep PERIOD_INTERVAL too */
+    size_t history; /* see struct session_setup */
     /* Each of these may be NULL. */
     void (*event)(struct target *target, const struct probe_event *event);
     void (*trouble)(struct target *target, const uint32_t *sequence, bool is_new); /* see target->trouble */

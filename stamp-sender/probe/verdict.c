@@ -1,33 +1,16 @@
 #include "stamp-sender/probe/verdict.h"
 
 #include "base/units.h"
-
-static bool explain_silence(const struct target *target, const struct summary *summary, struct error *reason)
-{
-    const struct counts *counts = &summary->counts;
-    if (counts->unauthenticated)
-        return error_set(reason, "no reply passed authentication: the key or the mode may differ");
-    if (counts->late)
-        return error_set(reason, "no reply within the timeout of %s; raise it with -W",
-                         units_duration(target->options->timeout).text);
-    if (*target->trouble.text)
-        return error_set(reason, "no reply: %s", target->trouble.text);
-    if (target_address(target)->family == AF_UNSPEC)
-        return error_set(reason, "no reply: the name was not resolved in time");
-    if (counts->ignored)
-        return error_set(reason, "no reply: what came back answers none of our probes");
-    return error_set(reason, "no reply: the reflector may be down or filtered, %s",
-                     target->options->auth
-                         ? "or its key or mode may differ"
-                         : "may not know this session, or may demand a key and authenticated mode");
-}
+#include "stamp-sender/probe/silence.h"
 
 bool verdict_passes(const struct target *target, const struct summary *summary, struct error *reason)
 {
     const struct target_options *options = target->options;
     const struct counts *counts = &summary->counts;
-    if (!counts->received)
-        return explain_silence(target, summary, reason);
+    if (!counts->received) {
+        silence_explain(target, summary, reason);
+        return false;
+    }
     if (session_is_stopped(&target->session))
         return error_set(reason, "stopped, because the reflector zeroes the SSID");
     if (options->max_loss >= 0 && (double)counts->lost * (double)UNITS_WHOLE >

@@ -68,8 +68,9 @@ static void act(struct rig *rig, struct fuzz_input *input)
     else if (action % 8 == 6)
         window_expire(session->window, rig->moment.now);
     else if (action & 8)
-        window_set_departure(session->window, fuzz_octet(input),
-                             (struct timestamp){EPOCH + rig->moment.now, TIMESTAMP_KERNEL}, true);
+        window_take_stamp(session->window, fuzz_octet(input),
+                          (struct departure_stamp){1U << (action >> 4) % 3, EPOCH + rig->moment.now},
+                          DEPARTURE_QUEUE | DEPARTURE_DRIVER);
     else if (action & 16)
         statistics_restart(&session->statistics[PERIOD_INTERVAL], EPOCH + rig->moment.now);
     else
@@ -103,6 +104,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct target_options options = target_options_defaults;
     options.ssid = 1;
     options.timeout = 50 * NANOS_MS;
+    options.host_queues = mode & 16 ? HOST_QUEUES_EXCLUDE : HOST_QUEUES_INCLUDE;
     options.tlvs.choice.types = any_choice(fuzz_octet(&input));
     options.auth = mode & 1;
     options.on_zero_ssid = mode & 2 ? ZERO_SSID_BASE : ZERO_SSID_CONTINUE;
@@ -111,6 +113,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     request_settle(&options.tlvs, true);
     struct rig rig = {{&shared, &options}};
     struct session *session = &rig.target.session;
+    rig.target.endpoint.remote = (struct address){{192, 0, 2, 1}, .port = 862, .family = AF_INET};
     session_init(session,
                  &(struct session_setup){&options, key, .intervals = true, .observer = {show, &rig.target}});
     while (input.size)

@@ -4,10 +4,14 @@
  *   CLOCK_OFFSET=ns            the real-time clock and all packet timestamps are off by this
  *   STEP=ns, STEP_FILE=path    ... and by this much more from the moment at which that file was last changed
  *   SYNCHRONIZED=us            adjtimex says that the clock is kept, to within this
- *   OLD_KERNEL=1               no SCM_TS_OPT_ID
+ *   CLOCK_STATUS=bits          ... but leaves these status bits set, as chrony does with STA_UNSYNC
+ *   OLD_KERNEL=1               no SCM_TS_OPT_ID, and no SO_TIMESTAMPING_NEW as a control message
+ *   OLD_KERNEL=2               ... nor any other SO_TIMESTAMPING
+ *   OLD_OPENSSL=1              EVP_MAC_init without a key does nothing, as before 3.0.3
  *   NO_TIMESTAMPING=1          SO_TIMESTAMPING is refused
  *   NO_DEPARTURES=1            transmit timestamps never come
  *   FAIL_EVERY=n, FAIL_WITH=e  every nth packet of 44 octets or more fails with that errno value
+ *   FAIL_USES_ID=1             ... and uses up a timestamp's id, as before Linux 6.8
  *   SMALL_BUFFER=octets        receive buffers are no larger
  *   SMALL_SEND_BUFFER=octets   send buffers are no larger
  *   NO_IPV6=1                  the kernel has no IPv6
@@ -16,12 +20,13 @@
 #include "preload.h"
 
 #include <netdb.h>
+#include <openssl/evp.h>
 #include <stdio.h>
 #include <sys/stat.h>
 #include <sys/timex.h>
 #include <unistd.h>
 
-enum { TS_OPT_ID = 81, SMALLEST_PROBE = 44 };
+enum { TS_OPT_ID = 81, TIMESTAMPING_OLD = 37, TIMESTAMPING_NEW = 65, SMALLEST_PROBE = 44 };
 
 static void shift(struct timespec *time)
 {
@@ -43,9 +48,15 @@ int clock_gettime(clockid_t clock, struct timespec *time)
 int adjtimex(struct timex *state)
 {
     const long error = setting("SYNCHRONIZED");
-    *state = (struct timex){
-        .status = error ? 0 : STA_UNSYNC, .esterror = error, .maxerror = error ? 10 * error : 16000000};
-    return error ? TIME_OK : TIME_ERROR;
+    *state = (struct timex){.status = error ? (int)setting("CLOCK_STATUS") : STA_UNSYNC,
+                            .esterror = error,
+                            .maxerror = error ? 10 * error : 16000000};
+    return state->status & STA_UNSYNC ? TIME_ERROR : TIME_OK;
+}
+
+int EVP_MAC_init(EVP_MAC_CTX *context, const unsigned char *key, size_t size, const OSSL_PARAM parameters[])
+{
+    return (!key && setting("OLD_OPENSSL")) || REAL(EVP_MAC_init)(context, key, size, parameters);
 }
 
 int recvmmsg(int fd, struct mmsghdr *messages, unsigned count, int flags, struct timespec *timeout)
@@ -61,14 +72,32 @@ int recvmmsg(int fd, struct mmsghdr *messages, unsigned count, int flags, struct
     return received;
 }
 
+static int is_too_new(struct msghdr *message)
+{
+    const int64_t age = setting("OLD_KERNEL");
+    return (age && control_data(message, SOL_SOCKET, TS_OPT_ID)) ||
+           (age && control_data(message, SOL_SOCKET, TIMESTAMPING_NEW)) ||
+           (age > 1 && control_data(message, SOL_SOCKET, TIMESTAMPING_OLD));
+}
+
+/* An empty datagram takes the id in place of the one that fails. */
+static void use_up_id(int fd, struct msghdr message)
+{
+    message.msg_iovlen = 0;
+    sendmsg(fd, &message, 0);
+}
+
 int sendmmsg(int fd, struct mmsghdr *messages, unsigned count, int flags)
 {
     static _Thread_local int64_t packets;
     const int64_t every = setting("FAIL_EVERY");
-    if (setting("OLD_KERNEL") && control_data(&messages->msg_hdr, SOL_SOCKET, TS_OPT_ID))
+    if (is_too_new(&messages->msg_hdr))
         return fail(EINVAL);
-    if (every && messages->msg_hdr.msg_iov->iov_len >= SMALLEST_PROBE && ++packets % every == 0)
+    if (every && messages->msg_hdr.msg_iov->iov_len >= SMALLEST_PROBE && ++packets % every == 0) {
+        if (setting("FAIL_USES_ID"))
+            use_up_id(fd, messages->msg_hdr);
         return fail((int)setting("FAIL_WITH"));
+    }
     return REAL(sendmmsg)(fd, messages, count, flags);
 }
 

@@ -11,7 +11,8 @@
  *   NIC_LATE=ns                a transmit timestamp is held back this long
  *   NIC_STEP=ns                its clock is stepped by this, a third of a second after it is opened
  *
- * Each change of its setting is written to standard error.
+ * Each change of its setting is written to standard error, and so is the first packet that asks for a
+ * transmit timestamp.
  */
 #include "preload.h"
 
@@ -23,6 +24,7 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
+#include <linux/errqueue.h>
 #include <linux/ethtool.h>
 #include <linux/net_tstamp.h>
 #include <linux/ptp_clock.h>
@@ -40,6 +42,7 @@ struct held_stamp {
 static struct hwtstamp_config config;
 static int clock_fd = -1;
 static int64_t opened_at;
+static _Atomic int was_asked;
 static _Thread_local struct held_stamp held[HELD];
 
 __attribute__((constructor)) static void power_on(void)
@@ -168,10 +171,29 @@ static void stamp_arrival(int fd, struct msghdr *message)
         times[2] = timespec_of(nic_time(nanos_of(times[0]) + setting("NIC_RX_SHIFT")));
 }
 
+int sendmmsg(int fd, struct mmsghdr *messages, unsigned count, int flags)
+{
+    const uint32_t *asked = control_data(&messages->msg_hdr, SOL_SOCKET, SO_TIMESTAMPING);
+    if (asked && *asked & SOF_TIMESTAMPING_TX_HARDWARE && !was_asked) {
+        was_asked = 1;
+        fputs("NIC asked to stamp a departure\n", stderr);
+    }
+    return REAL(sendmmsg)(fd, messages, count, flags);
+}
+
+static int is_from_driver(struct msghdr *message)
+{
+    const struct sock_extended_err *report = control_data(message, IPPROTO_IP, IP_RECVERR);
+    report = report ? report : control_data(message, IPPROTO_IPV6, IPV6_RECVERR);
+    return report && report->ee_info == SCM_TSTAMP_SND;
+}
+
 /* The NIC's transmit timestamp is a message of its own, without the kernel's time. */
 static void hold_departure(int fd, struct msghdr *message)
 {
     static _Thread_local int64_t packets;
+    if (!was_asked || !is_from_driver(message))
+        return;
     struct timespec *times =
         stampable(fd, message, SOF_TIMESTAMPING_RAW_HARDWARE | SOF_TIMESTAMPING_OPT_TX_SWHW, &packets);
     struct held_stamp *stamp = held;

@@ -7,6 +7,7 @@ from programs import REFLECTOR, Reflector, measure, preload, sender
 TX_ON, TX_ONE_STEP, FILTER_ALL, FILTER_PTP = 1, 2, 1, 12
 SHIFT = 12000
 PROBES = "-c", 60, "-i", "10ms"
+HARDWARE = "--timestamps", "hardware"
 
 
 def nic(**settings):
@@ -54,13 +55,36 @@ def test_auto_changes_nothing_and_uses_what_is_on(pair):
         (running_nic(), "hardware"),
     ):
         run = measure(client, "-c", 20, "-i", "10ms", server.ip4, env=environment)
-        assert run.summary["timestamps"]["t4"] == origin and "NIC set" not in run.stderr
+        assert run.summary["timestamps"]["t4"] == origin and run.stderr == ""
+        assert run.summary["timestamps"]["t1"] == "kernel"
     assert (
         measure(
             client, "-c", 2, "-i", "10ms", "--timestamps", "kernel", server.ip4, env=running_nic()
         ).summary["timestamps"]["t4"]
         == "kernel"
     )
+
+
+def test_auto_leaves_the_transmit_timestamp_to_a_ptp_daemon(pair):
+    client, server = pair
+    reflector = Reflector(server, env=running_nic())
+    summary = measure(client, *PROBES, "--tlv", "follow-up,timestamp-info", server.ip4).summary
+    assert summary["tlvs"]["timestamp_info"]["method_in"] == "hardware" and "NIC" not in reflector.log
+    assert summary["timestamps"]["follow_up"] > 50 and reflector.counter("timestamp_fallbacks_transmit") == 0
+    assert "NIC asked" in measure(client, "-c", 1, *HARDWARE, server.ip4, env=running_nic()).stderr
+
+
+def test_a_bridge_has_the_clock_of_its_port(pair):
+    client, server = pair
+    server.sh("ip link add br0 type bridge; ip addr flush dev eth0; ip link set eth0 master br0")
+    server.address("br0", 1, 2)
+    server.await_link("br0")
+    reflector = Reflector(server, *HARDWARE, "-I", "br0", env=nic())
+    summary = measure(client, *PROBES, "--tlv", "timestamp-info", server.ip4).summary
+    assert "NIC set to tx 1 filter 1" in reflector.log
+    assert summary["tlvs"]["timestamp_info"]["method_in"] == "hardware"
+    done = server.run(REFLECTOR, *HARDWARE, "-I", "br0", "-p", 863, check=False)
+    assert done.returncode == 2 and "no hardware timestamps on br0" in done.stderr
 
 
 def test_setting_is_only_widened(pair):
@@ -71,7 +95,7 @@ def test_setting_is_only_widened(pair):
         "NIC set to tx 2 filter 1"
         in sender(client, *flags, env=nic(TX=TX_ONE_STEP, FILTER=FILTER_PTP)).stderr
     )
-    assert sender(client, *flags, env=running_nic()).stderr == ""
+    assert "NIC set" not in sender(client, *flags, env=running_nic()).stderr
 
 
 @pytest.mark.parametrize("kind", [1, 2])
@@ -92,8 +116,8 @@ def test_hardware_fails_without_such_a_nic(pair):
 
 def test_missing_timestamps_fall_back_and_are_counted(pair):
     client, server = pair
-    reflector = Reflector(server, env=running_nic(MISS_EVERY=4))
-    summary = measure(client, *PROBES, server.ip4, env=running_nic(MISS_EVERY=3)).summary
+    reflector = Reflector(server, *HARDWARE, env=running_nic(MISS_EVERY=4))
+    summary = measure(client, *PROBES, *HARDWARE, server.ip4, env=running_nic(MISS_EVERY=3)).summary
     for counts in summary["timestamps"]["t1_counts"], summary["timestamps"]["t4_counts"]:
         assert counts["kernel"] + counts["hardware"] == 60 and 20 <= counts["kernel"] < 35
     assert summary["timestamps"]["follow_up"] == 59 and summary["rtt_ns"]["max"] < 10**8
@@ -107,7 +131,7 @@ def test_missing_timestamps_fall_back_and_are_counted(pair):
 def test_late_transmit_timestamps(pair, late, origin):
     client, server = pair
     Reflector(server)
-    summary = measure(client, *PROBES, server.ip4, env=running_nic(LATE=late)).summary
+    summary = measure(client, *PROBES, *HARDWARE, server.ip4, env=running_nic(LATE=late)).summary
     assert (
         summary["timestamps"]["t1"] == origin
         and summary["received"] == 60
@@ -119,7 +143,7 @@ def test_late_transmit_timestamps(pair, late, origin):
 def test_stepped_nic_clock(pair, step):
     client, server = pair
     Reflector(server)
-    summary = measure(client, *PROBES, server.ip4, env=running_nic(STEP=step)).summary
+    summary = measure(client, *PROBES, *HARDWARE, server.ip4, env=running_nic(STEP=step)).summary
     assert summary["timestamps"]["t4"] == "hardware" and summary["excluded"] == {
         "clock_step": 0,
         "bad_timestamps": 0,

@@ -51,6 +51,9 @@ static const char *const columns[] = {
     "ipdv_reverse_mean_ns=ipdv_ns.reverse.mean",
     "failure",
     "notes",
+    "host_queue_ns",
+    "host_queue_p50_ns=host_queue_ns.p50",
+    "host_queue_max_ns=host_queue_ns.max",
 };
 
 static void begin(const struct target *target)

@@ -110,6 +110,12 @@ static void write_ipdv(const struct series *series)
     }
 }
 
+static void write_host_queue(const struct series *series)
+{
+    const struct tally *waits = &series->statistics->host_queue.tally;
+    write_sum(series, "", waits->sum, waits->count);
+}
+
 #define COUNT(member) .count = offsetof(struct counts, member)
 
 static const struct family families[] = {
@@ -131,6 +137,8 @@ static const struct family families[] = {
     {"one_way_delay_seconds", "histogram", "one-way delay, while both clocks are synchronized",
      write_one_way},
     {"ipdv_seconds", "summary", "absolute difference between the delays of consecutive probes", write_ipdv},
+    {"host_queue_seconds", "summary", "wait of answered probes in this host's transmit queues",
+     write_host_queue},
 };
 
 /* The cursor counts through all targets for each metric in turn. */

@@ -37,20 +37,62 @@ static void on_host(const struct notes *notes, const struct target *target, cons
 static void on_queues(const struct notes *notes, const struct target *target, const struct counts *counts)
 {
     const uint64_t stray = 1 + counts->received / STRAY_ONE_IN;
+    const bool excludes = target->options->host_queues == HOST_QUEUES_EXCLUDE;
     if (counts->queued_here > stray)
-        say_count(
-            notes, "queues", counts->queued_here, "probe",
-            "waited 5 ms or more in this host, which the delays leave out; --timestamps user includes it");
+        say_count(notes, "queues", counts->queued_here, "probe",
+                  excludes ? "waited 5 ms or more in this host's queue, which the delays leave out"
+                           : "waited 5 ms or more in this host's queue, which the delays include; "
+                             "--host-queues exclude leaves it out");
+    if (excludes && counts->queue_unknown > stray)
+        say_count(notes, "queues", counts->queue_unknown, "probe",
+                  "got no timestamp from the driver, so their delays include this host's queue");
     if (counts->queued_there > stray)
         say_count(notes, "queues", counts->queued_there, "sample",
-                  "waited 5 ms or more in the reflector's transmit queue. Corrected samples leave that out "
-                  "and the others include it; with --tlv none all do");
+                  "waited 5 ms or more in the reflector, or in a transmit queue that it excludes. Corrected "
+                  "samples leave that out and the others include it; with --tlv none all do");
     /* Follow-Up never corrects the last sample, so it has failed only if it corrected under half of the rest.
      */
     if (follow_up_told_a_time(findings_kept(&target->session.findings, TLV_FOLLOW_UP)) &&
         2 * counts->corrected + 2 < counts->received)
         say_count(notes, "queues", counts->received - counts->corrected, "sample",
                   "that Follow-Up did not correct include the reflector's own transmit path and queue");
+}
+
+static void on_fragments(const struct notes *notes, const struct target *target, const struct counts *counts)
+{
+    const struct udp_route *route = &target->session.clues.route;
+    const bool is_still_so =
+        session_exceeds_mtu(&target->session, target_options_probe_size(target->options));
+    if (counts->fragmented)
+        notes_say(notes, "size", "%" PRIu64 " probe%s fragmented%s%s", counts->fragmented,
+                  counts->fragmented == 1 ? " was" : "s were",
+                  is_still_so ? text_words(" to fit an MTU of %u; -s %u is the largest size that fits",
+                                           route->mtu, route->mtu - udp_headers_size(route->source.family))
+                                    .text
+                              : "",
+                  counts->fragmented_lost
+                      ? ". One dropped fragment loses a probe, so the size may be the cause of the loss"
+                      : "");
+    if (counts->fragmented_replies)
+        notes_say(notes, "size", "%" PRIu64 " repl%s in fragments", counts->fragmented_replies,
+                  counts->fragmented_replies == 1 ? "y came" : "ies came");
+}
+
+static void on_format(const struct notes *notes, const struct target *target, const struct counts *counts)
+{
+    const struct time_reading reading = target->session.odd_reading;
+    const char *flag = reading.flagged_ptp ? "PTP" : "NTP";
+    if (counts->misflagged && reading.trust == READING_SURE)
+        notes_say(notes, "clocks",
+                  "the reflector flags its timestamps as %s, but writes %s; they were read as written", flag,
+                  time_reading_name(reading));
+    if (counts->format_unsure)
+        notes_say(notes, "clocks",
+                  "%" PRIu64 " sample%s without the delays that depend on the reflector's timestamps: they "
+                  "are flagged as %s, but "
+                  "may be in %s format. Two replies tell, unless the interval is whole seconds; try -i 900ms",
+                  counts->format_unsure, text_plural(counts->format_unsure), flag,
+                  reading.flagged_ptp ? "NTP" : "PTP");
 }
 
 static void on_clocks(const struct notes *notes, const struct summary *summary)
@@ -106,6 +148,8 @@ void notes_on_run(const struct notes *notes, const struct target *target, const 
 {
     on_host(notes, target, &summary->counts);
     on_queues(notes, target, &summary->counts);
+    on_fragments(notes, target, &summary->counts);
+    on_format(notes, target, &summary->counts);
     on_clocks(notes, summary);
     on_reflector(notes, target, summary);
 }

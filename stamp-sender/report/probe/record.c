@@ -30,6 +30,7 @@ static void describe_reply(json_t *record, const struct sample *sample)
     SET(record, "reverse_ns", output_json_nanos(delays.reverse));
     SET(record, "residence_ns", output_json_nanos(delays.residence));
     SET(record, "elapsed_ns", output_json_nanos(delays.elapsed));
+    SET(record, "host_queue_ns", output_json_nanos(sample->host_queue));
     SET(record, "clocks_synchronized", json_boolean(sample_is_synchronized(sample)));
     SET(record, "reordered", json_boolean(sample->reordered));
     SET(record, "hops",
@@ -128,6 +129,9 @@ static void describe_counts(json_t *record, const struct summary *summary)
     SET(record, "ignored", output_json_total(counts->ignored));
     SET(record, "auth_failures", output_json_total(counts->unauthenticated));
     SET(record, "icmp_errors", output_json_total(counts->icmp_errors));
+    SET(record, "fragmented",
+        json_pack("{so so}", "probes", output_json_total(counts->fragmented), "replies",
+                  output_json_total(counts->fragmented_replies)));
     SET(record, "session_changes", output_json_total(summary->session_changes));
 }
 
@@ -139,6 +143,7 @@ static void describe_delays(json_t *record, const struct summary *summary)
     SET(record, "reverse_ns", full(&summary->one_way[REVERSE]));
     SET(record, "residence_ns", full(&summary->residence));
     SET(record, "elapsed_ns", moments(&summary->elapsed));
+    SET(record, "host_queue_ns", full(&summary->host_queue));
     SET(record, "pdv_ns", variation(full, &summary->pdv_rtt, summary->pdv));
     SET(record, "ipdv_ns", variation(moments, &summary->ipdv_rtt, summary->ipdv));
     SET(record, "hops", ways(extremes(&summary->hops[FORWARD]), extremes(&summary->hops[REVERSE])));
@@ -172,6 +177,7 @@ json_t *record_summary(const struct target *target, const struct summary *summar
     SET(record, "time_ns", output_json_nanos(summary->first_t1));
     SET(record, "end_time_ns", output_json_nanos(summary->last_t1));
     SET(record, "ssid", json_integer(target->options->ssid));
+    SET(record, "host_queues", json_string(host_queues_names[target->options->host_queues]));
     describe_counts(record, summary);
     describe_delays(record, summary);
     if (period == PERIOD_RUN) {

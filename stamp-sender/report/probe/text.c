@@ -173,6 +173,7 @@ static void print_delays(const struct summary *summary)
     print_spread(summary->synchronized ? "forward" : "forward?", &summary->one_way[FORWARD]);
     print_spread(summary->synchronized ? "reverse" : "reverse?", &summary->one_way[REVERSE]);
     print_spread("residence", &summary->residence);
+    print_spread("host queue", &summary->host_queue);
     print_spread("PDV forward", &summary->pdv[FORWARD]);
     print_spread("PDV reverse", &summary->pdv[REVERSE]);
     print_spread("IPDV forward", &summary->ipdv[FORWARD]);

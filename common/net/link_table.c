@@ -1,0 +1,153 @@
+#include "net/link_table.h"
+
+#include "base/memory.h"
+#include "net/link.h"
+
+#include <errno.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include <linux/rtnetlink.h>
+
+/* The kernel fills no more than this with each part of a dump. */
+enum { PART_SIZE = 32768 };
+
+/* It lets devices be stacked no deeper. */
+enum { MOST_NESTED = 8 };
+
+/* A dump that interfaces changed under is begun again so often. */
+enum { TRIES = 4 };
+
+/* The value of the attribute of that type in a list of them; empty if there is none. */
+static struct bytes attribute(struct bytes list, unsigned type)
+{
+    struct rtattr header;
+    for (; list.size >= sizeof header; list = bytes_from(list, RTA_ALIGN(header.rta_len))) {
+        bytes_read(list, 0, &header, sizeof header);
+        if (header.rta_len < sizeof header)
+            break;
+        if ((header.rta_type & NLA_TYPE_MASK) == type)
+            return bytes_slice(list, sizeof header, header.rta_len - sizeof header);
+    }
+    return (struct bytes){0};
+}
+
+static bool is_text(struct bytes value, const char *text)
+{
+    return value.size == strlen(text) + 1 && memcmp(value.data, text, value.size) == 0;
+}
+
+static struct link_entry read_entry(struct bytes message)
+{
+    struct ifinfomsg info;
+    bytes_read(message, 0, &info, sizeof info);
+    const struct bytes list = bytes_from(message, NLMSG_ALIGN(sizeof info));
+    const struct bytes kind = attribute(attribute(list, IFLA_LINKINFO), IFLA_INFO_KIND);
+    const struct bytes name = attribute(list, IFLA_IFNAME);
+    struct link_entry entry = {.index = info.ifi_index, .is_vrf = is_text(kind, "vrf")};
+    bytes_read(name, 0, entry.name, MIN(name.size, sizeof entry.name - 1));
+    bytes_read(attribute(list, IFLA_MASTER), 0, &entry.master, sizeof entry.master);
+    /* The same attribute names a veth's other end, and an interface in another namespace. */
+    if (!is_text(kind, "veth") && !attribute(list, IFLA_LINK_NETNSID).size)
+        bytes_read(attribute(list, IFLA_LINK), 0, &entry.parent, sizeof entry.parent);
+    return entry;
+}
+
+static void add_entry(struct link_table *table, struct link_entry entry)
+{
+    if (!(table->count & (table->count + 1))) /* its room is one less than a power of two */
+        table->entries = memory_resize(table->entries, 2 * table->count + 1, sizeof entry);
+    table->entries[table->count++] = entry;
+    table->has_vrf |= entry.is_vrf;
+}
+
+/* Returns 0, EINTR if interfaces changed meanwhile, or another errno value. */
+static int dump(int fd, struct link_table *table, struct bytes buffer)
+{
+    const struct {
+        struct nlmsghdr header;
+        struct ifinfomsg body;
+    } request = {
+        {.nlmsg_len = sizeof request, .nlmsg_type = RTM_GETLINK, .nlmsg_flags = NLM_F_REQUEST | NLM_F_DUMP}};
+    bool changed = false;
+    table->count = 0;
+    /* The kernel makes each part before the call that asks for it, or takes the one before, returns. */
+    for (ssize_t size = send(fd, &request, sizeof request, 0); size > 0;) {
+        struct nlmsghdr header;
+        size = recv(fd, buffer.data, buffer.size, 0);
+        for (struct bytes rest = {buffer.data, (size_t)MAX(size, 0)}; rest.size;
+             rest = bytes_from(rest, NLMSG_ALIGN(header.nlmsg_len))) {
+            bytes_read(rest, 0, &header, sizeof header);
+            changed |= header.nlmsg_flags & NLM_F_DUMP_INTR;
+            if (header.nlmsg_type == NLMSG_DONE)
+                return changed ? EINTR : 0;
+            if (header.nlmsg_type != RTM_NEWLINK || header.nlmsg_len < sizeof header)
+                return EPROTO;
+            add_entry(table, read_entry(bytes_slice(rest, sizeof header, header.nlmsg_len - sizeof header)));
+        }
+    }
+    return errno;
+}
+
+static int compare_indexes(const void *a, const void *b)
+{
+    return ((const struct link_entry *)a)->index - ((const struct link_entry *)b)->index;
+}
+
+struct link_table *link_table_read(struct error *error)
+{
+    const int fd = link_open(false, error);
+    if (fd < 0)
+        return NULL;
+    struct link_table *table = memory_new(1, sizeof *table);
+    const struct bytes buffer = {memory_new(1, PART_SIZE), PART_SIZE};
+    int failure = EINTR;
+    for (int i = 0; i < TRIES && failure == EINTR; i++)
+        failure = dump(fd, table, buffer);
+    close(fd);
+    free(buffer.data);
+    if (table->count && (!failure || failure == EINTR)) {
+        qsort(table->entries, table->count, sizeof *table->entries, compare_indexes);
+        return table;
+    }
+    error_format(error, "cannot list the interfaces: %s", error_words(failure).text);
+    link_table_free(table);
+    return NULL;
+}
+
+void link_table_free(struct link_table *table)
+{
+    if (table)
+        free(table->entries);
+    free(table);
+}
+
+const struct link_entry *link_table_find(const struct link_table *table, int index)
+{
+    return bsearch(&(struct link_entry){.index = index}, table->entries, table->count, sizeof *table->entries,
+                   compare_indexes);
+}
+
+const struct link_entry *link_table_vrf(const struct link_table *table, int index)
+{
+    const struct link_entry *entry = table && table->has_vrf ? link_table_find(table, index) : NULL;
+    for (int depth = 0; entry && !entry->is_vrf; depth++)
+        entry = depth < MOST_NESTED ? link_table_find(table, entry->master) : NULL;
+    return entry;
+}
+
+static bool is_below(const struct link_table *table, const struct link_entry *lower, int upper, int depth)
+{
+    for (size_t i = 0; depth < MOST_NESTED && i < table->count; i++) {
+        const struct link_entry *above = &table->entries[i];
+        if ((lower->master == above->index || above->parent == lower->index) &&
+            (above->index == upper || is_below(table, above, upper, depth + 1)))
+            return true;
+    }
+    return false;
+}
+
+bool link_table_is_below(const struct link_table *table, const struct link_entry *lower, int upper)
+{
+    return is_below(table, lower, upper, 0);
+}

@@ -1,0 +1,89 @@
+#include "stamp-reflector/daemon/interfaces.h"
+
+#include "base/log.h"
+#include "net/link.h"
+
+#include <unistd.h>
+
+static bool any_is_bound(const struct config_listeners *listeners)
+{
+    for (size_t i = 0; i < listeners->count; i++)
+        if (*listeners->entries[i].interface)
+            return true;
+    return false;
+}
+
+/* A socket is bound to an interface's number, and one that is deleted and made again has another. */
+static void rebind(const struct status *parts, size_t index)
+{
+    const struct config_listener *entry = &parts->listeners->entries[index];
+    size_t moved = 0;
+    struct error error;
+    for (size_t i = 0; *entry->interface && if_nametoindex(entry->interface) && i < parts->worker_count;
+         i++) {
+        const struct udp *udp = worker_socket(parts->workers[i], index);
+        if (!udp || udp_is_on_interface(udp, entry->interface))
+            continue;
+        if (udp_bind_interface(udp, entry->interface, &error))
+            moved++;
+        else
+            log_event("%s", error.text);
+    }
+    if (moved > 1)
+        log_event("%s was made anew; until a restart, one thread answers all on %s", entry->interface,
+                  address_text(&entry->address).text);
+}
+
+static void hand_out_links(struct interfaces *interfaces)
+{
+    const struct status *parts = interfaces->parts;
+    struct error error;
+    struct link_table *fresh = link_table_read(&error);
+    if (!fresh) {
+        log_event("%s; a listener that is bound to no VRF may not answer in one", error.text);
+        return;
+    }
+    for (size_t i = 0; i < parts->worker_count; i++)
+        worker_set_links(parts->workers[i], fresh);
+    if (parts->capacity)
+        capacity_server_set_links(parts->capacity, fresh);
+    link_table_free(interfaces->links);
+    interfaces->links = fresh;
+}
+
+static void changed(void *context, unsigned events)
+{
+    struct interfaces *interfaces = context;
+    link_drain(interfaces->watch.fd);
+    for (size_t i = 0; i < interfaces->parts->listeners->count; i++)
+        rebind(interfaces->parts, i);
+    if (interfaces->parts->capacity)
+        capacity_server_rebind(interfaces->parts->capacity);
+    hand_out_links(interfaces);
+}
+
+bool interfaces_follow(struct interfaces *interfaces, struct loop *loop, const struct status *parts,
+                       struct error *error)
+{
+    const int fd = link_open(true, error);
+    if (fd < 0)
+        return !any_is_bound(parts->listeners);
+    *interfaces =
+        (struct interfaces){.parts = parts, .watch = {.fd = fd, .ready = changed, .context = interfaces}};
+    hand_out_links(interfaces);
+    return loop_watch(loop, &interfaces->watch, LOOP_READABLE, error);
+}
+
+bool interfaces_need_binding(const struct interfaces *interfaces)
+{
+    const struct status *parts = interfaces->parts;
+    return parts && (any_is_bound(parts->listeners) ||
+                     (parts->capacity && interfaces->links && interfaces->links->has_vrf));
+}
+
+void interfaces_close(struct interfaces *interfaces)
+{
+    if (interfaces->parts)
+        close(interfaces->watch.fd);
+    link_table_free(interfaces->links);
+}

@@ -1,0 +1,273 @@
+#include "stamp-sender/probe/silence.h"
+
+#include "base/units.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdarg.h>
+
+/* Each clue adds to what was seen. They are asked from the most telling on, and the first advice stands. */
+struct account {
+    const struct target *target;
+    const struct target_options *options;
+    const struct counts *counts;
+    const struct clues *clues;
+    char seen[400], advice[300];
+};
+
+static PRINTF_LIKE(2) void saw(struct account *account, const char *format, ...)
+{
+    va_list arguments;
+    text_append(account->seen, sizeof account->seen, "%s", *account->seen ? "; " : "");
+    const size_t used = strlen(account->seen);
+    va_start(arguments, format);
+    vsnprintf(account->seen + used, sizeof account->seen - used, format, arguments);
+    va_end(arguments);
+}
+
+static PRINTF_LIKE(2) void advise(struct account *account, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    if (!*account->advice)
+        vsnprintf(account->advice, sizeof account->advice, format, arguments);
+    va_end(arguments);
+}
+
+static int family_of(const struct account *account)
+{
+    return target_address(account->target)->family;
+}
+
+static void advise_size(struct account *account, uint32_t mtu)
+{
+    const uint32_t headers = udp_headers_size(family_of(account));
+    if (mtu > headers)
+        advise(account, "try -s %u, the largest size that fits", mtu - headers);
+    advise(account, "try a smaller size (-s)");
+}
+
+static void on_late_replies(struct account *account)
+{
+    const int64_t latest = account->clues->latest_reply;
+    if (!account->counts->late)
+        return;
+    saw(account, "none came within the timeout of %s, but %" PRIu64 " after up to %s",
+        units_duration(account->options->timeout).text, account->counts->late, units_delay(latest).text);
+    advise(account, "raise it with -W %s", units_duration((2 * latest / NANOS_MS + 1) * NANOS_MS).text);
+}
+
+static void on_strays(struct account *account)
+{
+    const struct stray *stray = &account->clues->stray;
+    const struct words source = address_text(&stray->source);
+    switch (stray->kind) {
+    case STRAY_OTHER_SOURCE:
+        saw(account, "answers came from %s, which is not where the probes went", source.text);
+        advise(
+            account,
+            "probe %s instead, or make the reflector listen on the address that is probed, or mend the NAT",
+            source.text);
+        break;
+    case STRAY_OTHER_SSID:
+        saw(account, "%s answers with SSID %u, not our %d", source.text, stray->ssid,
+            (int)account->options->ssid);
+        advise(account, "try --ssid %u", stray->ssid);
+        break;
+    case STRAY_PLAIN:
+        saw(account, "no reply passed authentication, as %s answers in unauthenticated mode", source.text);
+        advise(account, "leave out --auth, or give the reflector --auth and the key");
+        break;
+    case STRAY_ECHO:
+        saw(account, "%s sends the probes back unchanged, so it is an echo service and no reflector",
+            source.text);
+        advise(account, "check the port (-p)");
+        break;
+    case STRAY_UNAUTHENTIC:
+        saw(account, "no reply passed authentication, though %s answered with %u octets", source.text,
+            stray->size);
+        advise(account, "compare the two keys, as the key or the mode may differ");
+        break;
+    case STRAY_SHORT:
+    case STRAY_UNKNOWN:
+        saw(account, "what came back from %s (%u octets) %s", source.text, stray->size,
+            stray->kind == STRAY_SHORT ? "is too short for a reply" : "answers none of our probes");
+        advise(account,
+               "check that a STAMP or TWAMP Light reflector has this port (-p), and in which mode (--auth)");
+        break;
+    case STRAY_UNRELATED:
+        saw(account, "a packet came from %s, but answers none of our probes", source.text);
+        break;
+    case STRAY_NONE:
+        break;
+    }
+}
+
+static void on_own_socket(struct account *account)
+{
+    if (!account->counts->socket_drops)
+        return;
+    saw(account, "our own full socket dropped %" PRIu64 " packets", account->counts->socket_drops);
+    advise(account, "probe less often (-i), or raise net.core.rmem_max");
+}
+
+static void on_unsent(struct account *account)
+{
+    const int cause = account->clues->send_error;
+    const uint32_t mtu = account->clues->route.mtu;
+    const struct target_options *options = account->options;
+    if (!account->counts->unsent)
+        return;
+    saw(account, "this host cannot send: %s%s", error_words(cause).text,
+        cause == EMSGSIZE && mtu ? text_words(" (the MTU is %u)", mtu).text : udp_send_advice(cause));
+    if (cause == EMSGSIZE)
+        advise_size(account, mtu);
+    else if (cause == EPERM)
+        advise(account, "look at its output rules (nft list ruleset)");
+    else if (cause == ENOBUFS || cause == EAGAIN)
+        advise(account, "look at that queue (tc -s qdisc)");
+    else
+        advise(account, "try ip route get %s%s%s", address_ip_text(target_address(account->target)).text,
+               options->mark ? text_words(" mark %#x", (unsigned)options->mark).text : "",
+               *options->interface ? ", and look at the interface or address of -I" : "");
+}
+
+static void on_fragments(struct account *account)
+{
+    const uint32_t mtu = account->clues->route.mtu;
+    const enum udp_bounce bounce = account->clues->bounce.kind;
+    if (!account->counts->fragmented)
+        return;
+    saw(account, "the probes were fragmented%s", mtu ? text_words(" to fit an MTU of %u", mtu).text : "");
+    if (bounce == BOUNCE_OTHER || bounce == BOUNCE_TOO_BIG || bounce == BOUNCE_REASSEMBLY)
+        advise(
+            account, "fragments are often dropped, so try %s",
+            mtu ? text_words("-s %u, the largest size that fits", mtu - udp_headers_size(family_of(account)))
+                      .text
+                : "a smaller size (-s)");
+}
+
+static void on_bounce(struct account *account)
+{
+    const struct bounce *bounce = &account->clues->bounce;
+    const struct words reporter = address_ip_text(&bounce->reporter);
+    const bool from_here = address_same_ip(&bounce->reporter, &account->clues->route.source);
+    if (!bounce->reason)
+        return;
+    saw(account, "%s%s, from %s%s", bounce->reason,
+        bounce->mtu ? text_words(" (MTU %u)", bounce->mtu).text : "", reporter.text,
+        from_here ? ", which is this host" : "");
+    switch (bounce->kind) {
+    case BOUNCE_NO_PORT:
+        advise(account,
+               "start a reflector there, or name its port with -p; a firewall may reject in this way too");
+        break;
+    case BOUNCE_NO_HOST:
+        advise(
+            account,
+            "check the address, and that the host is up: %s finds no such neighbour, or rejects the probes",
+            reporter.text);
+        break;
+    case BOUNCE_NO_ROUTE:
+        advise(account, "check the address, and the routes of %s", reporter.text);
+        break;
+    case BOUNCE_PROHIBITED:
+        advise(account, "have the firewall of %s admit UDP port %d", reporter.text,
+               (int)account->options->port);
+        break;
+    case BOUNCE_TTL:
+        advise(account, "%s",
+               account->options->ttl < UINT8_MAX ? "raise the TTL with -t"
+                                                 : "look for a routing loop with traceroute");
+        break;
+    case BOUNCE_TOO_BIG:
+    case BOUNCE_REASSEMBLY:
+        advise_size(account, bounce->mtu);
+        break;
+    case BOUNCE_OTHER:
+        break;
+    }
+}
+
+/* The timestamps of their departure tell how far the probes got within this host. */
+static void on_departures(struct account *account)
+{
+    const unsigned stages = account->clues->stages;
+    if (!account->clues->stamped || stages & DEPARTURE_DRIVER || *account->advice)
+        return;
+    if (stages) {
+        saw(account,
+            "this host's driver reported no probe as sent, so its own queue may hold them (tc -s qdisc)");
+    } else {
+        saw(account, "no probe was seen to reach this host's interface");
+        advise(account,
+               "check that the host or gateway is up and on the link (ip neigh); it may be down or filtered");
+    }
+}
+
+static void on_short_run(struct account *account)
+{
+    if (account->counts->lost)
+        return;
+    saw(account, "the run ended before a probe had had its timeout of %s",
+        units_duration(account->options->timeout).text);
+    advise(account, "let it run longer");
+}
+
+/* Nothing points anywhere, so the advice is to leave out whatever a plain probe would not have. */
+static void advise_in_general(struct account *account)
+{
+    const struct target_options *options = account->options;
+    const bool is_large = target_options_probe_size(options) > udp_route_sure_size(family_of(account));
+    advise(account,
+           "%s%s%sthe reflector may be down or filtered, %s: try ping, and there stamp-reflector --status",
+           is_large ? "try a smaller size (-s), as large packets or their fragments may be dropped; " : "",
+           target_options_traffic_class(options) ? "try without --dscp and --ecn; " : "",
+           options->mark ? "a strict rp_filter drops replies on a marked route; " : "",
+           options->auth ? "or its key or mode may differ"
+                         : "may not know this session, or may demand a key and authenticated mode");
+}
+
+static void append_attempt(const struct account *account, uint64_t sent, struct error *reason)
+{
+    const struct target_options *options = account->options;
+    const struct address *source = &account->clues->route.source;
+    const char *interface = target_options_socket(options, AF_UNSPEC).interface;
+    const uint8_t traffic_class = target_options_traffic_class(options);
+    text_append(
+        reason->text, sizeof reason->text, "%" PRIu64 " %sprobe%s of %zu octets%s to %s%s%s%s%s", sent,
+        options->auth ? "authenticated " : "", text_plural(sent), target_options_probe_size(options),
+        source->family ? text_words(" from %s", address_text(source).text).text : "",
+        address_text(target_address(account->target)).text,
+        interface && *interface ? text_words(" on %s", interface).text : "",
+        options->mark ? text_words(", mark %#x", (unsigned)options->mark).text : "",
+        traffic_class ? text_words(", DSCP %d, ECN %d", (int)options->dscp, (int)options->ecn).text : "",
+        options->ttl < UINT8_MAX ? text_words(", TTL %d", (int)options->ttl).text : "");
+}
+
+void silence_explain(const struct target *target, const struct summary *summary, struct error *reason)
+{
+    static void (*const inquiries[])(struct account *) = {on_late_replies, on_strays,    on_own_socket,
+                                                          on_unsent,       on_fragments, on_bounce,
+                                                          on_short_run,    on_departures};
+    struct account account = {.target = target,
+                              .options = target->options,
+                              .counts = &summary->counts,
+                              .clues = &target->session.clues};
+    if (target_address(target)->family == AF_UNSPEC) {
+        error_format(reason, "no reply: %s. No probe was sent. Next: %s",
+                     *target->trouble.text ? target->trouble.text : "the name was not resolved in time",
+                     target->options->host.literal.family ? "check this host's interfaces and addresses"
+                                                          : "check the name, or give an address");
+        return;
+    }
+    for (size_t i = 0; i < COUNT_OF(inquiries); i++)
+        inquiries[i](&account);
+    advise_in_general(&account);
+    if (!account.counts->late && !account.clues->stray.kind && !account.clues->bounce.reason &&
+        !account.counts->socket_drops && (account.counts->unsent < summary->sent || !*account.seen))
+        saw(&account, "nothing came back");
+    error_format(reason, "no reply: %s. Tried: ", account.seen);
+    append_attempt(&account, summary->sent, reason);
+    text_append(reason->text, sizeof reason->text, ". Next: %s", account.advice);
+}
