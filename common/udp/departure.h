@@ -24,6 +24,7 @@ enum departure_stage { DEPARTURE_QUEUE = 1, DEPARTURE_DRIVER = 2, DEPARTURE_NIC 
 struct departure_stamp {
     enum departure_stage stage;
     int64_t time;
+    int64_t passage; /* what a datagram takes from QUEUE to DRIVER when nothing waits; that is no wait */
 };
 
 struct departure {

@@ -3,7 +3,7 @@
 #include "base/memory.h"
 #include "udp/path.h"
 
-enum { FAMILIES = 2, BATCH = 8 };
+enum { FAMILIES = 2, BATCH = 8, FIRST_REHEARSALS = 4 };
 
 #define COLD_AFTER NANOS_MS
 
@@ -12,7 +12,35 @@ struct warm_up {
     uint32_t next_id[FAMILIES];
     struct udp_inbox *inbox;
     int64_t called_at;
+    bool cold;
+    int64_t queued_at;    /* of the latest rehearsal */
+    int64_t passages[2];  /* of the latest two, as one may have been interrupted */
+    int64_t warm_passage; /* of rehearsals in quick succession */
 };
+
+static void take_notice(void *context, const struct udp_notice *notice)
+{
+    struct warm_up *warm_up = context;
+    if (notice->kind != UDP_DEPARTED)
+        return;
+    if (notice->stamp.stage == DEPARTURE_DRIVER && warm_up->queued_at) {
+        warm_up->passages[1] = warm_up->passages[0];
+        warm_up->passages[0] = MAX(notice->stamp.time - warm_up->queued_at, 0);
+    }
+    warm_up->queued_at = notice->stamp.stage == DEPARTURE_QUEUE ? notice->stamp.time : 0;
+}
+
+static bool rehearse(struct warm_up *warm_up, size_t family)
+{
+    struct udp *udp = warm_up->sockets[family];
+    uint8_t octet = 0;
+    if (!udp)
+        return false;
+    udp_receive(udp, warm_up->inbox);
+    udp_read_notices(udp, take_notice, warm_up);
+    udp_send_timed(udp, &(struct datagram){{&octet, 1}, *udp_local(udp)}, 1, warm_up->next_id[family]++);
+    return true;
+}
 
 struct warm_up *warm_up_create(const struct timestamping *timestamping, unsigned stages)
 {
@@ -35,6 +63,9 @@ struct warm_up *warm_up_create(const struct timestamping *timestamping, unsigned
         else
             udp_close(udp);
     }
+    for (int i = 0; i < FIRST_REHEARSALS; i++)
+        rehearse(warm_up, 0);
+    warm_up->warm_passage = MIN(warm_up->passages[0], warm_up->passages[1]);
     return warm_up;
 }
 
@@ -46,21 +77,14 @@ void warm_up_destroy(struct warm_up *warm_up)
     free(warm_up);
 }
 
-static void ignore(void *context, const struct udp_notice *notice)
-{
-}
-
 bool warm_up_run(struct warm_up *warm_up, int family, int64_t monotonic_now)
 {
-    const size_t i = family == AF_INET6;
-    struct udp *udp = warm_up->sockets[i];
-    const bool cold = monotonic_now - warm_up->called_at > COLD_AFTER;
+    warm_up->cold = monotonic_now - warm_up->called_at > COLD_AFTER;
     warm_up->called_at = monotonic_now;
-    if (!cold || !udp)
-        return false;
-    uint8_t octet = 0;
-    udp_receive(udp, warm_up->inbox);
-    udp_read_notices(udp, ignore, NULL);
-    udp_send_timed(udp, &(struct datagram){{&octet, 1}, *udp_local(udp)}, 1, warm_up->next_id[i]++);
-    return true;
+    return warm_up->cold && rehearse(warm_up, family == AF_INET6);
+}
+
+int64_t warm_up_passage(const struct warm_up *warm_up)
+{
+    return warm_up->cold ? MIN(warm_up->passages[0], warm_up->passages[1]) : warm_up->warm_passage;
 }

@@ -21,4 +21,10 @@ void warm_up_destroy(struct warm_up *warm_up);
  */
 bool warm_up_run(struct warm_up *warm_up, int family, int64_t monotonic_now);
 
+/*
+ * What a datagram that is sent now should take from the entry of an empty queue to the driver, going by
+ * the rehearsals: nothing waits on loopback. 0 if that is unknown.
+ */
+int64_t warm_up_passage(const struct warm_up *warm_up);
+
 #endif

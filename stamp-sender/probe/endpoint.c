@@ -87,8 +87,10 @@ static void take_notice(void *context, const struct udp_notice *notice)
 {
     struct endpoint *endpoint = context;
     if (notice->kind == UDP_DEPARTED) {
-        endpoint->session->clues.stages |= notice->stamp.stage;
-        window_take_stamp(endpoint->session->window, notice->id, notice->stamp, udp_stages(endpoint->udp));
+        struct departure_stamp stamp = notice->stamp;
+        stamp.passage = warm_up_passage(endpoint->shared->warm_up);
+        endpoint->session->clues.stages |= stamp.stage;
+        window_take_stamp(endpoint->session->window, notice->id, stamp, udp_stages(endpoint->udp));
         return;
     }
     endpoint->session->clues.bounce = (struct bounce){
