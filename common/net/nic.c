@@ -99,7 +99,7 @@ static const char *verdict(const struct nic *nic)
 static void describe(const struct nic *nic, char *text, size_t size)
 {
     snprintf(text, size, "kernel timestamps on receive%s; ",
-             nic->kernel_transmit ? " and transmit" : " only (transmit times are read before sending)");
+             nic->kernel_transmit ? " and transmit" : ", and on transmit only before its queue");
     if (nic->clock_index < 0) {
         text_append(text, size, "no hardware timestamps");
         return;

@@ -11,6 +11,7 @@ _stamp() {
         ;;
     *--interface | *-I | *--count-interface) words=$(ls /sys/class/net) ;;
     *--timestamps) words='auto hardware kernel user' ;;
+    *--host-queues) words='include exclude' ;;
     stamp-reflector--format) words='text json' ;;
     *--format) words='text json csv tr181' ;;
     *--tlv) words=$("$1" --tlv '?' 2>&1 | sed -n 's/,//g; s/.* is not one of //p') ;;

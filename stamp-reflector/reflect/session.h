@@ -11,9 +11,9 @@
 /* Has no padding, as it is hashed and compared as octets. */
 struct session_key {
     struct address sender, local;
-    int32_t vrf; /* VRFs may have the same addresses */
     uint16_t ssid;
     uint16_t auth;
+    int32_t vrf; /* VRFs may have the same addresses */
 };
 
 struct session {

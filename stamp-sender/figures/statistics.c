@@ -124,7 +124,7 @@ static void count_reply(struct statistics *statistics, const struct sample *samp
     counts->t4_origins[sample->t4_origin]++;
     counts->corrected += sample->corrected;
     counts->queued_here += sample->host_queue >= SAMPLE_QUEUED;
-    counts->queue_unknown += sample->stages == DEPARTURE_QUEUE;
+    counts->queue_unknown += sample->stages < DEPARTURE_DRIVER;
     counts->fragmented_replies += sample->reply_fragmented;
     counts->queued_there += sample->queued_there;
     counts->corrected_by_hardware += sample->corrected && sample->t3_method == METHOD_HARDWARE;

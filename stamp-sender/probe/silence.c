@@ -12,7 +12,7 @@ struct account {
     const struct target_options *options;
     const struct counts *counts;
     const struct clues *clues;
-    char seen[400], advice[300];
+    char seen[400], advice[400];
 };
 
 static PRINTF_LIKE(2) void saw(struct account *account, const char *format, ...)
@@ -52,7 +52,7 @@ static void on_late_replies(struct account *account)
     const int64_t latest = account->clues->latest_reply;
     if (!account->counts->late)
         return;
-    saw(account, "none came within the timeout of %s, but %" PRIu64 " after up to %s",
+    saw(account, "no reply within the timeout of %s, but %" PRIu64 " came after up to %s",
         units_duration(account->options->timeout).text, account->counts->late, units_delay(latest).text);
     advise(account, "raise it with -W %s", units_duration((2 * latest / NANOS_MS + 1) * NANOS_MS).text);
 }
@@ -220,8 +220,9 @@ static void advise_in_general(struct account *account)
     const struct target_options *options = account->options;
     const bool is_large = target_options_probe_size(options) > udp_route_sure_size(family_of(account));
     advise(account,
-           "%s%s%sthe reflector may be down or filtered, %s: try ping, and there stamp-reflector --status",
+           "%s%s%s%sthe reflector may be down or filtered, %s: try ping, and there stamp-reflector --status",
            is_large ? "try a smaller size (-s), as large packets or their fragments may be dropped; " : "",
+           options->timeout < target_options_defaults.timeout ? "try a longer timeout (-W); " : "",
            target_options_traffic_class(options) ? "try without --dscp and --ecn; " : "",
            options->mark ? "a strict rp_filter drops replies on a marked route; " : "",
            options->auth ? "or its key or mode may differ"
@@ -267,7 +268,8 @@ void silence_explain(const struct target *target, const struct summary *summary,
     if (!account.counts->late && !account.clues->stray.kind && !account.clues->bounce.reason &&
         !account.counts->socket_drops && (account.counts->unsent < summary->sent || !*account.seen))
         saw(&account, "nothing came back");
-    error_format(reason, "no reply: %s. Tried: ", account.seen);
+    const bool is_headed = strncmp(account.seen, "no reply ", strlen("no reply ")) == 0;
+    error_format(reason, "%s%s. Tried: ", is_headed ? "" : "no reply: ", account.seen);
     append_attempt(&account, summary->sent, reason);
     text_append(reason->text, sizeof reason->text, ". Next: %s", account.advice);
 }

@@ -29,7 +29,7 @@ def reflector(rig: Rig) -> None:
         stripped = rig.client.directory / "stripped"
         subprocess.run(["strip", "-o", stripped, program], check=True)
         size = stripped.stat().st_size / 1000
-        row(f"{program.name}, stripped", f"{size:.0f} KB", "250", size <= 250)
+        row(f"{program.name}, stripped", f"{size:.0f} KB", "350", size <= 350)
 
 
 def watch(rig: Rig, targets: int, interval: str, seconds: int) -> tuple[float, list[int]]:

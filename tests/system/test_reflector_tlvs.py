@@ -223,6 +223,15 @@ def distrusted(trailer):
     return b"".join(tlv(kind, value, flags | I) for flags, kind, value in tlvs(trailer))
 
 
+@pytest.mark.parametrize("left", [4, 16, 19])
+def test_hmac_tlv_that_is_cut_off_fails(ask, local, left):
+    exchange = ask("--key-file", write(local, KEY))
+    asked = with_hmac(1, ASK_EF)[: len(ASK_EF) + left]
+    reply = exchange(asked)
+    assert (reply[0], reply[8]) == (U | I, U | I) and reply[1:8] == asked[1:8]
+    assert ask.probe.traffic_class == 0
+
+
 def test_hmac_tlv_failures_set_i_and_nothing_is_used(ask, local):
     exchange = ask("--key-file", write(local, KEY))
     for asked in [

@@ -1,6 +1,8 @@
 """Loss, delay and order, on paths whose faults are known."""
 
 import signal
+import struct
+import time
 
 import pytest
 
@@ -360,11 +362,18 @@ def test_icmp_errors_refuse_no_probe_of_a_fast_run(local):
     assert summary["local"]["unsent"] == 0 and summary["icmp_errors"] > 0
 
 
-def test_reflectors_own_queue_is_named_and_its_drops_are_counted(pair):
-    client, server = pair
-    reflector = Reflector(server)
-    client.run("ping", "-c", 1, server.ip4)
-    server.sh("tc qdisc add dev eth0 root tbf rate 200kbit burst 1600 limit 8000")
-    run = measure(client, "-c", 40, "-i", "2ms", "-s", 1000, server.ip4)
-    assert reflector.counter("discarded_send_failed") == run.summary["lost"]["total"] > 0
-    assert "transmit" in run.notes and "queue" in run.notes
+@pytest.mark.parametrize("offset, withheld", [(0, 0), (12345 * MS, 1)])
+def test_ptp_timestamps_under_the_ntp_flag(local, offset, withheld):
+    def ptp():
+        return struct.pack("!II", *divmod(time.time_ns() + 37000 * MS + offset, 10**9))
+
+    def hold(script, packet, source):
+        t2 = ptp()
+        time.sleep(0.02)
+        script.socket.sendto(answer(packet, t2=t2, t3=ptp()), source)
+
+    run = measure(local, "-c", 8, "-i", "70ms", wire.Script(local, hold).target)
+    summary = run.summary
+    assert summary["residence_ns"]["min"] >= 20 * MS and summary["excluded"]["bad_timestamps"] <= withheld
+    assert abs(summary["forward_ns"]["min"] - offset) < 1000 * MS and summary["clock_jumps"] == 0
+    assert "flags its timestamps as NTP, but writes PTP format" in run.notes

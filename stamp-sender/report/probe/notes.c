@@ -88,11 +88,14 @@ static void on_format(const struct notes *notes, const struct target *target, co
                   time_reading_name(reading));
     if (counts->format_unsure)
         notes_say(notes, "clocks",
-                  "%" PRIu64 " sample%s without the delays that depend on the reflector's timestamps: they "
-                  "are flagged as %s, but "
-                  "may be in %s format. Two replies tell, unless the interval is whole seconds; try -i 900ms",
-                  counts->format_unsure, text_plural(counts->format_unsure), flag,
-                  reading.flagged_ptp ? "NTP" : "PTP");
+                  "the timestamps of %" PRIu64
+                  " repl%s, flagged as %s, might have been in %s format, so the delays that "
+                  "depend on that are left out%s",
+                  counts->format_unsure, counts->format_unsure == 1 ? "y" : "ies", flag,
+                  reading.flagged_ptp ? "NTP" : "PTP",
+                  target->session.time_format.proven
+                      ? ""
+                      : "; two replies tell which it is, unless they are whole seconds apart (try -i 900ms)");
 }
 
 static void on_clocks(const struct notes *notes, const struct summary *summary)

@@ -4,6 +4,7 @@
 #include "base/textfile.h"
 #include "crypto/key.h"
 #include "settings/settings.h"
+#include "settings/settings_text.h"
 
 static struct error error;
 
@@ -45,6 +46,16 @@ START_TEST(a_string_out_of_place_is_refused_before_libconfig)
 }
 END_TEST
 
+START_TEST(leading_zeros_never_reach_libconfig)
+{
+    char text[] = "a = 0; b = 0x010;\nc = [010, -0086, 00.5, 000]; d = \"010\"; e0 = 100;";
+    unsigned line;
+    ck_assert(settings_text_prepare(text, &line, &error));
+    ck_assert_str_eq(text, "a = 0; b = 0x010;\nc = ( 10,   -86,  0.5,   0); d = \"010\"; e0 = 100;");
+    ck_assert_uint_eq(line, 2);
+}
+END_TEST
+
 START_TEST(a_wide_file_gives_the_same_key)
 {
     struct textfile file;
@@ -58,4 +69,4 @@ START_TEST(a_wide_file_gives_the_same_key)
 END_TEST
 
 UNIT_MAIN("settings", comments_end_outside_of_strings_only, a_string_out_of_place_is_refused_before_libconfig,
-          a_wide_file_gives_the_same_key)
+          leading_zeros_never_reach_libconfig, a_wide_file_gives_the_same_key)

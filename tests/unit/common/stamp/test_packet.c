@@ -35,6 +35,9 @@ START_TEST(error_estimates)
     ck_assert_uint_eq(wire_estimate_encode((struct clock_quality){true, NANOS_US}, true), 0xc587);
     ck_assert_uint_eq(wire_estimate_encode((struct clock_quality){false, 0}, false), 0x0001);
     ck_assert_int_eq(wire_estimate_error(0x8f84), 1007081);
+    ck_assert(wire_estimate_mark(0x8f84) == 0x9042 && wire_estimate_mark(0x45ff) == 0x4740);
+    ck_assert(wire_estimate_is_marked(0x9042) && !wire_estimate_is_marked(0x8f84) &&
+              !wire_estimate_is_marked(1));
     ck_assert_int_eq(wire_estimate_error(0x3fff), INT64_MAX);
     ck_assert_int_eq(wire_estimate_error(0x8f00), NANOS_UNKNOWN);
 }

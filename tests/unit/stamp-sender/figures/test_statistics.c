@@ -291,6 +291,37 @@ START_TEST(worked_examples)
 }
 END_TEST
 
+/* The way out gets 80 ms shorter at probe 200, which overtakes the 80 before it. */
+START_TEST(forward_reordering_has_no_depth_limit)
+{
+    static struct leg replies;
+    for (replies.count = 0; replies.count < PROBES; replies.count++) {
+        const uint32_t probe = (uint32_t)replies.count;
+        const int64_t t2 = t1_of(probe) + (probe < 200 ? 80 * INTERVAL + INTERVAL / 2 : INTERVAL / 4);
+        replies.packets[probe] = (struct packet){t2 + 2 * RESIDENCE, t2, probe};
+    }
+    qsort(replies.packets, PROBES, sizeof *replies.packets, by_arrival);
+    for (uint32_t number = 0; number < PROBES; number++)
+        replies.packets[number].number = number;
+    const struct summary summary = play(&replies, PROBES, 0, REFLECTOR_STATEFUL);
+    ck_assert_uint_eq(summary.counts.reordered, 80);
+    ck_assert(summary.reordered[FORWARD] == 80 && summary.reordered[REVERSE] == 0);
+}
+END_TEST
+
+/* Each of 40 requests arrives three times, and each of those replies twice. */
+START_TEST(duplicates_have_their_direction)
+{
+    static uint32_t pairs[40 * 6][2];
+    for (uint32_t i = 0; i < COUNT_OF(pairs); i++) {
+        pairs[i][0] = i / 6;
+        pairs[i][1] = i / 6 * 3 + i % 3;
+    }
+    const struct summary summary = play_pairs(pairs, COUNT_OF(pairs), 40);
+    ck_assert(summary.duplicated[FORWARD] == 80 && summary.duplicated[REVERSE] == 120);
+}
+END_TEST
+
 /* A reflector under a backlog estimates T3, and can be late by as much as the path takes. */
 START_TEST(a_round_trip_of_no_time_is_not_a_measurement)
 {
@@ -306,4 +337,5 @@ END_TEST
 UNIT_MAIN("sender statistics", counts_equal_the_model_under_any_faults,
           directions_are_exact_under_loss_reordering_and_duplicated_replies,
           late_replies_are_blamed_on_no_direction, reordering_never_shows_as_reverse_loss_along_the_way,
-          worked_examples, a_round_trip_of_no_time_is_not_a_measurement)
+          worked_examples, forward_reordering_has_no_depth_limit, duplicates_have_their_direction,
+          a_round_trip_of_no_time_is_not_a_measurement)
