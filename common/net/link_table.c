@@ -29,7 +29,7 @@ static struct bytes attribute(struct bytes list, unsigned type)
         if ((header.rta_type & NLA_TYPE_MASK) == type)
             return bytes_slice(list, sizeof header, header.rta_len - sizeof header);
     }
-    return (struct bytes){0};
+    return bytes_slice(list, 0, 0);
 }
 
 static bool is_text(struct bytes value, const char *text)

@@ -8,12 +8,11 @@
 
 enum { BATCH = 32, MAX_BATCHES = 16 };
 
-enum { ANY_CODE = -1 };
+enum { ANY_CODE = UINT8_MAX };
 
 /* The first row that matches counts. Messages of other types are not errors of a datagram's delivery. */
 static const struct icmp_message {
-    uint8_t version, type;
-    int8_t code;
+    uint8_t version, type, code;
     uint8_t bounce; /* enum udp_bounce */
     const char *words;
 } icmp_messages[] = {

@@ -132,10 +132,14 @@ static bool set_up(struct udp *udp, const struct udp_options *options, struct er
 {
     union address_socket name;
     socklen_t size = address_to_socket(&options->local, &name);
+    char scope[IF_NAMESIZE];
     if (udp->fd < 0 || !set_options(udp, options))
         return refuse(&options->local, error);
     if (!set_mark(udp, error) || (udp->on_interface && !udp_bind_interface(udp, options->interface, error)))
         return false;
+    /* Only a bound socket hears a VRF. Before Linux 5.7 binding needs a privilege, so it is merely tried. */
+    if (!udp->on_interface && options->peer_scope && if_indextoname(options->peer_scope, scope))
+        udp->on_interface = udp_bind_interface(udp, scope, error);
     if (bind(udp->fd, &name.any, size) < 0 || getsockname(udp->fd, &name.any, &size) < 0)
         return refuse(&options->local, error);
     udp->local = address_from_socket(&name);

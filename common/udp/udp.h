@@ -16,13 +16,14 @@ struct udp_options {
     const char *interface; /* a device or VRF to bind to; NULL or "" for none */
     const struct timestamping *timestamping; /* NULL: arrival times are read in user space */
     int ttl;                                 /* 0: the system's */
-    int buffer_size;    /* for each direction, as far as the system allows; 0: the system's */
-    bool share_port;    /* with the sockets of other workers; a flow always reaches the same one */
-    bool free_bind;     /* the address need not exist yet */
-    bool report_errors; /* ICMP errors become notices, and a full qdisc fails a send with ENOBUFS */
-    bool dont_fragment; /* a datagram that does not fit the route fails with EMSGSIZE */
-    uint32_t mark;      /* the firewall mark; 0: none */
-    unsigned stages;    /* at which the kernel stamps a timed datagram; `timestamping` may add the NIC */
+    int buffer_size;     /* for each direction, as far as the system allows; 0: the system's */
+    bool share_port;     /* with the sockets of other workers; a flow always reaches the same one */
+    bool free_bind;      /* the address need not exist yet */
+    bool report_errors;  /* ICMP errors become notices, and a full qdisc fails a send with ENOBUFS */
+    bool dont_fragment;  /* a datagram that does not fit the route fails with EMSGSIZE */
+    uint32_t mark;       /* the firewall mark; 0: none */
+    uint32_t peer_scope; /* of a link-local peer, whose interface may be in a VRF; or 0 */
+    unsigned stages;     /* at which the kernel stamps a timed datagram; `timestamping` may add the NIC */
 };
 
 /* On failure errno tells the cause as well. */

@@ -41,6 +41,7 @@ static bool open_sockets(struct dial *dial)
     options.timestamping = dial->setup->timestamping;
     options.buffer_size = FLOW_BUFFER_SIZE;
     options.report_errors = true;
+    options.peer_scope = handshake_door(dial->handshake)->address.scope;
     unwatch(dial, true);
     dial->round = dial->handshake->round;
     for (size_t i = 0; i < dial->handshake->plan.flows; i++) {

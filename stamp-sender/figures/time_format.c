@@ -63,9 +63,11 @@ static void guess(struct time_reading *reading, const struct trial trials[FRACTI
     const enum fraction_unit rival = reading->unit == FRACTION_NANOS ? FRACTION_BINARY : FRACTION_NANOS;
     const struct trial *flagged = &trials[reading->unit];
     const struct trial *other = &trials[rival];
-    if (!other->possible || flagged->on_time || (!wrong_epoch && !(other->on_time && flagged->possible)))
+    const bool is_doubtful = wrong_epoch ? other->on_time || !flagged->on_time
+                                         : other->on_time && flagged->possible && !flagged->on_time;
+    if (!other->possible || !is_doubtful)
         return;
-    if (wrong_epoch && (other->on_time || !flagged->possible))
+    if (wrong_epoch && (!flagged->possible || (other->on_time && !flagged->on_time)))
         reading->unit = rival;
     else
         reading->trust =

@@ -136,7 +136,7 @@ bool endpoint_send(struct endpoint *endpoint, size_t count)
             .remote = endpoint->remote,
             .traffic_class = target_options_traffic_class(options_of(endpoint))};
     }
-    if (probes[0].payload.size > udp_route_sure_size(endpoint->remote.family) &&
+    if (options_of(endpoint)->size > udp_route_sure_size(endpoint->remote.family) &&
         moment.now - endpoint->routed_at >= ROUTE_LIFE)
         find_route(endpoint);
     if (warm_up_run(shared->warm_up, endpoint->remote.family, moment.now))
@@ -226,9 +226,10 @@ bool endpoint_is_stale(const struct endpoint *endpoint, struct address *remote)
     return has_new_interface(endpoint) || remote->scope != endpoint->remote.scope;
 }
 
-static bool replace_socket(struct endpoint *endpoint, int family, struct error *error)
+static bool replace_socket(struct endpoint *endpoint, const struct address *remote, struct error *error)
 {
-    struct udp_options options = target_options_socket(options_of(endpoint), family);
+    struct udp_options options = target_options_socket(options_of(endpoint), remote->family);
+    options.peer_scope = remote->scope;
     options.timestamping = endpoint->shared->timestamping;
     options.buffer_size = BUFFER_SIZE;
     options.report_errors = true;
@@ -251,8 +252,9 @@ bool endpoint_open(struct endpoint *endpoint, const struct address *remote, stru
         if (shared->link_fd < 0)
             return false;
     }
-    if ((endpoint->remote.family != remote->family || has_new_interface(endpoint)) &&
-        !replace_socket(endpoint, remote->family, error))
+    if ((endpoint->remote.family != remote->family || endpoint->remote.scope != remote->scope ||
+         has_new_interface(endpoint)) &&
+        !replace_socket(endpoint, remote, error))
         return false;
     endpoint->remote = *remote;
     find_route(endpoint);

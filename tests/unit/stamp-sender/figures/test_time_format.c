@@ -90,10 +90,10 @@ START_TEST(ptp_under_the_ntp_flag_is_right_or_withheld)
     for (unsigned i = 0; i < RUNS; i++) {
         const struct writer writer = {false, true, true, any_offset(&random, i % 3),
                                       below(&random, 20 * NANOS_MS)};
-        const struct outcome outcome =
-            run(&writer, NOW + below(&random, NANOS_S), i & 1 ? NANOS_S : 30 * NANOS_MS);
+        const int64_t start = below(&random, NANOS_S);
+        const struct outcome outcome = run(&writer, NOW + start, i & 1 ? NANOS_S : 30 * NANOS_MS);
         ck_assert_msg(!outcome.wrong, "run %u", i);
-        if (!writer.offset)
+        if (!writer.offset && start > 2 * NANOS_MS) /* on the second, both units give the same time */
             ck_assert_msg(!outcome.withheld && time_reading_is_misflagged(outcome.last), "run %u", i);
         else if (!(i & 1))
             ck_assert_msg(outcome.withheld <= 1 && time_reading_is_misflagged(outcome.last), "run %u", i);
