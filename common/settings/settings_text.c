@@ -107,8 +107,8 @@ static bool scan_word(struct scan *scan, struct error *error)
                          "%.*s is not a number; text such as \"10ms\" or an address needs double quotes",
                          shown, word);
     if (is_number && !(number >= INT32_MIN && number <= INT32_MAX))
-        return error_set(error, "%.*s is out of range (without quotes, a number lies within +-%d)", shown,
-                         word, INT32_MAX);
+        return error_set(error, "%.*s is out of range; a number beyond %d needs double quotes", shown, word,
+                         INT32_MAX);
     drop_leading_zeros(scan);
     scan->at += length;
     return true;

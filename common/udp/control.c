@@ -65,6 +65,9 @@ static void read_ipv6(int type, struct bytes data, struct datagram *datagram, st
         datagram->to_many = !address_is_unicast(&datagram->local);
         if (address_is_link_local(&datagram->local))
             datagram->local.scope = info.ipi6_ifindex;
+        /* In a VRF, the peer's address comes with the VRF as its scope, by which it cannot be reached. */
+        if (datagram->remote.scope)
+            datagram->remote.scope = info.ipi6_ifindex;
     } else if (type == IPV6_HOPLIMIT) {
         datagram->ttl = (uint8_t)integer_of(data);
     } else if (type == IPV6_TCLASS) {

@@ -13,7 +13,7 @@ enum { ANY_CODE = UINT8_MAX };
 /* The first row that matches counts. Messages of other types are not errors of a datagram's delivery. */
 static const struct icmp_message {
     uint8_t version, type, code;
-    uint8_t bounce; /* enum udp_bounce */
+    uint8_t kind; /* enum bounce_kind */
     const char *words;
 } icmp_messages[] = {
 #define NO_PORT BOUNCE_NO_PORT, "port unreachable (nothing listens on that port)"
@@ -84,10 +84,10 @@ static bool read_notice(struct udp *udp, const struct mmsghdr *message, struct u
         return false;
     notice->kind = UDP_BOUNCED;
     notice->error = (int)extras.report.ee_errno;
-    notice->bounce = icmp->bounce;
-    notice->reason = icmp->words;
-    notice->mtu = notice->error == EMSGSIZE ? extras.report.ee_info : 0;
-    notice->reporter = extras.reporter;
+    notice->bounce = (struct bounce){.reason = icmp->words,
+                                     .kind = icmp->kind,
+                                     .reporter = extras.reporter,
+                                     .mtu = icmp->kind == BOUNCE_TOO_BIG ? extras.report.ee_info : 0};
     notice->has_quote = message->msg_len >= sizeof notice->quote;
     notice->quote = ntohl(notice->quote);
     return true;

@@ -83,7 +83,7 @@ unsigned udp_stages(const struct udp *udp);
 const char *udp_send_advice(int cause);
 
 /* ICMP errors, by what can be done about them. */
-enum udp_bounce {
+enum bounce_kind {
     BOUNCE_OTHER,
     BOUNCE_NO_ROUTE,
     BOUNCE_NO_HOST,
@@ -94,6 +94,13 @@ enum udp_bounce {
     BOUNCE_REASSEMBLY,
 };
 
+struct bounce {
+    const char *reason; /* the message in words; NULL: none came */
+    enum bounce_kind kind;
+    struct address reporter; /* who sent it */
+    uint32_t mtu;            /* with BOUNCE_TOO_BIG */
+};
+
 /* What the kernel has to say of a datagram that was sent. The loop signals it with LOOP_ERROR. */
 struct udp_notice {
     enum { UDP_DEPARTED, UDP_BOUNCED } kind;
@@ -102,11 +109,8 @@ struct udp_notice {
     struct departure_stamp stamp;
 
     int error; /* UDP_BOUNCED: an errno value */
-    enum udp_bounce bounce;
-    const char *reason;      /* the ICMP message in words */
-    uint32_t mtu;            /* with EMSGSIZE */
-    struct address reporter; /* who sent the ICMP message */
-    uint32_t quote;          /* the first four octets of the payload, if the message has them */
+    struct bounce bounce;
+    uint32_t quote; /* the first four octets of the payload, if the message has them */
     bool has_quote;
 };
 

@@ -215,6 +215,8 @@ bool capacity_client_run(struct capacity_client *client, bool upstream, int64_t 
     if (handshake.state != HANDSHAKE_DONE) {
         phase->error = handshake.error;
         phase->failure = handshake.failure;
+        if (handshake.failure.kind == FAILURE_NO_ANSWER)
+            refusal_add_advice(&phase->error, &handshake.hints, &client->options->target);
         if (handshake.state != HANDSHAKE_FAILED)
             error_format(&phase->error, "the test was interrupted before it began");
         return true;

@@ -93,10 +93,7 @@ static void take_notice(void *context, const struct udp_notice *notice)
 {
     const struct dial *dial = context;
     if (notice->kind == UDP_BOUNCED && dial->round == dial->handshake->round)
-        handshake_bounce(
-            dial->handshake,
-            text_words("%s, from %s", notice->reason, address_ip_text(&notice->reporter).text).text,
-            clock_monotonic());
+        handshake_bounce(dial->handshake, &notice->bounce, clock_monotonic());
 }
 
 static void socket_ready(void *context, unsigned events)

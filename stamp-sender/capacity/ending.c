@@ -20,6 +20,11 @@ static void explain_silence(struct phase *phase, const struct flow_progress *flo
         text_append(text, size, " (this host could not send: %s)", error_words(flow->refusal).text);
     else if (flow->bounce)
         text_append(text, size, " (%s)", flow->bounce);
+    else if (!phase->count && !flow->transfer.received_octets)
+        text_append(text, size,
+                    ", though the setup was answered; the path may drop %slarge packets, which probes with "
+                    "-s can show",
+                    phase->agreed.traffic_class ? "this marking (try without --dscp and --ecn), or " : "");
 }
 
 /* A server whose packets do not fit the route either gives up or goes unheard, so either may be the MTU's

@@ -134,12 +134,12 @@ void handshake_unsent(struct handshake *handshake, size_t flow, int cause, int64
         give_up_unanswered(handshake, now);
 }
 
-void handshake_bounce(struct handshake *handshake, const char *reason, int64_t now)
+void handshake_bounce(struct handshake *handshake, const struct bounce *bounce, int64_t now)
 {
     /* A firewall here that rejects a message also makes up an ICMP error, which says nothing of the server.
      */
     if (has_asked(handshake))
-        handshake->hints.bounce = text_words("%s", reason);
+        handshake->hints.bounce = *bounce;
     give_up_round(handshake, now);
 }
 

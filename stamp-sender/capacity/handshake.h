@@ -56,7 +56,7 @@ void handshake_receive(struct handshake *handshake, size_t flow, const struct da
 void handshake_unsent(struct handshake *handshake, size_t flow, int cause, int64_t now);
 
 /* An ICMP error came back. */
-void handshake_bounce(struct handshake *handshake, const char *reason, int64_t now);
+void handshake_bounce(struct handshake *handshake, const struct bounce *bounce, int64_t now);
 
 int64_t handshake_deadline(const struct handshake *handshake);
 

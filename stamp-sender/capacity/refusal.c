@@ -1,6 +1,6 @@
 #include "stamp-sender/capacity/refusal.h"
 
-#include "udp/udp.h"
+#include "stamp-sender/probe/advice.h"
 
 static const char *code_words(unsigned code)
 {
@@ -80,11 +80,9 @@ static void append_silence(struct error *error, const struct handshake_plan *pla
     if (hints->last_asked.port != first->port)
         text_append(text, size, " or %u", hints->last_asked.port);
     if (hints->stranger.family != AF_UNSPEC)
-        text_append(text, size, ": a response came from %s instead (name that one as the host)",
-                    address_text(&hints->stranger).text);
-    else if (!hints->silence)
-        text_append(text, size, ": %s (is it running with --capacity, and is the port open?)",
-                    hints->bounce.text);
+        text_append(text, size, ": a response came from %s instead", address_text(&hints->stranger).text);
+    else if (!hints->silence && hints->bounce.reason)
+        text_append(text, size, ": %s", advice_bounce_text(&hints->bounce).text);
     else if (hints->clocks_differ)
         text_append(text, size, ": a reply came, but %s", code_words(SETUP_BAD_TIME));
     else if (hints->unproven_code)
@@ -92,16 +90,15 @@ static void append_silence(struct error *error, const struct handshake_plan *pla
                     ": a reply that could not be authenticated has code %u: %s; key ID %u was used",
                     hints->unproven_code, code_words(hints->unproven_code), plan->key_id);
     else if (hints->babbler.family != AF_UNSPEC)
-        text_append(text, size,
-                    ": %s answers in another protocol (a STAMP port is not the capacity port; check -p)",
-                    address_text(&hints->babbler).text);
+        text_append(text, size, ": %s answers in another protocol", address_text(&hints->babbler).text);
     else if (plan->key)
         text_append(text, size,
                     ": a server keeps silent if the key or its ID is wrong, and key ID %u was used "
                     "(--key-id); one older than version 20 needs --protocol",
                     plan->key_id);
     else
-        text_append(text, size, " (is it running with --capacity, and does it allow this address?)");
+        text_append(text, size, ": %s",
+                    hints->bounce.reason ? advice_bounce_text(&hints->bounce).text : "nothing came back");
 }
 
 void refusal_by_silence(struct error *error, const struct handshake_plan *plan,
@@ -113,6 +110,27 @@ void refusal_by_silence(struct error *error, const struct handshake_plan *plan,
         append_silence(error, plan, hints);
 }
 
+void refusal_add_advice(struct error *error, const struct refusal_hints *hints,
+                        const struct target_options *options)
+{
+    struct error advice;
+    if (!refusal_asked_any(hints))
+        return;
+    if (hints->stranger.family != AF_UNSPEC)
+        error_format(&advice, "name %s as the host", address_text(&hints->stranger).text);
+    else if (hints->babbler.family != AF_UNSPEC)
+        error_format(&advice, "check the port (-p): that of STAMP is not that of capacity tests");
+    else if (hints->bounce.reason && hints->bounce.kind != BOUNCE_OTHER &&
+             (!hints->silence || hints->bounce.kind != BOUNCE_NO_PORT))
+        advice = advice_on_bounce(&hints->bounce, &hints->last_asked, "stamp-reflector --capacity", options);
+    else
+        error_format(&advice,
+                     "%stry ping, and see that the server runs with --capacity and allows this address",
+                     advice_on_mark(options));
+    text_append(error->text, sizeof error->text, ". Tried: %ssetup requests%s. Next: %s",
+                *options->key_file ? "signed " : "", advice_way_text(options).text, advice.text);
+}
+
 void refusal_by_test_port(struct error *error, const struct address *test_address, bool asked,
                           const struct refusal_hints *hints)
 {
@@ -120,8 +138,9 @@ void refusal_by_test_port(struct error *error, const struct address *test_addres
     append_unsent(error, hints);
     if (asked)
         text_append(error->text, sizeof error->text,
-                    "%sits test port %u %s%s (a firewall must admit the test ports; "
+                    "%sits test port %u %s%s (a firewall must admit the test ports, both ways; "
                     "stamp-reflector can keep them to a range)",
                     hints->unsent[0].cause ? "; and " : "", test_address->port,
-                    *hints->bounce.text ? "cannot be reached: " : "stays silent", hints->bounce.text);
+                    hints->bounce.reason ? "cannot be reached: " : "stays silent",
+                    hints->bounce.reason ? advice_bounce_text(&hints->bounce).text : "");
 }

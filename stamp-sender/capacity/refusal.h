@@ -3,6 +3,7 @@
 #define SENDER_CAPACITY_REFUSAL_H
 
 #include "stamp-sender/capacity/handshake_plan.h"
+#include "stamp-sender/plan/target_options.h"
 
 struct handshake_failure {
     enum handshake_failure_kind {
@@ -34,7 +35,7 @@ struct refusal_hints {
     bool silence;            /* some door neither answered nor bounced */
     bool clocks_differ;      /* a response was signed with the right key, but at a time too far from ours */
     unsigned unproven_code;  /* of a response that could not be authenticated; 0 if there was none */
-    struct words bounce;     /* the latest ICMP error */
+    struct bounce bounce;    /* the latest ICMP error */
     struct address stranger; /* a setup response came from here, where no request had gone */
     struct address babbler;  /* a door that answered with something else */
     struct unsent unsent[REFUSAL_CAUSES]; /* the first for each cause */
@@ -57,6 +58,10 @@ void refusal_of_activation(struct error *error, const struct handshake_plan *pla
 /* No door has answered. It names what this host did not send, and then the doors that were asked. */
 void refusal_by_silence(struct error *error, const struct handshake_plan *plan,
                         const struct refusal_hints *hints);
+
+/* Adds to that what was tried and what to try next, if nothing at all was proven of a server. */
+void refusal_add_advice(struct error *error, const struct refusal_hints *hints,
+                        const struct target_options *options);
 
 /* The activation has had no answer. `asked` tells whether it left this host. */
 void refusal_by_test_port(struct error *error, const struct address *test_address, bool asked,

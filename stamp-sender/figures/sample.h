@@ -50,6 +50,7 @@ struct sample {
     bool offset_foreign : 1; /* ... nor the one that the one-way figures are kept under */
     bool awaits_follow_up : 1;
     bool awaits_departure : 1;
+    bool provisional : 1;     /* a later reply may show that T2 and T3 were misread */
     bool excludes_queues : 1; /* --host-queues exclude */
     bool rough_times : 1;     /* T2 and T3 are good for the round trip, but not for one-way delays */
     bool fragmented : 1, reply_fragmented : 1;

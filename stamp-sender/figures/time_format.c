@@ -74,6 +74,22 @@ static void guess(struct time_reading *reading, const struct trial trials[FRACTI
             llabs(flagged->rtt - other->rtt) < flagged->rtt / NEGLIGIBLE ? READING_ROUGH : READING_UNSURE;
 }
 
+/* Holds the reply against an earlier one. That one is kept for a while if the two are too close to tell. */
+static void compare(struct time_format *format, const struct trial trials[FRACTION_UNITS])
+{
+    const struct trial *nanos = &trials[FRACTION_NANOS];
+    if (trials[FRACTION_BINARY].steady != nanos->steady) {
+        format->proven = true;
+        format->unit = nanos->steady ? FRACTION_NANOS : FRACTION_BINARY;
+    } else if (nanos->steady && nanos->range.at - format->ranges[FRACTION_NANOS].at < NANOS_S / 2) {
+        return;
+    }
+    for (size_t unit = 0; unit < FRACTION_UNITS; unit++) {
+        format->has_range[unit] = trials[unit].possible;
+        format->ranges[unit] = trials[unit].range;
+    }
+}
+
 bool time_format_judge(struct time_format *format, const struct time_evidence *evidence)
 {
     const bool ptp = evidence->flagged.ptp;
@@ -83,24 +99,25 @@ bool time_format_judge(struct time_format *format, const struct time_evidence *e
     const bool wrong_epoch = swapped || (!dated && !ptp && !(evidence->t2 >> 63));
     struct time_reading reading = {.flagged_ptp = ptp, .since_1970 = ptp != swapped};
     struct trial trials[FRACTION_UNITS];
-    for (reading.unit = 0; reading.unit < FRACTION_UNITS; reading.unit++) {
+    for (reading.unit = 0; reading.unit < FRACTION_UNITS; reading.unit++)
         trials[reading.unit] = try_unit(format, evidence, reading);
-        format->has_range[reading.unit] = trials[reading.unit].possible;
-        format->ranges[reading.unit] = trials[reading.unit].range;
-    }
-    if (!trials[FRACTION_BINARY].possible && !trials[FRACTION_NANOS].possible && format->any &&
-        format->last.flagged_ptp == ptp)
-        return false; /* unusable timestamps say nothing of the format */
-    if (trials[FRACTION_BINARY].steady != trials[FRACTION_NANOS].steady) {
-        format->proven = true;
-        format->unit = trials[FRACTION_NANOS].steady ? FRACTION_NANOS : FRACTION_BINARY;
-    }
-    format->proven &= !format->any || format->last.flagged_ptp == ptp;
     reading.unit = ptp ? FRACTION_NANOS : FRACTION_BINARY;
+    format->proven &= format->last.flagged_ptp == ptp;
+    format->provisional = false;
+    if (!trials[FRACTION_BINARY].possible && !trials[FRACTION_NANOS].possible) {
+        /* Unusable timestamps say nothing of the format. */
+        if (!format->any || format->last.flagged_ptp != ptp)
+            format->last = (struct time_reading){.flagged_ptp = ptp, .since_1970 = ptp, .unit = reading.unit};
+        return false;
+    }
+    compare(format, trials);
     if (format->proven)
         reading.unit = format->unit;
     else
         guess(&reading, trials, wrong_epoch);
+    format->provisional = !format->proven && trials[FRACTION_BINARY].possible &&
+                          trials[FRACTION_NANOS].possible &&
+                          (reading.trust != READING_SURE || !trials[reading.unit].on_time);
     const bool changed = format->any && format->last.flagged_ptp == ptp &&
                          (reading.unit != format->last.unit || reading.since_1970 != format->last.since_1970);
     format->any = true;

@@ -28,10 +28,11 @@ struct time_reading {
 /* Starts as zeros, also for another reflector. */
 struct time_format {
     bool any, proven;
+    bool provisional; /* the last reply fits either unit, so a later one may yet overturn its reading */
     enum fraction_unit unit; /* if it is proven */
     struct time_reading last;
     bool has_range[FRACTION_UNITS];
-    struct offset_range ranges[FRACTION_UNITS]; /* of the last reply, under each unit */
+    struct offset_range ranges[FRACTION_UNITS]; /* of an earlier reply, under each unit */
 };
 
 /* One reply's timestamps. */

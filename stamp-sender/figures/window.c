@@ -96,8 +96,8 @@ static void settle(struct window *window, bool last)
         window->waiting++;
     while (window->settled != window->waiting) {
         const struct sample *sample = slot(window, window->settled);
-        const bool improvable =
-            sample->fate == SAMPLE_ANSWERED && (sample->awaits_follow_up || sample->awaits_departure);
+        const bool improvable = sample->fate == SAMPLE_ANSWERED &&
+                                (sample->awaits_follow_up || sample->awaits_departure || sample->provisional);
         if (improvable && window->settled + 1 == window->waiting &&
             !(last && window->waiting == window->next))
             break;
@@ -188,6 +188,7 @@ static void fill(struct sample *sample, const struct answer *answer)
     sample->has_follow_up = answer->follow_up_time != NANOS_UNKNOWN;
     sample->empty_follow_up = answer->serves_follow_up && !sample->has_follow_up;
     sample->reply_fragmented = answer->fragmented;
+    sample->provisional = answer->provisional;
     sample->rough_times = answer->rough_times;
     sample->followed_up = sample->corrected = false;
 }
@@ -267,11 +268,21 @@ static bool is_late(const struct window *window, const struct sample *sample, co
            (sample->clock_steps != answer->clock_steps || answer->t4.time - sample->t1 > window->timeout);
 }
 
+static void drop_misread_times(struct window *window)
+{
+    clock_offset_forget(&window->offset);
+    for (uint32_t sequence = window->settled; sequence != window->next; sequence++) {
+        struct sample *sample = slot(window, sequence);
+        if (sample->provisional)
+            sample->t2 = sample->t3 = NANOS_UNKNOWN;
+    }
+}
+
 void window_answer(struct window *window, const struct answer *answer, int64_t now)
 {
     struct sample *sample = slot(window, answer->packet.sender.sequence);
     if (answer->new_format)
-        clock_offset_forget(&window->offset);
+        drop_misread_times(window);
     if (sample->fate == SAMPLE_PENDING && is_late(window, sample, answer, now))
         window_expire(window, sample->sent_at + window->timeout);
     if (sample->fate == SAMPLE_PENDING)

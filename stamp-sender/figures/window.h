@@ -38,6 +38,7 @@ struct answer {
     uint8_t ttl;
     bool fragmented;
     bool rough_times; /* see struct sample */
+    bool provisional; /* a later reply may show that its times were misread */
     bool new_format;  /* its times were not read in the same way as those of the reply before */
 
     bool serves_follow_up;

@@ -24,14 +24,6 @@ struct stray {
     uint16_t size, ssid;
 };
 
-/* An ICMP error. */
-struct bounce {
-    const char *reason; /* NULL: none came */
-    enum udp_bounce kind;
-    struct address reporter;
-    uint32_t mtu;
-};
-
 struct clues {
     struct udp_route route;
     int send_error;       /* the latest errno value */

@@ -2,6 +2,7 @@
 
 #include "base/memory.h"
 #include "net/link.h"
+#include "stamp-sender/probe/advice.h"
 #include "udp/warm_up.h"
 
 #include <errno.h>
@@ -93,16 +94,13 @@ static void take_notice(void *context, const struct udp_notice *notice)
         window_take_stamp(endpoint->session->window, notice->id, stamp, udp_stages(endpoint->udp));
         return;
     }
-    endpoint->session->clues.bounce = (struct bounce){
-        .reason = notice->reason, .kind = notice->bounce, .reporter = notice->reporter, .mtu = notice->mtu};
-    if (notice->bounce == BOUNCE_TOO_BIG)
+    endpoint->session->clues.bounce = notice->bounce;
+    if (notice->bounce.kind == BOUNCE_TOO_BIG)
         find_route(endpoint);
     SESSION_COUNT(endpoint->session, icmp_errors, 1);
     /* A probe begins with its sequence number, so that is what the ICMP message quotes. */
     endpoint->observer.trouble(endpoint->observer.context, notice->has_quote ? &notice->quote : NULL,
-                               text_words("%s%s, from %s", notice->reason,
-                                          notice->mtu ? text_words(" (MTU %u)", notice->mtu).text : "",
-                                          address_ip_text(&notice->reporter).text));
+                               advice_bounce_text(&notice->bounce));
 }
 
 static void report_unsent(struct endpoint *endpoint, uint32_t sequence, int cause)

@@ -9,7 +9,7 @@ struct schedule {
     bool poisson;
     struct random random;
     int64_t slot; /* on the grid */
-    int64_t due;  /* later than the slot while it catches up */
+    int64_t due;  /* later than the slot while it catches up, or if its owner postpones one probe */
 };
 
 void schedule_start(struct schedule *schedule, int64_t first);

@@ -9,6 +9,9 @@
  */
 enum { SPARE_ONE_IN = 4, SPARE_PERIODIC = 6, SPARE_POISSON = 32 };
 
+/* So often a probe is sent off the schedule to find out the format of the timestamps. */
+enum { ODD_PROBES = 3 };
+
 static void take_event(void *context, const struct probe_event *event)
 {
     struct session *session = context;
@@ -120,6 +123,18 @@ void session_commit(struct session *session, struct sample *probe, int64_t now, 
     window_add(session->window, probe);
 }
 
+/*
+ * Replies that are whole seconds apart fit either unit of a timestamp's fraction. One probe that is off by
+ * more than the exchange and the clocks' drift can account for tells them apart.
+ */
+static void ask_for_odd_probe(struct session *session, int64_t elapsed)
+{
+    const int64_t interval = session->setup.options->interval;
+    if (session->time_format.provisional && interval >= NANOS_S / 2 && session->doubts < 2 * ODD_PROBES &&
+        session->doubts++ % 2 == 0)
+        session->postponement = MIN(2 * (elapsed + interval / 500 + NANOS_MS), MIN(interval, NANOS_S) / 2);
+}
+
 static struct answer decode(struct session *session, const struct datagram *reply,
                             const struct packet_reply *packet, const struct tlv_reply *tlvs,
                             const struct moment *moment, const struct sample *probe)
@@ -135,6 +150,7 @@ static struct answer decode(struct session *session, const struct datagram *repl
     const struct time_reading reading = session->time_format.last;
     const bool sure = reading.trust == READING_SURE;
     const struct tlv_follow_up follow_up = tlv_follow_up_read(tlvs->values[TLV_FOLLOW_UP]);
+    ask_for_odd_probe(session, evidence.t4 - evidence.t1);
     if (!sure || time_reading_is_misflagged(reading)) {
         SESSION_COUNT(session, misflagged, sure);
         SESSION_COUNT(session, format_unsure, !sure);
@@ -149,6 +165,7 @@ static struct answer decode(struct session *session, const struct datagram *repl
                            .ttl = reply->ttl,
                            .fragmented = reply->fragment_size != 0,
                            .rough_times = reading.trust == READING_ROUGH,
+                           .provisional = session->time_format.provisional,
                            .new_format = new_format,
                            .serves_follow_up = tlvs->fates[TLV_FOLLOW_UP] == TLV_ANSWERED,
                            .follow_up_number = follow_up.sequence,
@@ -246,5 +263,6 @@ void session_change_reflector(struct session *session)
 {
     window_change_reflector(session->window);
     session->time_format = (struct time_format){0};
+    session->doubts = 0;
     session->clues = (struct clues){.route = session->clues.route};
 }

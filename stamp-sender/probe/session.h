@@ -38,6 +38,8 @@ struct session {
     struct access_report *access; /* kept among the findings */
     struct time_format time_format;
     struct time_reading odd_reading; /* the latest that was misflagged or not sure */
+    unsigned doubts;                 /* replies whose reading was provisional */
+    int64_t postponement;            /* of the next probe, which it asks of its owner; that resets it */
     struct clues clues;
     struct random random;
     uint32_t transmitted, replies; /* in-profile packets, unless an interface is counted */

@@ -1,6 +1,7 @@
 #include "stamp-sender/probe/silence.h"
 
 #include "base/units.h"
+#include "stamp-sender/probe/advice.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -12,7 +13,8 @@ struct account {
     const struct target_options *options;
     const struct counts *counts;
     const struct clues *clues;
-    char seen[400], advice[400];
+    bool may_be_queued; /* or else the driver gives no timestamps */
+    char seen[400], advice[512];
 };
 
 static PRINTF_LIKE(2) void saw(struct account *account, const char *format, ...)
@@ -37,14 +39,6 @@ static PRINTF_LIKE(2) void advise(struct account *account, const char *format, .
 static int family_of(const struct account *account)
 {
     return target_address(account->target)->family;
-}
-
-static void advise_size(struct account *account, uint32_t mtu)
-{
-    const uint32_t headers = udp_headers_size(family_of(account));
-    if (mtu > headers)
-        advise(account, "try -s %u, the largest size that fits", mtu - headers);
-    advise(account, "try a smaller size (-s)");
 }
 
 static void on_late_replies(struct account *account)
@@ -121,7 +115,7 @@ static void on_unsent(struct account *account)
     saw(account, "this host cannot send: %s%s", error_words(cause).text,
         cause == EMSGSIZE && mtu ? text_words(" (the MTU is %u)", mtu).text : udp_send_advice(cause));
     if (cause == EMSGSIZE)
-        advise_size(account, mtu);
+        advise(account, "%s", advice_on_size(mtu, family_of(account)).text);
     else if (cause == EPERM)
         advise(account, "look at its output rules (nft list ruleset)");
     else if (cause == ENOBUFS || cause == EAGAIN)
@@ -135,58 +129,23 @@ static void on_unsent(struct account *account)
 static void on_fragments(struct account *account)
 {
     const uint32_t mtu = account->clues->route.mtu;
-    const enum udp_bounce bounce = account->clues->bounce.kind;
+    const enum bounce_kind bounce = account->clues->bounce.kind;
     if (!account->counts->fragmented)
         return;
     saw(account, "the probes were fragmented%s", mtu ? text_words(" to fit an MTU of %u", mtu).text : "");
     if (bounce == BOUNCE_OTHER || bounce == BOUNCE_TOO_BIG || bounce == BOUNCE_REASSEMBLY)
-        advise(
-            account, "fragments are often dropped, so try %s",
-            mtu ? text_words("-s %u, the largest size that fits", mtu - udp_headers_size(family_of(account)))
-                      .text
-                : "a smaller size (-s)");
+        advise(account, "fragments are often dropped, so %s", advice_on_size(mtu, family_of(account)).text);
 }
 
 static void on_bounce(struct account *account)
 {
     const struct bounce *bounce = &account->clues->bounce;
-    const struct words reporter = address_ip_text(&bounce->reporter);
-    const bool from_here = address_same_ip(&bounce->reporter, &account->clues->route.source);
     if (!bounce->reason)
         return;
-    saw(account, "%s%s, from %s%s", bounce->reason,
-        bounce->mtu ? text_words(" (MTU %u)", bounce->mtu).text : "", reporter.text,
-        from_here ? ", which is this host" : "");
-    switch (bounce->kind) {
-    case BOUNCE_NO_PORT:
-        advise(account,
-               "start a reflector there, or name its port with -p; a firewall may reject in this way too");
-        break;
-    case BOUNCE_NO_HOST:
-        advise(
-            account,
-            "check the address, and that the host is up: %s finds no such neighbour, or rejects the probes",
-            reporter.text);
-        break;
-    case BOUNCE_NO_ROUTE:
-        advise(account, "check the address, and the routes of %s", reporter.text);
-        break;
-    case BOUNCE_PROHIBITED:
-        advise(account, "have the firewall of %s admit UDP port %d", reporter.text,
-               (int)account->options->port);
-        break;
-    case BOUNCE_TTL:
-        advise(account, "%s",
-               account->options->ttl < UINT8_MAX ? "raise the TTL with -t"
-                                                 : "look for a routing loop with traceroute");
-        break;
-    case BOUNCE_TOO_BIG:
-    case BOUNCE_REASSEMBLY:
-        advise_size(account, bounce->mtu);
-        break;
-    case BOUNCE_OTHER:
-        break;
-    }
+    saw(account, "%s%s", advice_bounce_text(bounce).text,
+        address_same_ip(&bounce->reporter, &account->clues->route.source) ? ", which is this host" : "");
+    advise(account, "%s",
+           advice_on_bounce(bounce, target_address(account->target), "a reflector", account->options).text);
 }
 
 /* The timestamps of their departure tell how far the probes got within this host. */
@@ -196,8 +155,8 @@ static void on_departures(struct account *account)
     if (!account->clues->stamped || stages & DEPARTURE_DRIVER || *account->advice)
         return;
     if (stages) {
-        saw(account,
-            "this host's driver reported no probe as sent, so its own queue may hold them (tc -s qdisc)");
+        saw(account, "this host's driver reported no probe as sent");
+        account->may_be_queued = true;
     } else {
         saw(account, "no probe was seen to reach this host's interface");
         advise(account,
@@ -219,31 +178,29 @@ static void advise_in_general(struct account *account)
 {
     const struct target_options *options = account->options;
     const bool is_large = target_options_probe_size(options) > udp_route_sure_size(family_of(account));
-    advise(account,
-           "%s%s%s%sthe reflector may be down or filtered, %s: try ping, and there stamp-reflector --status",
-           is_large ? "try a smaller size (-s), as large packets or their fragments may be dropped; " : "",
-           options->timeout < target_options_defaults.timeout ? "try a longer timeout (-W); " : "",
-           target_options_traffic_class(options) ? "try without --dscp and --ecn; " : "",
-           options->mark ? "a strict rp_filter drops replies on a marked route; " : "",
-           options->auth ? "or its key or mode may differ"
-                         : "may not know this session, or may demand a key and authenticated mode");
+    advise(
+        account,
+        "%s%s%s%s%sthe reflector may be down or filtered, %s: try ping, and there stamp-reflector --status",
+        account->may_be_queued ? "see whether its own queue holds them (tc -s qdisc); " : "",
+        is_large ? "try a smaller size (-s), as large packets or their fragments may be dropped; " : "",
+        options->timeout < target_options_defaults.timeout ? "try a longer timeout (-W); " : "",
+        target_options_traffic_class(options) ? "try without --dscp and --ecn; " : "",
+        advice_on_mark(options),
+        options->auth ? "or its key or mode may differ"
+                      : "may not know this session, or may demand a key and authenticated mode");
 }
 
 static void append_attempt(const struct account *account, uint64_t sent, struct error *reason)
 {
     const struct target_options *options = account->options;
     const struct address *source = &account->clues->route.source;
-    const char *interface = target_options_socket(options, AF_UNSPEC).interface;
-    const uint8_t traffic_class = target_options_traffic_class(options);
-    text_append(
-        reason->text, sizeof reason->text, "%" PRIu64 " %sprobe%s of %zu octets%s to %s%s%s%s%s", sent,
-        options->auth ? "authenticated " : "", text_plural(sent), target_options_probe_size(options),
-        source->family ? text_words(" from %s", address_text(source).text).text : "",
-        address_text(target_address(account->target)).text,
-        interface && *interface ? text_words(" on %s", interface).text : "",
-        options->mark ? text_words(", mark %#x", (unsigned)options->mark).text : "",
-        traffic_class ? text_words(", DSCP %d, ECN %d", (int)options->dscp, (int)options->ecn).text : "",
-        options->ttl < UINT8_MAX ? text_words(", TTL %d", (int)options->ttl).text : "");
+    text_append(reason->text, sizeof reason->text, "%" PRIu64 " %sprobe%s of %zu octets%s to %s%s%s", sent,
+                options->auth ? "authenticated " : "", text_plural(sent), target_options_probe_size(options),
+                source->family ? text_words(" from %s", address_text(source).text).text : "",
+                address_text(target_address(account->target)).text, advice_way_text(options).text,
+                target_options_traffic_class(options)
+                    ? text_words(", DSCP %d, ECN %d", (int)options->dscp, (int)options->ecn).text
+                    : "");
 }
 
 void silence_explain(const struct target *target, const struct summary *summary, struct error *reason)

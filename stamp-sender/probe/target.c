@@ -76,6 +76,8 @@ static int64_t access_deadline(const struct target *target)
 static void plan_next(struct target *target)
 {
     struct window *window = target->session.window;
+    target->schedule.due += target->session.postponement;
+    target->session.postponement = 0;
     if (is_moving(target) && window_deadline(window) == NANOS_NEVER) {
         window_flush(window, false);
         complete_move(target);

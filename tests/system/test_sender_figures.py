@@ -377,3 +377,18 @@ def test_ptp_timestamps_under_the_ntp_flag(local, offset, withheld):
     assert summary["residence_ns"]["min"] >= 20 * MS and summary["excluded"]["bad_timestamps"] <= withheld
     assert abs(summary["forward_ns"]["min"] - offset) < 1000 * MS and summary["clock_jumps"] == 0
     assert "flags its timestamps as NTP, but writes PTP format" in run.notes
+
+
+def test_nanoseconds_behind_ntp_seconds_are_found_at_the_default_interval(local):
+    def stamp():
+        seconds, nanos = divmod(time.time_ns() + 3300 * MS, 10**9)
+        return struct.pack("!II", (seconds + wire.NTP_EPOCH) % 2**32, nanos)
+
+    def hold(script, packet, source):
+        t2 = stamp()
+        time.sleep(0.02)
+        script.socket.sendto(answer(packet, t2=t2, t3=stamp()), source)
+
+    run = measure(local, "-c", 3, wire.Script(local, hold).target)
+    assert run.summary["residence_ns"]["min"] >= 20 * MS and "nanoseconds as in PTP format" in run.notes
+    assert run.summary["local"]["missed"] == 0

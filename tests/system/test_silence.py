@@ -26,7 +26,7 @@ def silence(host, *arguments):
         ("reject with icmpx admin-prohibited", [], "prohibited", "firewall of {router} admit UDP port 862"),
         ("reject with icmpx no-route", [], "from {router}", "routes of {router}"),
         ("reject with icmpx host-unreachable", [], "from {router}", "the host is up"),
-        ("reject with icmpx port-unreachable", [], "nothing listens", "-p"),
+        ("reject with icmpx port-unreachable", [], "port unreachable", "firewall of {router}"),
         ("accept", ["-t", 1], "time to live exceeded, from {router}", "-t"),
         ("drop", [], "nothing came back", "may be down or filtered"),
         ("drop", ["--dscp", "EF"], "nothing came back", "without --dscp"),
@@ -93,7 +93,22 @@ def test_late_replies_name_a_timeout_that_would_do(local):
 def test_capacity_names_who_answered(local):
     echo = scripted(local, lambda packet, n: [b"hello"]).target
     assert f"{echo} answers in another protocol" in sender(local, "--capacity", echo).stderr
-    assert "), from 127.0.0.1" in sender(local, "--capacity", f"127.0.0.1:{local.free_port()}").stderr
+    closed = sender(local, "--capacity", f"127.0.0.1:{local.free_port()}").stderr
+    assert "), from 127.0.0.1" in closed and "Next: start stamp-reflector --capacity there" in closed
+
+
+def test_capacity_advice_follows_the_evidence(routed):
+    client, router, server = routed
+    Reflector(server, "--capacity")
+    test = "--capacity", "--down", "-w", 2, "--rate", 1
+    assert "TTL 1. Next: raise the TTL" in sender(client, *test, "-t", 1, server.ip4).stderr
+    router.rule("forward", "ip dscp ef drop")
+    assert "without --dscp" in sender(client, *test, "--dscp", "EF", server.ip4).stderr
+
+
+def test_a_closed_port(local):
+    came, _, advice = silence(local, f"127.0.0.1:{local.free_port()}")
+    assert "nothing listens" in came and "start a reflector" in advice
 
 
 @pytest.fixture

@@ -126,7 +126,7 @@ static void take_notice(void *context, const struct udp_notice *notice)
     if (notice->kind != UDP_BOUNCED)
         return;
     if (notice->error != EMSGSIZE) {
-        flow->progress.bounce = notice->reason;
+        flow->progress.bounce = notice->bounce.reason;
         flow->peer_gone |= notice->error == ECONNREFUSED;
     } else { /* the kernel has judged the message, and may have lowered the route's MTU */
         flow->progress.mtu = udp_path_mtu(flow->udp);

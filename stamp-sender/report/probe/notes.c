@@ -90,12 +90,9 @@ static void on_format(const struct notes *notes, const struct target *target, co
         notes_say(notes, "clocks",
                   "the timestamps of %" PRIu64
                   " repl%s, flagged as %s, might have been in %s format, so the delays that "
-                  "depend on that are left out%s",
+                  "depend on that are left out",
                   counts->format_unsure, counts->format_unsure == 1 ? "y" : "ies", flag,
-                  reading.flagged_ptp ? "NTP" : "PTP",
-                  target->session.time_format.proven
-                      ? ""
-                      : "; two replies tell which it is, unless they are whole seconds apart (try -i 900ms)");
+                  reading.flagged_ptp ? "NTP" : "PTP");
 }
 
 static void on_clocks(const struct notes *notes, const struct summary *summary)

@@ -114,5 +114,12 @@ START_TEST(any_mixture_is_found_by_the_second_reply)
 }
 END_TEST
 
-UNIT_MAIN("time format", a_true_flag_is_believed, ptp_under_the_ntp_flag_is_right_or_withheld,
-          any_mixture_is_found_by_the_second_reply)
+START_TEST(replies_in_quick_succession_add_up_to_a_proof)
+{
+    const struct writer writer = {.nanos = true, .offset = 3 * NANOS_S, .residence = 10 * NANOS_US};
+    ck_assert(run(&writer, NOW + NANOS_S / 2, 300 * NANOS_US).last.unit == FRACTION_NANOS);
+}
+END_TEST
+
+UNIT_MAIN("time format", replies_in_quick_succession_add_up_to_a_proof, a_true_flag_is_believed,
+          ptp_under_the_ntp_flag_is_right_or_withheld, any_mixture_is_found_by_the_second_reply)
