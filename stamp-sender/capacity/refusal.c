@@ -97,7 +97,7 @@ static void append_silence(struct error *error, const struct handshake_plan *pla
                     "(--key-id); one older than version 20 needs --protocol",
                     plan->key_id);
     else
-        text_append(text, size, ": %s",
+        text_append(text, size, " (%s)",
                     hints->bounce.reason ? advice_bounce_text(&hints->bounce).text : "nothing came back");
 }
 
