@@ -32,6 +32,13 @@ const struct link_entry *link_table_find(const struct link_table *table, int ind
 /* The VRF that an interface is or belongs to; NULL for the default one, and if `table` is NULL. */
 const struct link_entry *link_table_vrf(const struct link_table *table, int index);
 
+/* The same as an index, which is 0 for the default VRF. */
+static inline int link_table_vrf_index(const struct link_table *table, int index)
+{
+    const struct link_entry *vrf = link_table_vrf(table, index);
+    return vrf ? vrf->index : 0;
+}
+
 /* Whether what is sent on interface `upper` may leave through `lower`, directly or by way of others. */
 bool link_table_is_below(const struct link_table *table, const struct link_entry *lower, int upper);
 

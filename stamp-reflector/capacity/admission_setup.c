@@ -126,7 +126,8 @@ enum capacity_counter admission_judge_setup(struct admission *admission, const s
                                             struct instant instant, struct applicant *applicant)
 {
     const struct setup_pdu *request = &applicant->request;
-    *applicant = (struct applicant){.client = datagram->remote, .asked_at = instant.now};
+    *applicant =
+        (struct applicant){.client = datagram->remote, .asked_at = instant.now, .vrf = datagram->vrf};
     if (datagram->to_many || !address_is_unicast(&datagram->remote) || !datagram->remote.port)
         return CAPACITY_DISCARDED_ADDRESS;
     if (!capacity_policy_allows(&admission->policy, &datagram->remote))

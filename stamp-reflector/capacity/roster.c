@@ -9,16 +9,21 @@ enum { FAIR_WAITING = PDU_MAX_FLOWS };
 /* Which of the active seats are taken to stand in an applicant's way. */
 enum view { VIEW_ALL, VIEW_HEARD_SINCE };
 
+static bool same_client(const struct applicant *a, const struct applicant *b)
+{
+    return address_same_ip(&a->client, &b->client) && a->vrf == b->vrf;
+}
+
 bool applicant_same_request(const struct applicant *a, const struct applicant *b)
 {
-    return address_equal(&a->client, &b->client) && a->request.version == b->request.version &&
-           a->request.test_id == b->request.test_id && a->request.flow_index == b->request.flow_index &&
-           a->request.auth_time == b->request.auth_time;
+    return address_equal(&a->client, &b->client) && a->vrf == b->vrf &&
+           a->request.version == b->request.version && a->request.test_id == b->request.test_id &&
+           a->request.flow_index == b->request.flow_index && a->request.auth_time == b->request.auth_time;
 }
 
 static bool same_test(const struct applicant *a, const struct applicant *b)
 {
-    return address_same_ip(&a->client, &b->client) && !a->request.early && !b->request.early &&
+    return same_client(a, b) && !a->request.early && !b->request.early &&
            a->request.test_id == b->request.test_id && a->request.flow_count == b->request.flow_count;
 }
 
@@ -35,7 +40,7 @@ static bool is_active(const struct seat *seat)
 /* A client that broke off, or never got the activation response, starts again and leaves an unheard flow. */
 static bool gives_way(const struct seat *seat, const struct applicant *applicant)
 {
-    return seat->unheard && address_same_ip(&seat->applicant.client, &applicant->client) &&
+    return seat->unheard && same_client(&seat->applicant, applicant) &&
            !is_sibling(&seat->applicant, applicant) && seat->applicant.asked_at <= applicant->asked_at;
 }
 
@@ -62,12 +67,12 @@ static bool same_subscriber(const struct address *a, const struct address *b)
     return a->family == b->family && memcmp(a->ip, b->ip, 8) == 0;
 }
 
-static int64_t tests_this_hour(const struct roster *roster, const struct address *client, int64_t now)
+static int64_t tests_this_hour(const struct roster *roster, const struct applicant *applicant, int64_t now)
 {
     int64_t count = 0;
     for (size_t i = 0; i < MIN(roster->remembered, ROSTER_HISTORY); i++)
-        count += now - roster->history[i].began < NANOS_HOUR &&
-                 same_subscriber(&roster->history[i].client, client);
+        count += now - roster->history[i].began < NANOS_HOUR && roster->history[i].vrf == applicant->vrf &&
+                 same_subscriber(&roster->history[i].client, &applicant->client);
     return count;
 }
 
@@ -81,14 +86,13 @@ static enum capacity_counter judge(const struct roster *roster, const struct cap
             continue;
         if (is_sibling(&seat->applicant, applicant) && now - seat->test_began < JOINING_TIME)
             joins = true;
-        else if (address_same_ip(&seat->applicant.client, &applicant->client))
+        else if (same_client(&seat->applicant, applicant))
             return CAPACITY_REFUSED_CLIENT_BUSY;
         tests += leads(roster, seat, applicant, view);
     }
     if (!joins && tests >= policy->max_tests)
         return CAPACITY_REFUSED_SERVER_BUSY;
-    if (!joins && policy->tests_per_hour &&
-        tests_this_hour(roster, &applicant->client, now) >= policy->tests_per_hour)
+    if (!joins && policy->tests_per_hour && tests_this_hour(roster, applicant, now) >= policy->tests_per_hour)
         return CAPACITY_REFUSED_TOO_OFTEN;
     return CAPACITY_SETUPS;
 }
@@ -164,7 +168,7 @@ struct seat *roster_victim(struct roster *roster, const struct applicant *applic
         if (roster->seats[i].state != SEAT_WAITING || is_sibling(&roster->seats[i].applicant, applicant))
             continue;
         all[all_count++] = (uint16_t)i;
-        if (address_same_ip(&roster->seats[i].applicant.client, &applicant->client))
+        if (same_client(&roster->seats[i].applicant, applicant))
             own[own_count++] = (uint16_t)i;
     }
     const uint64_t chance = random_next(&roster->random);
@@ -186,7 +190,7 @@ void roster_run(struct roster *roster, struct seat *seat, bool upstream, int64_t
     }
     if (!joins)
         roster->history[roster->remembered++ % ROSTER_HISTORY] =
-            (struct past_test){seat->applicant.client, now};
+            (struct past_test){.client = seat->applicant.client, .vrf = seat->applicant.vrf, .began = now};
     seat->state = SEAT_RUNNING;
     seat->test_began = now;
     seat->upstream = upstream;

@@ -26,6 +26,7 @@ struct applicant {
     struct setup_pdu request;
     struct pdu_auth auth;
     int64_t asked_at; /* when the request came */
+    int vrf;          /* that it came from, or 0; VRFs may have the same addresses */
 };
 
 /* Whether the one repeats the other. */
@@ -66,6 +67,7 @@ struct roster {
     struct seat seats[ROSTER_SEATS];
     struct past_test {
         struct address client;
+        int vrf;
         int64_t began;
     } history[ROSTER_HISTORY];
 };

@@ -195,7 +195,7 @@ static struct udp *open_in_range(struct capacity_server *server, struct udp_opti
 /* That of the control port, or else the request's VRF. A link-local address names its own. */
 static const char *interface_for(const struct held_setup *setup)
 {
-    const struct link_entry *vrf = link_table_vrf(setup->control->server->links, setup->interface);
+    const struct link_entry *vrf = link_table_vrf(setup->control->server->links, setup->applicant.vrf);
     return *setup->control->interface || !vrf || setup->local.scope ? setup->control->interface : vrf->name;
 }
 
@@ -251,9 +251,8 @@ static void answer_setup(const struct held_setup *setup, enum capacity_counter f
     const struct control_port *control = setup->control;
     const struct applicant *applicant = &setup->applicant;
     struct capacity_server *server = control->server;
-    const struct link_entry *vrf = link_table_vrf(server->links, setup->interface);
     const struct datagram request = {
-        .remote = applicant->client, .local = setup->local, .vrf = vrf ? vrf->index : 0};
+        .remote = applicant->client, .local = setup->local, .vrf = applicant->vrf};
     const struct test_port *port = NULL;
     if (fate == CAPACITY_SETUPS) {
         port = seat_applicant(setup);
@@ -284,8 +283,7 @@ static void take_setup(const struct control_port *control, const struct datagram
     struct capacity_server *server = control->server;
     struct admission *admission = &server->admission;
     const struct instant instant = read_instant();
-    struct held_setup setup = {
-        .control = control, .local = datagram->local, .interface = datagram->interface};
+    struct held_setup setup = {.control = control, .local = datagram->local};
     const struct applicant *applicant = &setup.applicant;
     const enum capacity_counter fate = admission_judge_setup(admission, datagram, instant, &setup.applicant);
     if (is_held(server, applicant))
@@ -338,7 +336,9 @@ void capacity_server_take_setups(void *context, unsigned events)
     const struct udp_batch batch = udp_receive(control->udp, server->inbox);
     pthread_mutex_lock(&server->lock);
     capacity_server_tend(server);
-    for (size_t i = 0; i < batch.count; i++)
-        take_setup(control, &batch.datagrams[i]);
+    for (struct datagram *request = batch.datagrams; request < batch.datagrams + batch.count; request++) {
+        request->vrf = link_table_vrf_index(server->links, request->interface);
+        take_setup(control, request);
+    }
     pthread_mutex_unlock(&server->lock);
 }

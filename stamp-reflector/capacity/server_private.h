@@ -19,7 +19,6 @@ struct control_port {
 struct held_setup {
     const struct control_port *control;
     struct address local;
-    int interface; /* on which it came */
     struct applicant applicant;
 };
 

@@ -54,8 +54,7 @@ static void answer(struct responder *responder, struct listener *listener, struc
                    struct group *group)
 {
     struct reflection *reflection = &group->reflections[group->count];
-    const struct link_entry *vrf = link_table_vrf(responder->links, request->interface);
-    request->vrf = vrf ? vrf->index : 0;
+    request->vrf = link_table_vrf_index(responder->links, request->interface);
     if (!reflect_admit(&responder->reflector, request, reflection))
         return;
     responder->reflector.counters[COUNT_RECEIVE_FALLBACK] +=

@@ -98,7 +98,10 @@ int sendmmsg(int fd, struct mmsghdr *messages, unsigned count, int flags)
             use_up_id(fd, messages->msg_hdr);
         return fail((int)setting("FAIL_WITH"));
     }
-    return REAL(sendmmsg)(fd, messages, count, flags);
+    const int sent = REAL(sendmmsg)(fd, messages, count, flags);
+    /* A kernel that is really old refuses the first try, which is then made again. */
+    packets -= sent < 0 && errno == EINVAL && messages->msg_hdr.msg_iov->iov_len >= SMALLEST_PROBE;
+    return sent;
 }
 
 /* 0 if the option is no buffer's size, or has no cap. */

@@ -15,6 +15,7 @@ def make(host, directory, *arguments):
     ).stdout
 
 
+@pytest.mark.skipif(not shutil.which("make"), reason="needs make")
 def test_archive_builds_without_optional_libraries_installs_and_runs(local):
     make(local, ROOT, "dist", f"BUILD={local.directory}")
     shutil.unpack_archive(next(local.directory.glob("*.tar.gz")), local.directory / "source")
