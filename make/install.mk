@@ -45,8 +45,6 @@ dist:
 cross: all
 	@scripts/cross $(BUILD)
 
-# From the archive, so that the build leaves nothing in this tree.
 package: dist | $(filter deps,$(MAKECMDGOALS))
-	rm -rf $(BUILD)/package && mkdir $(BUILD)/package && tar -xf $(BUILD)/$(ARCHIVE).tar.gz -C $(BUILD)/package
-	cd $(BUILD)/package/$(ARCHIVE) && env -u MAKEFLAGS dpkg-buildpackage -b -us -uc
+	scripts/package $(BUILD)/$(ARCHIVE).tar.gz $(BUILD)/package
 	lintian --allow-root --fail-on error,warning $(BUILD)/package/*.changes
