@@ -99,6 +99,7 @@ help:
 	@echo "demo       run both programs on loopback"
 	@echo "check      unit tests, plain and with sanitizers, and system tests"
 	@echo "lint       formatting, linters and strict compiles; 'format' rewrites the formatting"
+	@echo "vm         test the packages on Debian's kernel and systemd, under qemu (VM_TESTS picks tests)"
 	@echo "fuzz, coverage, soak, bench, cross, package    see docs/testing.md"
 	@echo "install, uninstall, dist                       honour PREFIX and DESTDIR"
 
