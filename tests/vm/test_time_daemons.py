@@ -6,7 +6,7 @@ import pytest
 
 from hosts import wait_until
 from paths import MS, probe
-from programs import Reflector, write
+from programs import BUILD, Reflector, write
 
 ADJ_OFFSET, ADJ_FREQUENCY, ADJ_MAXERROR, ADJ_ESTERROR, ADJ_STATUS, ADJ_TICK = 1, 2, 4, 8, 0x10, 0x4000
 STA_PLL, STA_UNSYNC = 1, 0x40
@@ -82,7 +82,7 @@ def test_chrony(timed, rtcsync):
 
 def test_busybox_needs_a_declared_error_at_both_ends(timed):
     client, server = timed
-    client.spawn("busybox", "ntpd", "-n", "-p", server.ip4)
+    client.spawn(BUILD / "ntpd", "-n", "-p", server.ip4)
     wait_until(lambda: adjtimex().status & STA_PLL, "ntpd to keep the clock", seconds=60)
     wait_until(lambda: adjtimex().status & STA_UNSYNC, "the kernel to doubt it again")
     declared = "--clock-error", "5ms"
