@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from guest import Guest
+from guest import CURRENT, PROGRAMS, Guest
 from tests.system.conftest import directory, local, namespace, pair, routed  # noqa: F401
 
 
@@ -15,9 +15,23 @@ def only_in_the_guest():
 
 
 @pytest.fixture
-def guest(directory):  # noqa: F811
-    """The guest itself, with the packages of this tree installed as they are shipped."""
+def guest_as_found(directory):  # noqa: F811
+    """Packages take long to install, so a test leaves them as they are for the next one."""
     host = Guest(directory)
-    host.ensure_installed()
     yield host
     host.close()
+
+
+@pytest.fixture
+def bare_guest(guest_as_found):
+    """The guest itself, without our packages."""
+    guest_as_found.dpkg("--purge", *PROGRAMS)
+    return guest_as_found
+
+
+@pytest.fixture
+def guest(guest_as_found):
+    """The guest itself, with the packages of this tree as they are shipped."""
+    if not guest_as_found.has(CURRENT):
+        guest_as_found.install(CURRENT)
+    return guest_as_found

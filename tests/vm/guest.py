@@ -1,16 +1,18 @@
 """The guest as its operator sees it: packages, services and their files."""
 
+import filecmp
 import pathlib
 import shutil
 import subprocess
 
 import pytest
 
-from hosts import Namespace, numbers
-from programs import BUILD
+from hosts import Namespace, numbers, wait_until
+from programs import BUILD, metrics
 
 PROGRAMS = "stamp-reflector", "stamp-sender"
 ETC = pathlib.Path("/etc/stamp")
+SENDER_METRICS = 9863
 DROP_INS = pathlib.Path("/run/systemd/system")
 
 # Each has the packages, and the programs out of them.
@@ -55,13 +57,9 @@ class Guest(Namespace):
         """Where both have changed a configuration, the operator's stays, as by dpkg's default answer."""
         self.dpkg("--force-confold", "--install", *(next(release.glob(f"{p}_*.deb")) for p in PROGRAMS))
 
-    def ensure_installed(self):
-        """The tests of the packages leave them removed, or another release in their place."""
-        paths = pathlib.Path("usr/sbin/stamp-reflector"), pathlib.Path("usr/bin/stamp-sender")
-        if not all(
-            ("/" / p).exists() and ("/" / p).read_bytes() == (CURRENT / p).read_bytes() for p in paths
-        ):
-            self.install(CURRENT)
+    def has(self, release):
+        paths = [shutil.which(program) for program in PROGRAMS]
+        return all(path and filecmp.cmp(path, f"{release}{path}", shallow=False) for path in paths)
 
     def systemctl(self, *words):
         try:
@@ -93,3 +91,13 @@ class Guest(Namespace):
         folder.mkdir()
         (folder / "override.conf").write_text(text)
         self.systemctl("daemon-reload")
+
+    def await_replies(self):
+        """Waits until the sender's service has had an answer."""
+
+        def replies():
+            samples = metrics(self, SENDER_METRICS).items()
+            return sum(value for name, value in samples if name.startswith("stamp_sender_received_total"))
+
+        wait_until(lambda: self.listens(SENDER_METRICS), "the sender's metrics")
+        wait_until(replies, "a reply to the sender's service")

@@ -1,5 +1,6 @@
 """A transmit queue in either host is part of the path, as it is for ping."""
 
+import contextlib
 import socket
 import statistics
 import threading
@@ -30,7 +31,8 @@ def path(pair):
     return pair
 
 
-def fill(host, neighbour):
+@contextlib.contextmanager
+def filled(host, neighbour):
     """Keeps the host's queue occupied, by a sender that blocks while its socket's buffer is full."""
     sink, source, done = neighbour.socket(), host.socket(), threading.Event()
     sink.bind((neighbour.ip4, 0))
@@ -44,8 +46,12 @@ def fill(host, neighbour):
 
     thread = threading.Thread(target=send)
     thread.start()
-    host.cleanups += [thread.join, done.set]
-    wait_until(lambda: "backlog 0b" not in host.sh("tc -s qdisc show dev eth0"), "a backlog")
+    try:
+        wait_until(lambda: "backlog 0b" not in host.sh("tc -s qdisc show dev eth0"), "a backlog")
+        yield
+    finally:
+        done.set()
+        thread.join()
 
 
 @reflectors
@@ -100,8 +106,8 @@ def test_loaded_cake_reads_as_for_ping(path, end, program, cake):
     Reflector(server, program=program)
     shaped, other = path if end == "sender" else reversed(path)
     shaped.sh(f"tc qdisc add dev eth0 root cake {CAKES[cake]}")
-    fill(shaped, other)
-    seen = Comparison(client, server.ip4, count=50, interval=0.07)
+    with filled(shaped, other):
+        seen = Comparison(client, server.ip4, count=50, interval=0.07)
     ping = statistics.mean(seen.pings)
     loaded, idle = ("forward", "reverse") if end == "sender" else ("reverse", "forward")
     print(f"means: ping {ping:.1f} ms, stamp-sender {statistics.mean(seen.samples('rtt')):.1f} ms")

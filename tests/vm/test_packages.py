@@ -1,25 +1,13 @@
-"""The Debian packages under systemd, from installation to purge."""
+"""The Debian packages under systemd, in the order that needs the fewest installations."""
 
 import pathlib
 import shutil
 
-from guest import CURRENT, ETC, PROGRAMS, RELEASE_1, needs_release_1
+from guest import CURRENT, ETC, PROGRAMS, RELEASE_1, SENDER_METRICS, needs_release_1
 from hosts import wait_until
 from paths import KEY, load, probe, unanswered
-from programs import metrics
 
-PORT, SENDER_METRICS = 862, 9863
-
-
-def await_replies(guest):
-    """Waits until the sender's service has had an answer."""
-
-    def replies():
-        samples = metrics(guest, SENDER_METRICS)
-        return sum(value for name, value in samples.items() if name.startswith("stamp_sender_received_total"))
-
-    wait_until(lambda: guest.listens(SENDER_METRICS), "the sender's metrics")
-    wait_until(replies, "a reply to the sender's service")
+PORT = 862
 
 
 def process_status(guest, service):
@@ -27,24 +15,29 @@ def process_status(guest, service):
     return {line.partition(":")[0]: line.partition(":")[2].strip() for line in lines}
 
 
-def test_services_are_off_until_enabled_and_then_work_as_shipped(guest):
-    for service in PROGRAMS:
-        assert guest.show(service, "ActiveState") == "inactive"
-        assert guest.show(service, "UnitFileState") == "disabled"
-    assert not guest.listens(PORT)
-
+@needs_release_1
+def test_upgrade_from_release_1_keeps_services_configuration_and_keys(bare_guest):
+    guest = bare_guest
+    guest.install(RELEASE_1)
+    key = guest.add_key("core.key", KEY)
+    guest.configure("stamp-reflector", 'port = 8620; auth = true; keys = ( { id = 0; file = "core.key"; } );')
+    guest.configure(
+        "stamp-sender",
+        f'metrics = "127.0.0.1:{SENDER_METRICS}"; interval = "100ms";'
+        f'targets = ( {{ host = "127.0.0.1:8620"; auth = true; key_file = "{key}"; }} );',
+    )
     guest.systemctl("enable", "--now", *PROGRAMS)
-    for address in guest.ip4, guest.ip6:
-        timestamps = probe(guest, address).summary["timestamps"]
-        assert (timestamps["t1"], timestamps["t4"]) == ("kernel", "kernel") and timestamps["follow_up"] > 0
-    await_replies(guest)
-    assert "replies" in guest.run("stamp-reflector", "--status").stdout
-    for service in PROGRAMS:
-        status = process_status(guest, service)
-        assert status["Uid"].split()[0] != "0" and int(status["CapEff"], 16) == 0
+    guest.await_replies()
+    files = {path: (path.read_bytes(), path.stat().st_mode, path.group()) for path in ETC.iterdir()}
 
-    guest.systemctl("stop", *PROGRAMS)
-    assert [guest.show(service, "Result") for service in PROGRAMS] == ["success", "success"]
+    guest.install(CURRENT)
+    assert {path: (path.read_bytes(), path.stat().st_mode, path.group()) for path in files} == files
+    for service in PROGRAMS:
+        assert guest.show(service, "UnitFileState") == "enabled"
+        assert pathlib.Path(f"/proc/{guest.show(service, 'MainPID')}/exe").samefile(shutil.which(service))
+    probe(guest, "127.0.0.1:8620", "--auth", "-k", key)
+    guest.await_replies()
+    guest.systemctl("reload", "stamp-reflector")
 
 
 def test_reload_needs_no_procps_and_a_bad_file_changes_nothing(guest):
@@ -66,31 +59,6 @@ def test_reload_needs_no_procps_and_a_bad_file_changes_nothing(guest):
     assert guest.show("stamp-reflector", "MainPID") == pid
 
 
-@needs_release_1
-def test_upgrade_from_release_1_keeps_services_configuration_and_keys(guest):
-    guest.dpkg("--purge", *PROGRAMS)
-    guest.install(RELEASE_1)
-    key = guest.add_key("core.key", KEY)
-    guest.configure("stamp-reflector", 'port = 8620; auth = true; keys = ( { id = 0; file = "core.key"; } );')
-    guest.configure(
-        "stamp-sender",
-        f'metrics = "127.0.0.1:{SENDER_METRICS}"; interval = "100ms";'
-        f'targets = ( {{ host = "127.0.0.1:8620"; auth = true; key_file = "{key}"; }} );',
-    )
-    guest.systemctl("enable", "--now", *PROGRAMS)
-    await_replies(guest)
-    files = {path: (path.read_bytes(), path.stat().st_mode, path.group()) for path in ETC.iterdir()}
-
-    guest.install(CURRENT)
-    assert {path: (path.read_bytes(), path.stat().st_mode, path.group()) for path in files} == files
-    for service in PROGRAMS:
-        assert guest.show(service, "UnitFileState") == "enabled"
-        assert pathlib.Path(f"/proc/{guest.show(service, 'MainPID')}/exe").samefile(shutil.which(service))
-    probe(guest, "127.0.0.1:8620", "--auth", "-k", key)
-    await_replies(guest)
-    guest.systemctl("reload", "stamp-reflector")
-
-
 def test_upgrade_restarts_only_a_service_that_runs(guest):
     guest.systemctl("start", "stamp-reflector")
     pid = guest.show("stamp-reflector", "MainPID")
@@ -103,7 +71,7 @@ def test_upgrade_restarts_only_a_service_that_runs(guest):
 def test_removal_stops_the_daemons_and_purge_leaves_only_the_keys(guest):
     key = guest.add_key("core.key", KEY)
     guest.systemctl("enable", "--now", *PROGRAMS)
-    await_replies(guest)
+    guest.await_replies()
     processes = [pathlib.Path("/proc", guest.show(service, "MainPID")) for service in PROGRAMS]
 
     guest.dpkg("--remove", *PROGRAMS)
@@ -115,3 +83,25 @@ def test_removal_stops_the_daemons_and_purge_leaves_only_the_keys(guest):
     assert list(ETC.iterdir()) == [key]
     assert not list(pathlib.Path("/etc/systemd").rglob("stamp-*"))
     assert not pathlib.Path("/run/stamp-reflector").exists()
+
+
+def test_services_are_off_until_enabled_and_then_work_as_shipped(bare_guest):
+    guest = bare_guest
+    guest.install(CURRENT)
+    for service in PROGRAMS:
+        assert guest.show(service, "ActiveState") == "inactive"
+        assert guest.show(service, "UnitFileState") == "disabled"
+    assert not guest.listens(PORT)
+
+    guest.systemctl("enable", "--now", *PROGRAMS)
+    for address in guest.ip4, guest.ip6:
+        timestamps = probe(guest, address).summary["timestamps"]
+        assert (timestamps["t1"], timestamps["t4"]) == ("kernel", "kernel") and timestamps["follow_up"] > 0
+    guest.await_replies()
+    assert "replies" in guest.run("stamp-reflector", "--status").stdout
+    for service in PROGRAMS:
+        status = process_status(guest, service)
+        assert status["Uid"].split()[0] != "0" and int(status["CapEff"], 16) == 0
+
+    guest.systemctl("stop", *PROGRAMS)
+    assert [guest.show(service, "Result") for service in PROGRAMS] == ["success", "success"]

@@ -65,6 +65,8 @@ def test_each_queue_counts_once(pair, stack):
             netem(host, device, milliseconds)
         seen = Comparison(client, address)
         seen.assert_queues(sum(near.values()), sum(far.values()))
-        seen.assert_delay("host_queue", sum(near.values()))
+        # A packet that has passed netem twice gets no timestamp from the driver, so its wait is unknown.
+        if len(near) == 1:
+            seen.assert_delay("host_queue", sum(near.values()))
         for host, device, _ in queues:
             host.sh(f"tc qdisc del dev {device} root")

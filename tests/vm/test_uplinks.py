@@ -5,10 +5,10 @@ import re
 
 import pytest
 
+from guest import SENDER_METRICS
 from hosts import link, wait_until
 from paths import Departures, load, probe
 from programs import Reflector, measure
-from test_packages import SENDER_METRICS, await_replies
 
 MARK = 7
 REMOTE = "198.18.9.9", "2001:db8:9::9"
@@ -87,7 +87,7 @@ def test_senders_service_marks_with_the_drop_in_that_its_unit_gives(guest, remot
     unit = pathlib.Path(guest.show("stamp-sender", "FragmentPath")).read_text()
     guest.drop_in("stamp-sender", "\n".join(re.findall(r"^#   (.*)", unit, re.MULTILINE)))
     guest.systemctl("start", "stamp-sender")
-    await_replies(guest)
+    guest.await_replies()
     assert service_uplinks.take() == {"marked"}
 
 

@@ -70,7 +70,7 @@ def test_bound_sender_stays_in_its_vrf(router, neighbour_in):
         assert probe(router, address, "-I", "red").summary["timestamps"]["t1"] == "kernel"
         load(router, address, "-I", "red")
         assert unanswered(router, address)
-    probe(router, "fe80::1%red1", "-I", "red")
+    probe(router, "fe80::1%red1")
 
 
 @pytest.mark.parametrize("address", ROUTER)
