@@ -13,7 +13,7 @@ QUICK_PACKAGE = DEB_BUILD_OPTIONS="nocheck noautodbgsym parallel=$(JOBS)" DEB_BU
 # The tools of tests/system take long to install, so they have a root of their own.
 VM_SYSTEM := $(findstring tests/system,$(VM_TESTS))
 VM_ROOT := $(VM)/root$(if $(VM_SYSTEM),-system)
-$(VM)/root-system/disk: private VM_TOOLS := python3-scapy tshark openssl mandoc prometheus
+$(VM)/root-system/disk: private VM_TOOLS := python3-pytest-xdist python3-scapy tshark openssl mandoc prometheus
 
 .PHONY: vm vm-parts vm-i386
 
