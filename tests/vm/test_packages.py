@@ -32,11 +32,11 @@ def test_upgrade_from_release_1_keeps_services_configuration_and_keys(bare_guest
 
     guest.install(CURRENT)
     assert {path: (path.read_bytes(), path.stat().st_mode, path.group()) for path in files} == files
+    probe(guest, "127.0.0.1:8620", "--auth", "-k", key)
+    guest.await_replies()
     for service in PROGRAMS:
         assert guest.show(service, "UnitFileState") == "enabled"
         assert pathlib.Path(f"/proc/{guest.show(service, 'MainPID')}/exe").samefile(shutil.which(service))
-    probe(guest, "127.0.0.1:8620", "--auth", "-k", key)
-    guest.await_replies()
     guest.systemctl("reload", "stamp-reflector")
 
 

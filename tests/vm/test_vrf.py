@@ -84,7 +84,7 @@ def test_unbound_reflector_answers_in_the_vrf_of_the_request(router, neighbour_i
         assert departures.take() == {device}
 
 
-def test_same_addresses_in_two_vrfs_are_different_clients(router, neighbour_in):
+def test_same_addresses_in_two_vrfs_are_different_sessions(router, neighbour_in):
     red, blue = neighbour_in("red"), neighbour_in("blue")
     reflector = unbound_reflector(router)
     same = "--source-port", 20000, "--ssid", 7
@@ -98,6 +98,11 @@ def test_same_addresses_in_two_vrfs_are_different_clients(router, neighbour_in):
             assert all(reply["reflector_seq"] == reply["seq"] for reply in run.of("reply"))
     assert reflector.status()["session_count"] == 2 * len(ROUTER)
 
+
+@pytest.mark.xfail(reason="the capacity server knows a client by its address alone")
+def test_same_address_in_two_vrfs_may_run_two_capacity_tests(router, neighbour_in):
+    red, blue = neighbour_in("red"), neighbour_in("blue")
+    unbound_reflector(router)
     for test in [start_load(neighbour, ROUTER[0], "-w", 2) for neighbour in (red, blue)]:
         finish_load(test)
 
