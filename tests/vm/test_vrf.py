@@ -99,7 +99,6 @@ def test_same_addresses_in_two_vrfs_are_different_sessions(router, neighbour_in)
     assert reflector.status()["session_count"] == 2 * len(ROUTER)
 
 
-@pytest.mark.xfail(reason="the capacity server knows a client by its address alone")
 def test_same_address_in_two_vrfs_may_run_two_capacity_tests(router, neighbour_in):
     red, blue = neighbour_in("red"), neighbour_in("blue")
     unbound_reflector(router)
