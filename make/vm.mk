@@ -30,17 +30,14 @@ $(VM)/release-1/built:
 	$(call vm_step,release-1,git archive --prefix=stamp/ -o $(@D).tar $(RELEASE_1) && \
 		$(QUICK_PACKAGE) $(@D).tar $(@D) && touch $@)
 
-$(VM)/busybox/ntpd: scripts/vm-ntpd
-	$(call vm_step,ntpd,scripts/vm-ntpd $(@D))
-
 vm-i386:
 	$(call vm_step,i386,MORE_LIBRARIES="seccomp cap" env -u MAKEFLAGS scripts/cross-make $(VM) i386 i686-linux-gnu all)
 
-vm-parts: $(VM_ROOT)/disk $(VM)/current/built vm-i386 $(VM)/busybox/ntpd dist \
+vm-parts: $(VM_ROOT)/disk $(VM)/current/built vm-i386 dist \
 		$(if $(HAVE_RELEASE_1),$(VM)/release-1/built) $(if $(VM_SYSTEM),$(PRELOADS) $(LINE))
 	$(Q)rm -rf $(VM_SHARE) && mkdir -p $(addprefix $(VM_SHARE)/build/,current i386/lib)
 	$(Q)cp tests/vm/guest-main $(VM_SHARE) && cp $(BUILD)/$(ARCHIVE).tar.gz $(VM_SHARE)/source.tar.gz
-	$(Q)cp $(VM)/busybox/ntpd $(VM_SHARE)/build
+	$(Q)$(if $(BUSYBOX_NTPD),cp $(BUSYBOX_NTPD) $(VM_SHARE)/build/ntpd)
 	$(Q)cp $(VM)/current/*.deb $(VM_SHARE)/build/current
 	$(Q)cp $(PROGRAMS:%=$(VM)/i386/%) $(VM_SHARE)/build/i386
 	$(Q)cp -P $(VM)/sysroot-i386/usr/lib/i386-linux-gnu/*.so.* $(VM_SHARE)/build/i386/lib

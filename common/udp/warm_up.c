@@ -84,7 +84,8 @@ bool warm_up_run(struct warm_up *warm_up, int family, int64_t monotonic_now)
     return warm_up->cold && rehearse(warm_up, family == AF_INET6);
 }
 
-int64_t warm_up_passage(const struct warm_up *warm_up)
+struct departure_stamp warm_up_annotate(const struct warm_up *warm_up, struct departure_stamp stamp)
 {
-    return warm_up->cold ? MIN(warm_up->passages[0], warm_up->passages[1]) : warm_up->warm_passage;
+    stamp.passage = warm_up->cold ? MIN(warm_up->passages[0], warm_up->passages[1]) : warm_up->warm_passage;
+    return stamp;
 }

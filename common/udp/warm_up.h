@@ -6,6 +6,7 @@
 #ifndef UDP_WARM_UP_H
 #define UDP_WARM_UP_H
 
+#include "udp/departure.h"
 #include "udp/timestamping.h"
 
 struct warm_up;
@@ -21,10 +22,7 @@ void warm_up_destroy(struct warm_up *warm_up);
  */
 bool warm_up_run(struct warm_up *warm_up, int family, int64_t monotonic_now);
 
-/*
- * What a datagram that is sent now should take from the entry of an empty queue to the driver, going by
- * the rehearsals: nothing waits on loopback. 0 if that is unknown.
- */
-int64_t warm_up_passage(const struct warm_up *warm_up);
+/* Sets the passage of a recent datagram's timestamp, going by the rehearsals: nothing waits on loopback. */
+struct departure_stamp warm_up_annotate(const struct warm_up *warm_up, struct departure_stamp stamp);
 
 #endif

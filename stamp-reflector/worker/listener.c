@@ -41,7 +41,7 @@ static bool shares_port(const struct config *config, const struct config_listene
 
 unsigned listener_stages(const struct config *config)
 {
-    return config->host_queues == HOST_QUEUES_INCLUDE ? DEPARTURE_QUEUE : DEPARTURE_DRIVER;
+    return DEPARTURE_DRIVER | (config->host_queues == HOST_QUEUES_INCLUDE ? DEPARTURE_QUEUE : 0U);
 }
 
 bool listener_open(struct listener *listener, const struct config *config,
@@ -90,7 +90,8 @@ static void take_departure(void *context, const struct udp_notice *notice)
     struct session *session = timed->session;
     if (timed->id != notice->id || !session || session->awaited != timed)
         return;
-    departure_take(&session->departure, notice->stamp, listener->host_queues);
+    departure_take(&session->departure, warm_up_annotate(listener->warm_up, notice->stamp),
+                   listener->host_queues);
     if (session->departure.stages & departure_last_stage(udp_stages(listener->udp)))
         session->awaited = NULL;
 }

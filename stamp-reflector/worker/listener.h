@@ -5,6 +5,7 @@
 #include "stamp-reflector/config/config.h"
 #include "stamp-reflector/reflect/session.h"
 #include "udp/udp.h"
+#include "udp/warm_up.h"
 
 enum { LISTENER_TIMED_REPLIES = 1024 };
 
@@ -14,7 +15,8 @@ struct timed_reply {
 };
 
 struct listener {
-    struct udp *udp; /* NULL: the host lacks this address family */
+    struct udp *udp;               /* NULL: the host lacks this address family */
+    const struct warm_up *warm_up; /* its owner sets this */
     enum host_queues host_queues;
     uint32_t next_id;
     bool uncollected; /* a departure was asked for since listener_collect() */

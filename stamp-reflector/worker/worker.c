@@ -119,6 +119,7 @@ static bool open_sockets(struct worker *worker, const struct config *config, boo
         if (!port->listener.udp)
             continue;
         port->worker = worker;
+        port->listener.warm_up = worker->responder.warm_up;
         port->watch =
             (struct loop_watch){.fd = udp_fd(port->listener.udp), .ready = port_ready, .context = port};
         if (!loop_watch(worker->loop, &port->watch, LOOP_READABLE, error))

@@ -88,8 +88,7 @@ static void take_notice(void *context, const struct udp_notice *notice)
 {
     struct endpoint *endpoint = context;
     if (notice->kind == UDP_DEPARTED) {
-        struct departure_stamp stamp = notice->stamp;
-        stamp.passage = warm_up_passage(endpoint->shared->warm_up);
+        const struct departure_stamp stamp = warm_up_annotate(endpoint->shared->warm_up, notice->stamp);
         endpoint->session->clues.stages |= stamp.stage;
         window_take_stamp(endpoint->session->window, notice->id, stamp, udp_stages(endpoint->udp));
         return;

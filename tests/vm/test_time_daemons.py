@@ -80,6 +80,7 @@ def test_chrony(timed, rtcsync):
     assert reflector and summary["clocks_synchronized"] and 0 < summary["clock_error_ns"] < 2000 * MS
 
 
+@pytest.mark.skipif(not (BUILD / "ntpd").exists(), reason="BUSYBOX_NTPD is not set")
 def test_busybox_needs_a_declared_error_at_both_ends(timed):
     client, server = timed
     client.spawn(BUILD / "ntpd", "-n", "-p", server.ip4)

@@ -5,8 +5,8 @@
 
 #include <math.h>
 
-/* The sanitizers make a line four times as slow, and need only reach all the code. */
-#ifdef __SANITIZE_ADDRESS__
+/* The sanitizers and an emulator make a line many times as slow, and need only reach all the code. */
+#if defined(__SANITIZE_ADDRESS__) || defined(EMULATED)
 enum { LINES = 50 };
 #else
 enum { LINES = 300 };
