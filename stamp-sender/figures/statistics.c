@@ -29,7 +29,6 @@ void statistics_reserve(struct statistics *statistics)
 
 static void clear_delays(struct statistics *statistics)
 {
-    distribution_clear(&statistics->host_queue);
     distribution_clear(&statistics->rtt);
     distribution_clear(&statistics->residence);
     clear_one_way(statistics);
@@ -147,7 +146,7 @@ static void add_reply(struct statistics *statistics, const struct sample *sample
     tally_add(&statistics->elapsed, delays.elapsed);
     distribution_add(&statistics->rtt, delays.rtt);
     distribution_add(&statistics->residence, delays.residence);
-    distribution_add(&statistics->host_queue, sample->host_queue);
+    tally_add(&statistics->host_queue, sample->host_queue);
     add_one_way(statistics, sample, &delays);
     add_variation(statistics, sample);
     for (size_t way = 0; way < DIRECTIONS; way++)
@@ -233,7 +232,7 @@ struct summary statistics_summary(const struct statistics *statistics)
         .last_t1 = statistics->last_t1,
         .rtt = distribution_spread(&statistics->rtt),
         .residence = distribution_spread(&statistics->residence),
-        .host_queue = distribution_spread(&statistics->host_queue),
+        .host_queue = tally_spread(&statistics->host_queue),
         .elapsed = tally_spread(&statistics->elapsed),
         .ipdv_rtt = tally_spread(&statistics->ipdv_rtt),
         .synchronized = has_one_way && !statistics->unsynchronized,

@@ -38,8 +38,8 @@ struct statistics {
     uint64_t earlier_drops; /* by our socket in earlier intervals, whose probes had not yet timed out */
     int64_t dropped_by;     /* Unix time */
     int64_t first_t1, last_t1;
-    struct distribution rtt, residence, host_queue, one_way[DIRECTIONS];
-    struct tally elapsed, ipdv_rtt, ipdv[DIRECTIONS], hops[DIRECTIONS];
+    struct distribution rtt, residence, one_way[DIRECTIONS];
+    struct tally elapsed, host_queue, ipdv_rtt, ipdv[DIRECTIONS], hops[DIRECTIONS];
 
     uint16_t offset_epoch;
     bool unsynchronized;
@@ -58,7 +58,8 @@ struct summary {
     uint64_t session_changes;
     int64_t first_t1, last_t1;
 
-    struct spread rtt, residence, host_queue, one_way[DIRECTIONS], elapsed;
+    struct spread rtt, residence, one_way[DIRECTIONS];
+    struct spread elapsed, host_queue; /* without percentiles */
     struct spread pdv_rtt, pdv[DIRECTIONS];
     struct spread ipdv_rtt, ipdv[DIRECTIONS]; /* of absolute values, without percentiles */
     struct spread hops[DIRECTIONS];

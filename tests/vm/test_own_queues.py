@@ -65,7 +65,7 @@ def test_netem_at_each_end_counts_in_every_sample(path, program):
         seen.assert_queues(near, far)
         seen.assert_delay("host_queue", near)
         spread = seen.run.summary["host_queue_ns"]
-        assert spread["p50"] / MS == about(near) and spread["min"] <= spread["p50"] <= spread["max"]
+        assert spread["min"] / MS == about(near) and spread["min"] <= spread["mean"] <= spread["max"]
 
 
 @pytest.mark.parametrize(

@@ -52,7 +52,7 @@ static const char *const columns[] = {
     "failure",
     "notes",
     "host_queue_ns",
-    "host_queue_p50_ns=host_queue_ns.p50",
+    "host_queue_mean_ns=host_queue_ns.mean",
     "host_queue_max_ns=host_queue_ns.max",
 };
 

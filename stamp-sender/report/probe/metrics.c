@@ -112,7 +112,7 @@ static void write_ipdv(const struct series *series)
 
 static void write_host_queue(const struct series *series)
 {
-    const struct tally *waits = &series->statistics->host_queue.tally;
+    const struct tally *waits = &series->statistics->host_queue;
     write_sum(series, "", waits->sum, waits->count);
 }
 

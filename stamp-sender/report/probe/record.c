@@ -143,7 +143,7 @@ static void describe_delays(json_t *record, const struct summary *summary)
     SET(record, "reverse_ns", full(&summary->one_way[REVERSE]));
     SET(record, "residence_ns", full(&summary->residence));
     SET(record, "elapsed_ns", moments(&summary->elapsed));
-    SET(record, "host_queue_ns", full(&summary->host_queue));
+    SET(record, "host_queue_ns", moments(&summary->host_queue));
     SET(record, "pdv_ns", variation(full, &summary->pdv_rtt, summary->pdv));
     SET(record, "ipdv_ns", variation(moments, &summary->ipdv_rtt, summary->ipdv));
     SET(record, "hops", ways(extremes(&summary->hops[FORWARD]), extremes(&summary->hops[REVERSE])));
