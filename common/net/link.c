@@ -20,6 +20,19 @@ int link_open(bool watch, struct error *error)
     return -1;
 }
 
+struct bytes link_attribute(struct bytes list, unsigned type)
+{
+    struct rtattr header;
+    for (; list.size >= sizeof header; list = bytes_from(list, RTA_ALIGN(header.rta_len))) {
+        bytes_read(list, 0, &header, sizeof header);
+        if (header.rta_len < sizeof header)
+            break;
+        if ((header.rta_type & NLA_TYPE_MASK) == type)
+            return bytes_slice(list, sizeof header, header.rta_len - sizeof header);
+    }
+    return bytes_slice(list, 0, 0);
+}
+
 bool link_count(int fd, const char *interface, struct link_counts *counts)
 {
     struct ifreq named = {0};
@@ -35,20 +48,14 @@ bool link_count(int fd, const char *interface, struct link_counts *counts)
     uint8_t answer[512];
     /* The kernel has answered by the time that send() returns. */
     const ssize_t size = send(fd, &request, sizeof request, 0) < 0 ? -1 : recv(fd, answer, sizeof answer, 0);
-    struct bytes rest = {answer, (size_t)MAX(size, 0)};
+    const struct bytes message = {answer, (size_t)MAX(size, 0)};
     struct nlmsghdr header;
-    struct rtattr attribute = {.rta_len = sizeof request};
-    bytes_read(rest, 0, &header, sizeof header);
-    while (header.nlmsg_type == RTM_NEWSTATS && attribute.rta_len >= sizeof attribute) {
-        rest = bytes_from(rest, RTA_ALIGN(attribute.rta_len));
-        bytes_read(rest, 0, &attribute, sizeof attribute);
-        if (attribute.rta_type == IFLA_STATS_LINK_64) {
-            bytes_read(rest, sizeof attribute, counts,
-                       sizeof *counts); /* the start of struct rtnl_link_stats64 */
-            return true;
-        }
-    }
-    return false;
+    bytes_read(message, 0, &header, sizeof header);
+    const struct bytes figures = link_attribute(bytes_from(message, sizeof request), IFLA_STATS_LINK_64);
+    if (header.nlmsg_type != RTM_NEWSTATS || !figures.size)
+        return false;
+    bytes_read(figures, 0, counts, sizeof *counts); /* the start of struct rtnl_link_stats64 */
+    return true;
 }
 
 void link_drain(int fd)

@@ -12,6 +12,9 @@ struct link_counts {
  * -1. */
 int link_open(bool watch, struct error *error);
 
+/* The value of the attribute of that type in a list of them; empty if there is none. */
+struct bytes link_attribute(struct bytes list, unsigned type);
+
 /* False if there is no such interface. */
 bool link_count(int fd, const char *interface, struct link_counts *counts);
 

@@ -18,20 +18,6 @@ enum { MOST_NESTED = 8 };
 /* A dump that interfaces changed under is begun again so often. */
 enum { TRIES = 4 };
 
-/* The value of the attribute of that type in a list of them; empty if there is none. */
-static struct bytes attribute(struct bytes list, unsigned type)
-{
-    struct rtattr header;
-    for (; list.size >= sizeof header; list = bytes_from(list, RTA_ALIGN(header.rta_len))) {
-        bytes_read(list, 0, &header, sizeof header);
-        if (header.rta_len < sizeof header)
-            break;
-        if ((header.rta_type & NLA_TYPE_MASK) == type)
-            return bytes_slice(list, sizeof header, header.rta_len - sizeof header);
-    }
-    return bytes_slice(list, 0, 0);
-}
-
 static bool is_text(struct bytes value, const char *text)
 {
     return value.size == strlen(text) + 1 && memcmp(value.data, text, value.size) == 0;
@@ -42,14 +28,14 @@ static struct link_entry read_entry(struct bytes message)
     struct ifinfomsg info;
     bytes_read(message, 0, &info, sizeof info);
     const struct bytes list = bytes_from(message, NLMSG_ALIGN(sizeof info));
-    const struct bytes kind = attribute(attribute(list, IFLA_LINKINFO), IFLA_INFO_KIND);
-    const struct bytes name = attribute(list, IFLA_IFNAME);
+    const struct bytes kind = link_attribute(link_attribute(list, IFLA_LINKINFO), IFLA_INFO_KIND);
+    const struct bytes name = link_attribute(list, IFLA_IFNAME);
     struct link_entry entry = {.index = info.ifi_index, .is_vrf = is_text(kind, "vrf")};
     bytes_read(name, 0, entry.name, MIN(name.size, sizeof entry.name - 1));
-    bytes_read(attribute(list, IFLA_MASTER), 0, &entry.master, sizeof entry.master);
+    bytes_read(link_attribute(list, IFLA_MASTER), 0, &entry.master, sizeof entry.master);
     /* The same attribute names a veth's other end, and an interface in another namespace. */
-    if (!is_text(kind, "veth") && !attribute(list, IFLA_LINK_NETNSID).size)
-        bytes_read(attribute(list, IFLA_LINK), 0, &entry.parent, sizeof entry.parent);
+    if (!is_text(kind, "veth") && !link_attribute(list, IFLA_LINK_NETNSID).size)
+        bytes_read(link_attribute(list, IFLA_LINK), 0, &entry.parent, sizeof entry.parent);
     return entry;
 }
 
@@ -122,7 +108,7 @@ void link_table_free(struct link_table *table)
     free(table);
 }
 
-const struct link_entry *link_table_find(const struct link_table *table, int index)
+static const struct link_entry *find(const struct link_table *table, int index)
 {
     return bsearch(&(struct link_entry){.index = index}, table->entries, table->count, sizeof *table->entries,
                    compare_indexes);
@@ -130,9 +116,9 @@ const struct link_entry *link_table_find(const struct link_table *table, int ind
 
 const struct link_entry *link_table_vrf(const struct link_table *table, int index)
 {
-    const struct link_entry *entry = table && table->has_vrf ? link_table_find(table, index) : NULL;
+    const struct link_entry *entry = table && table->has_vrf ? find(table, index) : NULL;
     for (int depth = 0; entry && !entry->is_vrf; depth++)
-        entry = depth < MOST_NESTED ? link_table_find(table, entry->master) : NULL;
+        entry = depth < MOST_NESTED ? find(table, entry->master) : NULL;
     return entry;
 }
 

@@ -26,9 +26,6 @@ struct link_table *link_table_read(struct error *error);
 /* Takes NULL. */
 void link_table_free(struct link_table *table);
 
-/* NULL if there is no such interface. */
-const struct link_entry *link_table_find(const struct link_table *table, int index);
-
 /* The VRF that an interface is or belongs to; NULL for the default one, and if `table` is NULL. */
 const struct link_entry *link_table_vrf(const struct link_table *table, int index);
 
