@@ -7,6 +7,7 @@
 #include <openssl/core_names.h>
 #include <openssl/crypto.h>
 #include <openssl/evp.h>
+#include <stdatomic.h>
 
 struct hmac {
     EVP_MAC_CTX *context;
@@ -28,17 +29,26 @@ static bool compute(struct hmac *hmac, struct bytes first, struct bytes second, 
            EVP_MAC_final(hmac->context, full, &size, HMAC_SIZE);
 }
 
-/* Setting the key costs as much as a probe's HMAC, so it is left out if the same message then gives the same.
+/*
+ * Setting the key costs as much as a probe's HMAC, so it is left out if the same message then gives the same.
+ * That depends on the library alone, and capacity tests make an instance for each message, so it is tried
+ * once.
  */
 static bool try_out(struct hmac *hmac)
 {
-    uint8_t message[1] = {0};
-    uint8_t keyed[HMAC_SIZE];
-    hmac->needs_key = true;
-    if (!compute(hmac, BYTES_OF(message), (struct bytes){0}, keyed))
-        return false;
-    hmac->needs_key = false;
-    hmac->needs_key = !hmac_verify(hmac, BYTES_OF(message), (struct bytes){0}, BYTES_OF(keyed));
+    enum { UNTRIED, RESTARTS, NEEDS_KEY };
+    static atomic_int library = UNTRIED;
+    if (library == UNTRIED) {
+        uint8_t message[1] = {0};
+        uint8_t keyed[HMAC_SIZE];
+        hmac->needs_key = true;
+        if (!compute(hmac, BYTES_OF(message), (struct bytes){0}, keyed))
+            return false;
+        hmac->needs_key = false;
+        library =
+            hmac_verify(hmac, BYTES_OF(message), (struct bytes){0}, BYTES_OF(keyed)) ? RESTARTS : NEEDS_KEY;
+    }
+    hmac->needs_key = library == NEEDS_KEY;
     return true;
 }
 
