@@ -63,8 +63,7 @@ static bool read_departure(struct udp *udp, const struct udp_extras *extras, int
     if (at_queue || !extras->nic_time) {
         notice->stamp =
             (struct departure_stamp){at_queue ? DEPARTURE_QUEUE : DEPARTURE_DRIVER, extras->kernel_time};
-        if (notice->stamp.stage == departure_last_stage(udp->stages & ~(unsigned)DEPARTURE_NIC))
-            udp->ids.awaited -= udp->ids.awaited > 0;
+        udp->ids.awaited -= !at_queue && udp->ids.awaited > 0;
         return extras->kernel_time != 0;
     }
     const int64_t time = timestamping_convert(udp->timestamping, interface, extras->nic_time);

@@ -30,7 +30,7 @@ static void enable_timestamps(struct udp *udp, unsigned stages)
         return;
     }
     udp->timestamp_flags = flags;
-    udp->stages = stages && by_nic ? stages | DEPARTURE_DRIVER | DEPARTURE_NIC : stages;
+    udp->stages = stages && by_nic ? stages | DEPARTURE_NIC : stages;
 }
 
 static void set_buffers(const struct udp *udp, int size)

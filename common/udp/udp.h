@@ -23,7 +23,8 @@ struct udp_options {
     bool dont_fragment;  /* a datagram that does not fit the route fails with EMSGSIZE */
     uint32_t mark;       /* the firewall mark; 0: none */
     uint32_t peer_scope; /* of a link-local peer, whose interface may be in a VRF; or 0 */
-    unsigned stages;     /* at which the kernel stamps a timed datagram; `timestamping` may add the NIC */
+    unsigned
+        stages; /* for timed datagrams: the driver, and perhaps the queue. `timestamping` may add the NIC */
 };
 
 /* On failure errno tells the cause as well. */
