@@ -1,10 +1,9 @@
 #include "capacity/rate.h"
 
 #include "base/macros.h"
+#include "net/datagram.h"
 
 enum {
-    IPV4_OVERHEAD = 28,
-    IPV6_EXTRA = 20,
     GRAIN = 125,     /* octets a millisecond at 1 Mbit/s */
     SLOW_TICKS = 10, /* the second transmitter's usual interval */
     MAX_INTERVAL_US = 1000000,
@@ -42,7 +41,7 @@ unsigned rate_row(const struct rate_table *table, int64_t rate)
 
 uint32_t rate_overhead(bool ipv6)
 {
-    return IPV4_OVERHEAD + (ipv6 ? IPV6_EXTRA : 0U);
+    return datagram_overhead(ipv6 ? AF_INET6 : AF_INET);
 }
 
 struct rate_shape rate_shape_make(unsigned version, bool ipv6, unsigned modifiers, uint32_t payload)
@@ -128,7 +127,7 @@ struct sending_rate rate_make(const struct rate_shape *shape, int64_t rate)
     struct sending_rate sending = {0};
     rate = MAX(MIN(rate, rate_shape_top(shape)), 1);
     /* Without a response delay, the wait for the next packet counts as round trip: keep it to 1 ms. */
-    if (rate == RATE_LOWEST && pdu_is_early(shape->version) && shape->overhead == IPV4_OVERHEAD &&
+    if (rate == RATE_LOWEST && pdu_is_early(shape->version) && shape->overhead == DATAGRAM_IPV4_OVERHEAD &&
         !shape->uniform)
         return (struct sending_rate){.second.interval_us = 1000, .addon = 35};
     const uint32_t size = rate > RATE_GIGA ? MAX(shape->size, shape->jumbo_size) : shape->size;
@@ -150,7 +149,7 @@ uint32_t rate_largest(const struct rate_shape *shape, const struct sending_rate 
 
 static uint32_t wire_extra(const struct rate_shape *shape)
 {
-    return shape->version > 8 ? shape->overhead - IPV4_OVERHEAD : 0;
+    return shape->version > 8 ? shape->overhead - DATAGRAM_IPV4_OVERHEAD : 0;
 }
 
 struct sending_rate rate_to_wire(const struct rate_shape *shape, struct sending_rate sending)
@@ -166,7 +165,7 @@ static uint32_t size_from_wire(const struct rate_shape *shape, uint32_t size)
 {
     const uint32_t header = (uint32_t)pdu_size(PDU_LOAD, shape->version);
     size = MIN(size & SIZE_MASK, RATE_MAX_PAYLOAD);
-    if (size >= RATE_MIN_PAYLOAD + IPV6_EXTRA)
+    if (size >= RATE_MIN_PAYLOAD + DATAGRAM_IPV6_EXTRA)
         size -= wire_extra(shape);
     return size ? MAX(size, header) : 0;
 }

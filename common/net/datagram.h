@@ -26,6 +26,14 @@ static inline const char *timestamp_origin_name(enum timestamp_origin origin)
 
 enum { DATAGRAM_MAX_SIZE = 65535 };
 
+/* The octets that IP and UDP put before a payload. */
+enum { DATAGRAM_IPV4_OVERHEAD = 28, DATAGRAM_IPV6_EXTRA = 20 };
+
+static inline uint32_t datagram_overhead(int family)
+{
+    return DATAGRAM_IPV4_OVERHEAD + (family == AF_INET ? 0U : DATAGRAM_IPV6_EXTRA);
+}
+
 struct datagram {
     struct bytes payload;
     struct address remote; /* to send on a connected socket, leave it empty */

@@ -13,17 +13,11 @@ struct udp_route {
 /* Sends nothing, and leaves the socket as it is. */
 struct udp_route udp_route_find(const struct udp *udp, const struct address *peer, uint8_t traffic_class);
 
-/* The octets that IP and UDP put before a payload. */
-static inline uint32_t udp_headers_size(int family)
-{
-    return family == AF_INET ? 28 : 48;
-}
-
 /* The largest payload that every path carries whole. */
 static inline uint32_t udp_route_sure_size(int family)
 {
     return (family == AF_INET ? 552 /* the least MTU that Linux learns from ICMP */ : 1280) -
-           udp_headers_size(family);
+           datagram_overhead(family);
 }
 
 #endif

@@ -51,7 +51,7 @@ struct error advice_on_bounce(const struct bounce *bounce, const struct address 
 
 struct words advice_on_size(uint32_t mtu, int family)
 {
-    const uint32_t headers = udp_headers_size(family);
+    const uint32_t headers = datagram_overhead(family);
     return mtu > headers ? text_words("try -s %u, the largest size that fits", mtu - headers)
                          : text_words("try a smaller size (-s)");
 }

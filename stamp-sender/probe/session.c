@@ -108,7 +108,7 @@ void session_seal(const struct session *session, struct sample *probe, struct by
 bool session_exceeds_mtu(const struct session *session, size_t size)
 {
     const struct udp_route *route = &session->clues.route;
-    return route->mtu && size + udp_headers_size(route->source.family) > route->mtu;
+    return route->mtu && size + datagram_overhead(route->source.family) > route->mtu;
 }
 
 void session_commit(struct session *session, struct sample *probe, int64_t now, bool sent)
@@ -218,11 +218,11 @@ static bool is_plain_reply(struct bytes payload)
 }
 
 static enum stray_kind stray_kind_of(const struct session *session, struct bytes payload,
-                                     const struct packet_reply *packet)
+                                     const struct packet_reply *packet, const struct sample *probe)
 {
     if (payload.size < PACKET_SHORTEST_REPLY)
         return STRAY_SHORT;
-    if (!window_find(session->window, &packet->sender))
+    if (!probe)
         return window_find(session->window, &packet->own) ? STRAY_ECHO : STRAY_UNKNOWN;
     return packet->own.ssid && packet->own.ssid != session->setup.options->ssid ? STRAY_OTHER_SSID
                                                                                 : STRAY_NONE;
@@ -238,14 +238,14 @@ void session_receive(struct session *session, const struct datagram *reply, cons
         return;
     }
     const struct packet_reply packet = packet_read_reply(reply->payload, options->auth);
-    const enum stray_kind kind = stray_kind_of(session, reply->payload, &packet);
+    const struct sample *probe = window_find(session->window, &packet.sender);
+    const enum stray_kind kind = stray_kind_of(session, reply->payload, &packet, probe);
     if (kind != STRAY_NONE) {
         SESSION_COUNT(session, ignored, 1);
         note_stray(session, reply, kind, packet.own.ssid);
         return;
     }
-    take_reply(session, reply, &packet, window_find(session->window, &packet.sender), moment,
-               interface_received);
+    take_reply(session, reply, &packet, probe, moment, interface_received);
     session->zero_ssid |= options->ssid && !packet.own.ssid;
     if (sends_base_packets(session))
         access_report_abandon(session->access);

@@ -67,7 +67,7 @@ static void on_fragments(const struct notes *notes, const struct target *target,
         notes_say(notes, "size", "%" PRIu64 " probe%s fragmented%s%s", counts->fragmented,
                   counts->fragmented == 1 ? " was" : "s were",
                   is_still_so ? text_words(" to fit an MTU of %u; -s %u is the largest size that fits",
-                                           route->mtu, route->mtu - udp_headers_size(route->source.family))
+                                           route->mtu, route->mtu - datagram_overhead(route->source.family))
                                     .text
                               : "",
                   counts->fragmented_lost
