@@ -1,4 +1,5 @@
 # Example alerts. The thresholds suit voice on a national network; set your own.
+# None fires on probes that met a sender's own capacity test: its state and delays leave those out.
 groups:
   - name: stamp
     rules:
@@ -8,9 +9,13 @@ groups:
         annotations:
           summary: "{{ $labels.target }} does not answer {{ $labels.site }}"
       - alert: StampLoss
+        # Only a sender with capacity tests has the loaded series, hence each "or".
         expr: >
-          (rate(stamp_sender_lost_total[5m]) - rate(stamp_sender_lost_locally_total[5m]))
-          / rate(stamp_sender_probes_total[5m]) > 0.01
+          (rate(stamp_sender_lost_total[5m]) - rate(stamp_sender_lost_locally_total[5m])
+             - rate(stamp_sender_loaded_lost_total[5m])
+           or rate(stamp_sender_lost_total[5m]) - rate(stamp_sender_lost_locally_total[5m]))
+          / (rate(stamp_sender_probes_total[5m]) - rate(stamp_sender_loaded_probes_total[5m]) > 0
+             or rate(stamp_sender_probes_total[5m])) > 0.01
         for: 5m
         annotations:
           summary: "{{ $value | humanizePercentage }} loss between {{ $labels.site }} and {{ $labels.target }}"
@@ -25,7 +30,16 @@ groups:
         annotations:
           summary: "{{ $labels.direction }} jitter to {{ $labels.target }} is {{ $value | humanizeDuration }}"
       - alert: StampReflectorDiscards
-        expr: rate(stamp_reflector_discarded_total{reason=~"socket_overflow|send_failed|authentication"}[5m]) > 0
+        # A capacity test fills the reflector's own queue too.
+        expr: >
+          rate(stamp_reflector_discarded_total{reason="authentication"}[5m]) > 0
+          or (rate(stamp_reflector_discarded_total{reason=~"socket_overflow|send_failed"}[5m]) > 0
+              unless ignoring (reason) rate(stamp_reflector_capacity_activations_total[6m]) > 0)
         for: 10m
         annotations:
           summary: "{{ $labels.instance }} discards probes: {{ $labels.reason }}"
+      - alert: StampReloadRefused
+        expr: stamp_sender_reload_failed == 1
+        for: 10m
+        annotations:
+          summary: "{{ $labels.instance }} runs on an older configuration than its files; see its log"

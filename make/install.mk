@@ -10,7 +10,7 @@ COMPLETIONDIR ?= $(PREFIX)/share/bash-completion/completions
 INSTALL ?= install
 
 PAGES := $(notdir $(wildcard man/*.[1-8]))
-EXAMPLES := $(notdir $(wildcard conf/*.conf conf/*.yml))
+EXAMPLES := $(notdir $(wildcard conf/*.conf conf/*.yml conf/*.json))
 page_path = "$(DESTDIR)$(MANDIR)/man$(subst .,,$(suffix $1))/$1"
 ARCHIVE := stamp-$(VERSION)
 SHIPPED := Makefile README.md .ci .clang-format .clang-tidy .flake8 .gitignore common conf debian docs make man \

@@ -30,6 +30,7 @@ int main(int argc, char **argv)
     struct error error;
     log_init(config_program.name);
     signal(SIGPIPE, SIG_IGN);
+    log_spool(true);
     struct config *config = config_load(argc, argv, &error);
     const bool done = config && run(config, &error) && output_flush(&error);
     if (!done)

@@ -1,4 +1,5 @@
 #include "base/log.h"
+#include "base/memory.h"
 #include "base/output.h"
 #include "net/nic.h"
 #include "stamp-sender/command/capacity.h"
@@ -13,24 +14,39 @@ static enum exit_status fail(const struct error *error)
     return EXIT_LOCAL_ERROR;
 }
 
-/* Runs a capacity test if there is no plan, and else the probes of the plan. */
-static enum exit_status measure(const struct sender_options *options, const struct plan *plan)
+static struct timestamping *set_up_timestamps(const struct sender_options *options, bool may_wait,
+                                              struct error *error)
+{
+    const char *interface = target_options_socket(&options->target, AF_UNSPEC).interface;
+    const struct timestamping_setup setup = {.mode = options->timestamps,
+                                             .interfaces = &interface,
+                                             .count = interface && *interface ? 1 : 0,
+                                             .may_wait = may_wait};
+    return timestamping_create(&setup, error);
+}
+
+static enum exit_status test_capacity(const struct sender_options *options)
 {
     struct error error;
-    const char *interface = target_options_socket(&options->target, AF_UNSPEC).interface;
-    struct timestamping *timestamping =
-        timestamping_create(options->timestamps, &interface, interface && *interface ? 1 : 0, &error);
-    if (!timestamping)
-        return fail(&error);
-    enum exit_status status;
-    if (!plan)
-        status = capacity_command_run(options, timestamping);
-    else if (monitor_is_wanted(plan))
-        status = monitor_command_run(plan, timestamping);
-    else
-        status = probe_command_run(plan, timestamping);
+    struct timestamping *timestamping = set_up_timestamps(options, false, &error);
+    const enum exit_status status = timestamping ? capacity_command_run(options, timestamping) : fail(&error);
     timestamping_destroy(timestamping);
     return status;
+}
+
+static enum exit_status probe(struct run_task *task)
+{
+    const struct sender_options *options = &task->plan->options;
+    struct error error;
+    if (options->check) {
+        log_info("the configuration is valid: %zu target%s", task->plan->count,
+                 text_plural(task->plan->count));
+        return EXIT_OK;
+    }
+    task->timestamping = set_up_timestamps(options, plan_waits(task->plan, &options->target), &error);
+    if (!task->timestamping)
+        return fail(&error);
+    return plan_is_monitor(task->plan) ? monitor_command_run(task) : probe_command_run(task);
 }
 
 static enum exit_status run(const struct sender_options *options)
@@ -41,14 +57,14 @@ static enum exit_status run(const struct sender_options *options)
     if (options->list_interfaces)
         return nic_list(stdout, &error) ? EXIT_OK : fail(&error);
     if (options->capacity)
-        return measure(options, NULL);
-    struct plan *plan = plan_create(options, &error);
-    if (!plan)
-        return fail(&error);
-    if (options->check)
-        log_info("the configuration is valid: %zu target%s", plan->count, text_plural(plan->count));
-    const enum exit_status status = options->check ? EXIT_OK : measure(&plan->options, plan);
-    plan_destroy(plan);
+        return test_capacity(options);
+    memory_keep_small();
+    /* A reload that is asked for while the files are still being read waits for its turn. */
+    signals_catch(*options->config || *options->hosts_file ? SIGNALS_HANGUP : 0);
+    struct run_task task = {.flags = options, .plan = plan_create(options, NULL, &error)};
+    const enum exit_status status = task.plan ? probe(&task) : fail(&error);
+    timestamping_destroy(task.timestamping);
+    plan_destroy(task.plan);
     return status;
 }
 

@@ -11,4 +11,10 @@ void *memory_resize(void *block, size_t count, size_t size) __attribute__((retur
 /* Passes on what a library allocated. */
 void *memory_check(void *block) __attribute__((returns_nonnull));
 
+/* For a process that runs for long: large blocks go back to the system when they are freed, now and later. */
+void memory_keep_small(void);
+
+/* Gives the system the pages that hold nothing. It takes milliseconds. */
+void memory_trim(void);
+
 #endif

@@ -70,7 +70,12 @@ bool output_flush(struct error *error)
         fputc('\n', stdout);
         cause = fflush(stdout) != 0 ? errno : EIO;
     }
-    return !cause || error_set(error, "cannot write to standard output: %s", error_words(cause).text);
+    return !cause || output_refuse(cause, error);
+}
+
+bool output_refuse(int cause, struct error *error)
+{
+    return error_set(error, "cannot write to standard output: %s", error_words(cause).text);
 }
 
 void output_metric_family(FILE *out, const char *name, const char *type, const char *help)

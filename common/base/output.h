@@ -36,4 +36,7 @@ void output_metric_label(char *buffer, size_t size, const char *name, const char
 /* Flushes standard output. False if anything written to it so far was lost. */
 bool output_flush(struct error *error);
 
+/* Says that writing there failed with this errno value, and returns false. */
+bool output_refuse(int cause, struct error *error);
+
 #endif

@@ -107,13 +107,8 @@ static bool read_all(int fd, struct bytes *raw, size_t limit, struct error *erro
     return error_set(error, "the file is too large (at most %zu octets)", limit);
 }
 
-bool textfile_read(struct textfile *file, const char *path, size_t limit, struct error *error)
+bool textfile_read_fd(struct textfile *file, int fd, size_t limit, struct error *error)
 {
-    /* Opening does not wait, so that a named pipe without a writer is an empty file and not a hang. */
-    const int fd = open(path, O_RDONLY | O_CLOEXEC | O_NOCTTY | O_NONBLOCK);
-    if (fd < 0)
-        return error_set(error, "%s", error_words(errno).text);
-    fcntl(fd, F_SETFL, 0);
     struct stat status;
     struct bytes raw = {memory_new(limit + 1, 1), 0};
     const bool done = read_all(fd, &raw, limit, error) && textfile_decode(file, raw, error);
@@ -121,8 +116,41 @@ bool textfile_read(struct textfile *file, const char *path, size_t limit, struct
         file->mode = status.st_mode;
     explicit_bzero(raw.data, raw.size);
     free(raw.data);
+    return done;
+}
+
+bool textfile_read(struct textfile *file, const char *path, size_t limit, struct error *error)
+{
+    /* Opening does not wait, so that a named pipe without a writer is an empty file and not a hang. */
+    const int fd = open(path, O_RDONLY | O_CLOEXEC | O_NOCTTY | O_NONBLOCK);
+    if (fd < 0)
+        return error_set(error, "%s", error_words(errno).text);
+    fcntl(fd, F_SETFL, 0);
+    const bool done = textfile_read_fd(file, fd, limit, error);
     close(fd);
     return done;
+}
+
+void textfile_make_utf8(struct textfile *file)
+{
+    /* From 0x80 on. The octets above these are their own code points. */
+    static const uint16_t windows[] = {0x20ac, 0x81,   0x201a, 0x192,  0x201e, 0x2026, 0x2020, 0x2021,
+                                       0x2c6,  0x2030, 0x160,  0x2039, 0x152,  0x8d,   0x17d,  0x8f,
+                                       0x90,   0x2018, 0x2019, 0x201c, 0x201d, 0x2022, 0x2013, 0x2014,
+                                       0x2dc,  0x2122, 0x161,  0x203a, 0x153,  0x9d,   0x17e,  0x178};
+    const char *at = file->text;
+    while (*at && text_utf8_length(at))
+        at += text_utf8_length(at);
+    if (!*at)
+        return;
+    struct textfile converted = {.capacity = 3 * strlen(file->text) + 1, .mode = file->mode};
+    char *out = converted.text = memory_new(converted.capacity, 1);
+    for (at = file->text; *at; at++) {
+        const uint32_t octet = (uint8_t)*at;
+        out = put_utf8(out, octet - 0x80 < COUNT_OF(windows) ? windows[octet - 0x80] : octet);
+    }
+    textfile_free(file);
+    *file = converted;
 }
 
 void textfile_free(struct textfile *file)

@@ -18,8 +18,15 @@ struct textfile {
  */
 bool textfile_read(struct textfile *file, const char *path, size_t limit, struct error *error);
 
+/* The same for a descriptor that is open. */
+bool textfile_read_fd(struct textfile *file, int fd, size_t limit, struct error *error);
+
 /* The same for content in memory. */
 bool textfile_decode(struct textfile *file, struct bytes raw, struct error *error);
+
+/* Takes text that is not valid UTF-8 for Windows-1252, in which spreadsheets save by default, and converts
+ * it. */
+void textfile_make_utf8(struct textfile *file);
 
 /* Wipes the text, which may be a key. */
 void textfile_free(struct textfile *file);

@@ -5,12 +5,27 @@
 #include "base/log.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <stdlib.h>
 #include <sys/random.h>
+#include <unistd.h>
+
+/* A router that has just booted may need minutes to fill its pool. This device gives the best there is so
+ * far. */
+static bool read_early(uint64_t *value)
+{
+    const int fd = open("/dev/urandom", O_RDONLY | O_CLOEXEC);
+    const bool done = fd >= 0 && read(fd, value, sizeof *value) == sizeof *value;
+    if (fd >= 0)
+        close(fd);
+    return done;
+}
 
 uint64_t random_secret(void)
 {
     uint64_t value;
+    if (getrandom(&value, sizeof value, GRND_NONBLOCK) == sizeof value || read_early(&value))
+        return value;
     while (getrandom(&value, sizeof value, 0) != sizeof value) {
         if (errno != EINTR) {
             log_error("cannot get random numbers from the kernel: %s", error_words(errno).text);

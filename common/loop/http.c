@@ -1,5 +1,6 @@
 #include "loop/http.h"
 
+#include "base/log.h"
 #include "base/memory.h"
 #include "clock/clock.h"
 #include "loop/acceptor.h"
@@ -69,6 +70,8 @@ static bool load_library(struct error *error)
 
 enum { MAX_CONNECTIONS = 64, MAX_FROM_ONE_ADDRESS = 16, IDLE_SECONDS = 10, BLOCK_SIZE = 16384 };
 
+#define RETRY_INTERVAL NANOS_S
+
 struct http {
     struct loop *loop;
     struct page page;
@@ -76,6 +79,8 @@ struct http {
     struct acceptor acceptor;
     struct loop_watch watch;
     struct loop_timer timer;
+    struct address address;
+    struct loop_timer retry; /* while the interface of a link-local address is missing */
 };
 
 static ssize_t read_page(void *context, uint64_t position, char *buffer, size_t room)
@@ -138,19 +143,31 @@ static void accepted(void *context, int fd)
     run(context, 0);
 }
 
+static bool bind_freely(int fd, const struct address *address)
+{
+    const int on = 1;
+    union address_socket name;
+    const socklen_t size = address_to_socket(address, &name);
+    if (bind(fd, &name.any, size) == 0)
+        return true;
+    if (errno != EADDRNOTAVAIL || !address_is_unicast(address) ||
+        setsockopt(fd, IPPROTO_IP, IP_FREEBIND, &on, sizeof on) < 0 || bind(fd, &name.any, size) < 0)
+        return false;
+    log_warning("this host does not have %s yet; serving metrics when it does",
+                address_ip_text(address).text);
+    return true;
+}
+
 static int bind_socket(const struct address *address, struct error *error)
 {
     const int on = 1;
     const int off = 0;
-    union address_socket name;
-    const socklen_t size = address_to_socket(address, &name);
     const int fd = socket(address->family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
     if (fd < 0 && errno == EAFNOSUPPORT && address->family == AF_INET6 && address_is_wildcard(address))
         return bind_socket(&(struct address){.family = AF_INET, .port = address->port}, error);
     if (fd >= 0 && address->family == AF_INET6)
         setsockopt(fd, IPPROTO_IPV6, IPV6_V6ONLY, &off, sizeof off);
-    if (fd >= 0 && setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &on, sizeof on) == 0 &&
-        bind(fd, &name.any, size) == 0)
+    if (fd >= 0 && setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &on, sizeof on) == 0 && bind_freely(fd, address))
         return fd;
     error_format(error, "%s", error_words(errno).text);
     if (fd >= 0)
@@ -158,11 +175,31 @@ static int bind_socket(const struct address *address, struct error *error)
     return -1;
 }
 
-static bool start(struct http *http, const struct address *address, struct error *error)
+static bool listen_or_wait(struct http *http, struct error *error)
 {
-    const int fd = load_library(error) ? bind_socket(address, error) : -1;
-    if (fd < 0 || !acceptor_start(&http->acceptor, http->loop, fd, error))
+    struct address address = http->address;
+    if (!address_settle(&address, error)) {
+        loop_set_timer(http->loop, &http->retry, clock_monotonic() + RETRY_INTERVAL);
+        return true;
+    }
+    const int fd = bind_socket(&address, error);
+    return fd >= 0 && acceptor_start(&http->acceptor, http->loop, fd, error);
+}
+
+static void retry(void *context, int64_t now)
+{
+    struct http *http = context;
+    struct error error;
+    if (!listen_or_wait(http, &error))
+        log_error("cannot serve metrics on %s: %s", address_text(&http->address).text, error.text);
+}
+
+static bool start(struct http *http, struct error *error)
+{
+    if (!load_library(error) || !listen_or_wait(http, error))
         return false;
+    if (http->retry.position)
+        log_warning("%s yet; serving metrics when there is", error->text);
     http->daemon =
         mhd.start_daemon(MHD_USE_EPOLL | MHD_USE_NO_LISTEN_SOCKET, 0, NULL, NULL, answer, http,
                          MHD_OPTION_CONNECTION_LIMIT, MAX_CONNECTIONS, MHD_OPTION_PER_IP_CONNECTION_LIMIT,
@@ -180,8 +217,13 @@ struct http *http_create(struct loop *loop, const struct address *address, struc
                          struct error *error)
 {
     struct http *http = memory_new(1, sizeof *http);
-    *http = (struct http){.loop = loop, .page = page, .acceptor = {accepted, http}, .timer = {run, http}};
-    if (start(http, address, error))
+    *http = (struct http){.loop = loop,
+                          .page = page,
+                          .acceptor = {accepted, http},
+                          .timer = {run, http},
+                          .address = *address,
+                          .retry = {retry, http}};
+    if (start(http, error))
         return http;
     error_format_prefix(error, "cannot serve metrics on %s: ", address_text(address).text);
     http_destroy(http);
@@ -194,6 +236,7 @@ void http_destroy(struct http *http)
         return;
     acceptor_stop(&http->acceptor);
     loop_set_timer(http->loop, &http->timer, NANOS_NEVER);
+    loop_set_timer(http->loop, &http->retry, NANOS_NEVER);
     if (http->daemon) {
         loop_unwatch(http->loop, &http->watch);
         mhd.stop_daemon(http->daemon);

@@ -2,17 +2,15 @@
 
 #include "base/memory.h"
 #include "clock/clock.h"
-#include "loop/signals.h"
 
 #include <errno.h>
-#include <signal.h>
 #include <stdatomic.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
 #include <sys/timerfd.h>
 #include <unistd.h>
 
-enum { ROUND_EVENTS = 64, ROUND_TIMERS = 64, THREAD_STACK_SIZE = 512 << 10 };
+enum { ROUND_EVENTS = 64, ROUND_TIMERS = 64 };
 
 struct callback {
     void (*call)(void *context);
@@ -130,12 +128,12 @@ void loop_on_wake(struct loop *loop, void (*woken)(void *context), void *context
     loop->woken = (struct callback){woken, context};
 }
 
-bool loop_on_signal(struct loop *loop, bool hangup, void (*caught)(void *context, int number), void *context,
+bool loop_on_signal(struct loop *loop, unsigned set, void (*caught)(void *context, int number), void *context,
                     struct error *error)
 {
     loop->caught = caught;
     loop->caught_context = context;
-    return watch_own(loop, &loop->signals, signals_catch(hangup), signal_came, error);
+    return watch_own(loop, &loop->signals, signals_catch(set), signal_came, error);
 }
 
 static struct timespec timespec_of(int64_t time)
@@ -228,19 +226,4 @@ void loop_stop(struct loop *loop)
 void loop_wake(struct loop *loop)
 {
     eventfd_write(loop->wake.fd, 1);
-}
-
-bool loop_start_thread(pthread_t *thread, void *(*run)(void *context), void *context, struct error *error)
-{
-    sigset_t all;
-    sigset_t before;
-    pthread_attr_t attributes;
-    sigfillset(&all);
-    pthread_attr_init(&attributes);
-    pthread_attr_setstacksize(&attributes, THREAD_STACK_SIZE);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
-    const int result = pthread_create(thread, &attributes, run, context);
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
-    pthread_attr_destroy(&attributes);
-    return result == 0 || error_set(error, "cannot start a thread: %s", error_words(result).text);
 }

@@ -3,9 +3,8 @@
 #define LOOP_H
 
 #include "base/error.h"
+#include "loop/signals.h"
 #include "loop/timer_heap.h"
-
-#include <pthread.h>
 
 struct loop;
 
@@ -45,8 +44,8 @@ void loop_set_tick(struct loop *loop, int64_t tick);
 /* Calls `woken` in the loop's thread after loop_wake(); several wakes may make one call. */
 void loop_on_wake(struct loop *loop, void (*woken)(void *context), void *context);
 
-/* Takes over SIGINT, SIGTERM and, if asked, SIGHUP, also for after the loop is gone. See signals.h. */
-bool loop_on_signal(struct loop *loop, bool hangup, void (*caught)(void *context, int number), void *context,
+/* Takes over a set of signals, also for after the loop is gone. See signals.h. */
+bool loop_on_signal(struct loop *loop, unsigned set, void (*caught)(void *context, int number), void *context,
                     struct error *error);
 
 /* Runs until loop_stop(). In each round descriptors come before timers. It may be run again. */
@@ -55,8 +54,5 @@ void loop_run(struct loop *loop);
 /* These two may be called from any thread. */
 void loop_stop(struct loop *loop);
 void loop_wake(struct loop *loop);
-
-/* Starts a thread with a small stack, and with every signal blocked. */
-bool loop_start_thread(pthread_t *thread, void *(*run)(void *context), void *context, struct error *error);
 
 #endif

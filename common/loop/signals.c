@@ -1,5 +1,6 @@
 #include "loop/signals.h"
 
+#include "base/spool.h"
 #include "clock/clock.h"
 
 #include <errno.h>
@@ -9,30 +10,46 @@
 
 static int ends[2] = {-1, -1};
 
-static void handle(int number)
+static void pass_on(int number)
+{
+    const int saved = errno;
+    /* A pipe that is full has enough signals to work on. */
+    if (write(ends[1], &(char){(char)number}, 1) < 0)
+        errno = saved;
+}
+
+static void stop(int number)
 {
     static int64_t first_at;
     const int saved = errno;
     const int64_t now = clock_monotonic();
-    if (number != SIGHUP && !first_at)
+    if (!first_at)
         first_at = now;
-    const bool stuck = number != SIGHUP && now - first_at >= NANOS_S;
-    if (stuck || (write(ends[1], &(char){(char)number}, 1) < 0 && number != SIGHUP)) {
+    spool_hurry();
+    if (now - first_at >= NANOS_S || write(ends[1], &(char){(char)number}, 1) < 0) {
         signal(number, SIG_DFL);
         raise(number);
     }
     errno = saved;
 }
 
-int signals_catch(bool hangup)
+int signals_catch(unsigned set)
 {
-    struct sigaction action = {.sa_handler = handle, .sa_flags = SA_RESTART};
+    static const struct {
+        unsigned member;
+        int number;
+        void (*handle)(int number);
+    } known[] = {{SIGNALS_STOP, SIGINT, stop},
+                 {SIGNALS_STOP, SIGTERM, stop},
+                 {SIGNALS_HANGUP, SIGHUP, pass_on},
+                 {SIGNALS_QUIT, SIGQUIT, pass_on}};
     if (ends[0] < 0 && pipe2(ends, O_CLOEXEC | O_NONBLOCK) < 0)
         return -1;
-    sigfillset(&action.sa_mask);
-    sigaction(SIGINT, &action, NULL);
-    sigaction(SIGTERM, &action, NULL);
-    if (hangup)
-        sigaction(SIGHUP, &action, NULL);
+    for (size_t i = 0; i < COUNT_OF(known); i++) {
+        struct sigaction action = {.sa_handler = known[i].handle, .sa_flags = SA_RESTART};
+        sigfillset(&action.sa_mask);
+        if (set & known[i].member)
+            sigaction(known[i].number, &action, NULL);
+    }
     return ends[0];
 }

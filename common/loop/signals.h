@@ -2,13 +2,13 @@
 #ifndef LOOP_SIGNALS_H
 #define LOOP_SIGNALS_H
 
-#include <stdbool.h>
+enum signal_set { SIGNALS_STOP = 1 /* SIGINT and SIGTERM */, SIGNALS_HANGUP = 2, SIGNALS_QUIT = 4 };
 
 /*
- * From now on SIGINT, SIGTERM and, if asked, SIGHUP each put their number into a pipe, which lasts as long as
- * the process. Returns its reading end, or -1. One of the first two that comes a second or more after another
- * ends the process, which must be stuck, as on output that nobody reads.
+ * From now on each signal of the set puts its number into a pipe, which lasts as long as the process. Returns
+ * its reading end, or -1. A signal to stop also calls spool_hurry(), and one that comes a second or more
+ * after another ends the process, which must be stuck.
  */
-int signals_catch(bool hangup);
+int signals_catch(unsigned set);
 
 #endif

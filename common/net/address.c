@@ -1,9 +1,10 @@
 #include "net/address.h"
 
 #include "base/units.h"
+#include "net/zone.h"
 
 #include <arpa/inet.h>
-#include <net/if.h>
+#include <errno.h>
 
 static const uint8_t mapped_start[12] = {[10] = 0xff, [11] = 0xff};
 
@@ -49,13 +50,9 @@ socklen_t address_to_socket(const struct address *address, union address_socket 
 
 static bool parse_scope(const char *name, struct address *address, struct error *error)
 {
-    int64_t index = if_nametoindex(name);
     if (!address_is_link_local(address))
         return error_set(error, "only a link-local IPv6 address takes %%%.20s", name);
-    if (!index && (!units_parse_number(name, &index, error) || index < 1 || index > INT32_MAX))
-        return error_set(error, "there is no interface '%.40s'", name);
-    address->scope = (uint32_t)index;
-    return true;
+    return zone_parse(name, &address->scope, error);
 }
 
 bool address_parse(const char *text, struct address *address, struct error *error)
@@ -69,15 +66,25 @@ bool address_parse(const char *text, struct address *address, struct error *erro
     return !text[length] || parse_scope(text + length + 1, address, error);
 }
 
+bool address_settle(struct address *address, struct error *error)
+{
+    const uint32_t index = zone_index(address->scope);
+    if (address->scope && !index) {
+        error_format(error, "there is no interface '%s'", zone_name(address->scope).text);
+        errno = ENODEV;
+        return false;
+    }
+    address->scope = index;
+    return true;
+}
+
 struct words address_ip_text(const struct address *address)
 {
     struct words words;
-    char name[IF_NAMESIZE];
     if (!inet_ntop(address->family, address->ip, words.text, sizeof words.text))
         return text_words("unknown");
     if (address->scope)
-        text_append(words.text, sizeof words.text, "%%%s",
-                    if_indextoname(address->scope, name) ? name : units_number(address->scope).text);
+        text_append(words.text, sizeof words.text, "%%%s", zone_name(address->scope).text);
     return words;
 }
 
@@ -136,5 +143,5 @@ bool prefix_contains(const struct prefix *prefix, const struct address *address)
         return true;
     const struct address network = network_of(*address, prefix->length);
     return address_same_ip(&network, &prefix->address) &&
-           (!prefix->address.scope || prefix->address.scope == address->scope);
+           (!prefix->address.scope || zone_known_index(prefix->address.scope) == address->scope);
 }

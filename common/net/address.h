@@ -26,8 +26,11 @@ struct address address_make(int family, const void *ip, uint16_t port);
 struct address address_from_socket(const union address_socket *socket_address);
 socklen_t address_to_socket(const struct address *address, union address_socket *socket_address);
 
-/* A literal such as 192.0.2.1, 2001:db8::1 or fe80::1%eth0. The port is 0. */
+/* A literal such as 192.0.2.1, 2001:db8::1 or fe80::1%eth0. The port is 0, and the scope is as in zone.h. */
 bool address_parse(const char *text, struct address *address, struct error *error);
+
+/* Gives such an address the scope that the kernel knows it by now. On failure errno is ENODEV. */
+bool address_settle(struct address *address, struct error *error);
 
 /* "192.0.2.1:862" or "[2001:db8::1]:862"; and the same without the port. */
 struct words address_text(const struct address *address);

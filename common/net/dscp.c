@@ -66,5 +66,6 @@ static void clear_set(void *value)
     *(uint64_t *)value = 0;
 }
 
-const struct field_type dscp_field = {.shape = FIELD_QUANTITY, .parse = parse_dscp};
-const struct field_type dscp_set_field = {.shape = FIELD_LIST, .parse = parse_set, .clear = clear_set};
+const struct field_type dscp_field = {.shape = FIELD_QUANTITY, .parse = parse_dscp, .size = sizeof(int64_t)};
+const struct field_type dscp_set_field = {
+    .shape = FIELD_LIST, .parse = parse_set, .clear = clear_set, .size = sizeof(uint64_t)};

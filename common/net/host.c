@@ -2,8 +2,11 @@
 
 #include "base/units.h"
 
+#include <ctype.h>
 #include <errno.h>
 #include <netdb.h>
+
+enum { LONGEST_LABEL = 63 }; /* RFC 1035 */
 
 static bool parse_port(const char *text, uint16_t *port, struct error *error)
 {
@@ -73,17 +76,41 @@ static bool look_up(const struct host *host, int family, struct host_addresses *
     return true;
 }
 
+static bool refuse_group(const struct host *host, struct error *error)
+{
+    return error_set(error, "host %s is a multicast, broadcast or wildcard address", host->name);
+}
+
+bool host_check_literal(const struct host *host, int family, struct error *error)
+{
+    if (family != AF_UNSPEC && family != host->literal.family)
+        return error_set(error, "host %s is not an IPv%d address", host->name, family == AF_INET ? 4 : 6);
+    return address_is_unicast(&host->literal) || refuse_group(host, error);
+}
+
+bool host_check_name(const struct host *host, struct error *error)
+{
+    for (const char *label = host->name; host->literal.family == AF_UNSPEC && *label;
+         label += *label == '.') {
+        size_t length = 0;
+        while (isalnum((unsigned char)label[length]) || (label[length] && strchr("-_", label[length])) ||
+               !isascii(label[length]))
+            length++;
+        if (length == 0 || length > LONGEST_LABEL || (label[length] && label[length] != '.'))
+            return error_set(error, "bad host '%.80s': that is not a host name or an address", host->name);
+        label += length;
+    }
+    return true;
+}
+
 bool host_resolve(const struct host *host, int family, struct host_addresses *found, struct error *error)
 {
+    struct address literal = host->literal;
     found->count = 0;
-    if (host->literal.family == AF_UNSPEC) {
-        if (!look_up(host, family, found, error))
-            return false;
-    } else if (family != AF_UNSPEC && family != host->literal.family) {
-        return error_set(error, "host %s is not an IPv%d address", host->name, family == AF_INET ? 4 : 6);
-    } else {
-        keep(found, host->literal, host->port);
-    }
-    return found->count ||
-           error_set(error, "host %s is a multicast, broadcast or wildcard address", host->name);
+    if (literal.family == AF_UNSPEC)
+        return look_up(host, family, found, error) && (found->count || refuse_group(host, error));
+    if (!host_check_literal(host, family, error) || !address_settle(&literal, error))
+        return false;
+    keep(found, literal, host->port);
+    return true;
 }

@@ -21,6 +21,12 @@ struct host_addresses {
 
 bool host_parse(const char *text, struct host *host, struct error *error);
 
+/* Whether a host that is an address can ever be probed. `family` may be AF_UNSPEC. */
+bool host_check_literal(const struct host *host, int family, struct error *error);
+
+/* Whether a name is of a form that can ever be resolved. An address passes. */
+bool host_check_name(const struct host *host, struct error *error);
+
 /* Blocks while a name is looked up. `family` may be AF_UNSPEC. Only unicast addresses are returned. */
 bool host_resolve(const struct host *host, int family, struct host_addresses *found, struct error *error);
 

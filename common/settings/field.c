@@ -72,6 +72,26 @@ static bool parse_choice(const struct field *field, const char *text, void *valu
     return error_set(error, "'%.60s' is not one of %s", text, names);
 }
 
+struct field *field_copy(struct field *to, const struct field *from, size_t offset)
+{
+    for (; from->name; from++, to++) {
+        *to = *from;
+        to->offset += offset;
+    }
+    return to;
+}
+
+bool field_same(const struct field *table, const void *one, const void *other)
+{
+    for (const struct field *field = table; field->name; field++) {
+        const char *ours = (const char *)one + field->offset;
+        const char *theirs = (const char *)other + field->offset;
+        if ((field->type->size ? memcmp(ours, theirs, field->type->size) : strcmp(ours, theirs)) != 0)
+            return false;
+    }
+    return true;
+}
+
 bool field_split(const struct field *field, const char *text, void *value, struct error *error,
                  bool (*take)(const struct field *field, const char *item, void *value, struct error *error))
 {
@@ -119,13 +139,18 @@ static void clear_set(void *value)
     *(unsigned *)value = 0;
 }
 
-const struct field_type field_flag = {.shape = FIELD_FLAG, .parse = parse_flag};
-const struct field_type field_number = {.shape = FIELD_NUMBER, .parse = parse_number};
-const struct field_type field_wide_number = {.shape = FIELD_QUANTITY, .parse = parse_number};
-const struct field_type field_duration = {.shape = FIELD_QUANTITY, .parse = parse_duration};
-const struct field_type field_rate = {.shape = FIELD_QUANTITY, .parse = parse_rate};
-const struct field_type field_percent = {.shape = FIELD_QUANTITY, .parse = parse_percent};
+const struct field_type field_flag = {.shape = FIELD_FLAG, .parse = parse_flag, .size = sizeof(bool)};
+const struct field_type field_number = {
+    .shape = FIELD_NUMBER, .parse = parse_number, .size = sizeof(int64_t)};
+const struct field_type field_wide_number = {
+    .shape = FIELD_QUANTITY, .parse = parse_number, .size = sizeof(int64_t)};
+const struct field_type field_duration = {
+    .shape = FIELD_QUANTITY, .parse = parse_duration, .size = sizeof(int64_t)};
+const struct field_type field_rate = {.shape = FIELD_QUANTITY, .parse = parse_rate, .size = sizeof(int64_t)};
+const struct field_type field_percent = {
+    .shape = FIELD_QUANTITY, .parse = parse_percent, .size = sizeof(int64_t)};
 const struct field_type field_text = {.shape = FIELD_TEXT, .parse = parse_text};
-const struct field_type field_choice = {.shape = FIELD_TEXT, .parse = parse_choice};
-const struct field_type field_set = {.shape = FIELD_LIST, .parse = parse_set, .clear = clear_set};
+const struct field_type field_choice = {.shape = FIELD_TEXT, .parse = parse_choice, .size = sizeof(unsigned)};
+const struct field_type field_set = {
+    .shape = FIELD_LIST, .parse = parse_set, .clear = clear_set, .size = sizeof(unsigned)};
 const struct field_type field_group = {.shape = FIELD_GROUP};

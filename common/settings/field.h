@@ -25,15 +25,20 @@ struct field;
 struct field_type {
     enum field_shape shape;
     bool (*parse)(const struct field *field, const char *text, void *value, struct error *error);
-    /* For a list, if set: drops the default before the first element, so that an empty list means something.
-     */
+    /* If set: drops the default before the first value is parsed, so that an empty list means something. */
     void (*clear)(void *value);
     /* For FIELD_GROUPS: adds an element with its defaults, and returns it for the members to be read into. */
     void *(*append)(void *value, unsigned line);
+    /* For FIELD_GROUP, if set: returns what the members are read into, or NULL if the group may not stand
+     * here. */
+    void *(*open)(void *value, struct error *error);
+    /* For a group, if set: is told of each member that the file sets. */
+    void (*note)(void *group, const struct field *member);
     /* For a group, if set: judges it once its members are read. */
     bool (*finish)(void *group, struct error *error);
     /* If set: writes the text for --help into an empty buffer, in place of the field's own. */
     void (*explain)(char *help, size_t size);
+    size_t size; /* for field_same(): the octets that make the value, or 0 if it is a string */
 };
 
 struct field {
@@ -46,7 +51,7 @@ struct field {
     int64_t min, max;            /* the range of a quantity; for text, max is the size of the buffer */
     const char *const *choices;  /* ends with NULL */
     const struct field *members; /* of a group; a list of groups holds at most `max` */
-    const char *implied;         /* makes the argument optional: what a bare --name means */
+    const char *implied; /* makes the argument optional: what a bare --name, or true in a file, means */
 };
 
 extern const struct field_type field_flag;   /* bool */
@@ -63,6 +68,12 @@ extern const struct field_type field_group; /* a struct described by `members` *
 
 /* What "all" makes of a field_set. */
 #define FIELD_SET_ALL (~0U)
+
+/* Copies a table's rows for a struct that lies at `offset` in another, and returns the place after them. */
+struct field *field_copy(struct field *to, const struct field *from, size_t offset);
+
+/* Whether two structs that the table describes have the same values. The table has no groups. */
+bool field_same(const struct field *table, const void *one, const void *other);
 
 /* Calls `take` with each item of a comma-separated list. */
 bool field_split(const struct field *field, const char *text, void *value, struct error *error,

@@ -1,7 +1,6 @@
 #include "settings/settings.h"
 
 #include "base/log.h"
-#include "base/textfile.h"
 #include "base/units.h"
 #include "settings/settings_text.h"
 
@@ -14,7 +13,7 @@ struct reading {
 };
 
 static bool read_group(const struct reading *reading, const config_setting_t *group,
-                       const struct field *table, char *values);
+                       const struct field *whole, char *values);
 
 /* Puts the place of `setting` in front of the error. */
 static bool locate(const struct reading *reading, const config_setting_t *setting)
@@ -37,6 +36,9 @@ static bool read_scalar(const struct reading *reading, const config_setting_t *s
     const int type = config_setting_type(setting);
     const enum field_shape shape = field->type->shape;
     const bool is_whole = type == CONFIG_TYPE_INT || type == CONFIG_TYPE_INT64;
+    if (field->implied && type == CONFIG_TYPE_BOOL)
+        return !config_setting_get_bool(setting) ||
+               field->type->parse(field, field->implied, value, reading->error) || locate(reading, setting);
     if (shape == FIELD_FLAG && type != CONFIG_TYPE_BOOL)
         return refuse(reading, setting, "true or false, without quotes");
     if (shape == FIELD_NUMBER && !is_whole)
@@ -60,7 +62,7 @@ static bool read_members(const struct reading *reading, const config_setting_t *
 {
     if (!config_setting_is_group(setting))
         return refuse(reading, setting, "settings in braces: { name = value; }");
-    if (!read_group(reading, setting, field->members, group))
+    if (!read_group(reading, setting, field, group))
         return false;
     return !field->type->finish || field->type->finish(group, reading->error) || locate(reading, setting);
 }
@@ -110,19 +112,32 @@ static const struct field *find_field(const struct reading *reading, const confi
     return NULL;
 }
 
+/* It says no more than leaving it out would. */
+static bool is_turned_off(const config_setting_t *setting)
+{
+    return config_setting_type(setting) == CONFIG_TYPE_BOOL && !config_setting_get_bool(setting);
+}
+
 static bool read_setting(const struct reading *reading, const config_setting_t *setting,
                          const struct field *field, void *value)
 {
+    if (field->type->open)
+        value = field->type->open(value, reading->error);
+    if (!value)
+        return locate(reading, setting);
     if (field->type->shape == FIELD_GROUP)
         return read_members(reading, setting, field, value);
     if (field->type->shape == FIELD_LIST || field->type->shape == FIELD_GROUPS)
         return read_list(reading, setting, field, value);
+    if (field->type->clear)
+        field->type->clear(value);
     return read_scalar(reading, setting, field, value);
 }
 
 static bool read_group(const struct reading *reading, const config_setting_t *group,
-                       const struct field *table, char *values)
+                       const struct field *whole, char *values)
 {
+    const struct field *table = whole->members;
     for (unsigned i = 0; i < (unsigned)config_setting_length(group); i++)
         if (!find_field(reading, config_setting_get_elem(group, i), table))
             return false;
@@ -130,6 +145,8 @@ static bool read_group(const struct reading *reading, const config_setting_t *gr
         const config_setting_t *setting = config_setting_get_member(group, text_identifier(field->name).text);
         if (setting && !read_setting(reading, setting, field, values + field->offset))
             return false;
+        if (setting && whole->type->note && !is_turned_off(setting))
+            whole->type->note(values, field);
     }
     return true;
 }
@@ -162,23 +179,35 @@ bool settings_parse(const char *path, char *text, const struct field *table, voi
     if (line)
         log_warning("%s:%u: a number with a leading zero is read as decimal, not octal", path, line);
     const struct reading reading = {path, error};
+    const struct field file = {.type = &field_group, .members = table};
     config_t parsed;
     config_init(&parsed);
     const bool done = config_read_string(&parsed, text) == CONFIG_TRUE
-                          ? read_group(&reading, config_root_setting(&parsed), table, values)
+                          ? read_group(&reading, config_root_setting(&parsed), &file, values)
                           : refuse_syntax(path, &parsed, text, error);
     config_destroy(&parsed);
     return done;
+}
+
+bool settings_load(const char *path, struct textfile *file, struct error *error)
+{
+    return textfile_read(file, path, SETTINGS_MAX_SIZE, error) ||
+           error_prefix(error, "cannot read configuration %s: ", path);
+}
+
+bool settings_is_empty(const char *parsed)
+{
+    return !parsed[strspn(parsed, " \n")]; /* comments have become spaces */
 }
 
 bool settings_read(const char *path, const struct field *table, void *values, bool *empty,
                    struct error *error)
 {
     struct textfile file;
-    if (!textfile_read(&file, path, SETTINGS_MAX_SIZE, error))
-        return error_prefix(error, "cannot read configuration %s: ", path);
+    if (!settings_load(path, &file, error))
+        return false;
     const bool done = settings_parse(path, file.text, table, values, error);
-    *empty = !file.text[strspn(file.text, " \n")]; /* comments have become spaces */
+    *empty = settings_is_empty(file.text);
     textfile_free(&file);
     return done;
 }

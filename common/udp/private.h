@@ -53,6 +53,9 @@ struct udp {
 #define IPV6_RECVFRAGSIZE 77
 #endif
 
+/* On failure errno tells the cause as well. */
+bool udp_bind_interface(const struct udp *udp, const char *interface, struct error *error);
+
 /* Room for every control message that one datagram can have. */
 union udp_control {
     size_t alignment;

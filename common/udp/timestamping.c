@@ -8,6 +8,7 @@
 #include "net/link_table.h"
 #include "net/nic.h"
 
+#include <stdatomic.h>
 #include <unistd.h>
 
 enum { MAX_NICS = 64 };
@@ -23,8 +24,13 @@ struct stamping_nic {
 
 struct timestamping {
     enum timestamping_mode mode;
-    size_t count;
+    atomic_size_t count; /* other threads read the NICs while one is added */
     struct stamping_nic nics[MAX_NICS];
+    size_t awaited_count;
+    struct awaited {
+        char name[IF_NAMESIZE];
+        bool refused;
+    } * awaited;
 };
 
 static const struct stamping_nic *find(const struct timestamping *timestamping, int interface)
@@ -110,16 +116,22 @@ static bool survey(struct timestamping *timestamping, bool widen, struct error *
     return true;
 }
 
-struct timestamping *timestamping_create(enum timestamping_mode mode, const char *const *interfaces,
-                                         size_t count, struct error *error)
+struct timestamping *timestamping_create(const struct timestamping_setup *setup, struct error *error)
 {
+    const enum timestamping_mode mode = setup->mode;
     struct timestamping *timestamping = memory_new(1, sizeof *timestamping);
     bool ready = true;
     timestamping->mode = mode;
-    for (size_t i = 0; ready && mode == TIMESTAMPING_HARDWARE && i < count; i++)
-        ready = set_up_stack(timestamping, interfaces[i], error);
+    timestamping->awaited = memory_new(setup->count, sizeof *timestamping->awaited);
+    for (size_t i = 0; ready && mode == TIMESTAMPING_HARDWARE && i < setup->count; i++) {
+        const char *name = setup->interfaces[i];
+        if (setup->may_wait && !if_nametoindex(name))
+            snprintf(timestamping->awaited[timestamping->awaited_count++].name, IF_NAMESIZE, "%s", name);
+        else
+            ready = set_up_stack(timestamping, name, error);
+    }
     if (ready && (mode == TIMESTAMPING_AUTO || mode == TIMESTAMPING_HARDWARE))
-        ready = survey(timestamping, mode == TIMESTAMPING_HARDWARE && count == 0, error);
+        ready = survey(timestamping, mode == TIMESTAMPING_HARDWARE && setup->count == 0, error);
     if (ready)
         return timestamping;
     timestamping_destroy(timestamping);
@@ -130,7 +142,31 @@ void timestamping_destroy(struct timestamping *timestamping)
 {
     for (size_t i = 0; timestamping && i < timestamping->count; i++)
         close(timestamping->nics[i].phc.fd);
+    if (timestamping)
+        free(timestamping->awaited);
     free(timestamping);
+}
+
+/* One that fails is tried again, as a bridge or a bond may yet get its ports. */
+void timestamping_catch_up(struct timestamping *timestamping)
+{
+    struct error error;
+    for (size_t i = timestamping->awaited_count; i-- > 0;) {
+        struct awaited *awaited = &timestamping->awaited[i];
+        if (!if_nametoindex(awaited->name))
+            continue;
+        if (set_up_stack(timestamping, awaited->name, &error)) {
+            *awaited = timestamping->awaited[--timestamping->awaited_count];
+        } else if (!awaited->refused) {
+            log_warning("%s; the kernel's are used there", error.text);
+            awaited->refused = true;
+        }
+    }
+}
+
+bool timestamping_is_waiting(const struct timestamping *timestamping)
+{
+    return timestamping->awaited_count > 0;
 }
 
 bool timestamping_uses_kernel(const struct timestamping *timestamping)
@@ -140,7 +176,7 @@ bool timestamping_uses_kernel(const struct timestamping *timestamping)
 
 bool timestamping_uses_hardware(const struct timestamping *timestamping)
 {
-    return timestamping->count > 0;
+    return timestamping->mode == TIMESTAMPING_HARDWARE || timestamping->count > 0;
 }
 
 bool timestamping_transmits_in_hardware(const struct timestamping *timestamping)

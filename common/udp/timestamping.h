@@ -16,10 +16,20 @@ extern const char *const timestamping_mode_names[];
 
 struct timestamping;
 
-/* `interfaces` are those that `hardware` must set up; with none, it sets up every NIC that is able. */
-struct timestamping *timestamping_create(enum timestamping_mode mode, const char *const *interfaces,
-                                         size_t count, struct error *error);
+struct timestamping_setup {
+    enum timestamping_mode mode;
+    const char *const
+        *interfaces; /* that `hardware` must set up; with none, it sets up every NIC that is able */
+    size_t count;
+    bool may_wait; /* one of them that does not exist is left to timestamping_catch_up() */
+};
+
+struct timestamping *timestamping_create(const struct timestamping_setup *setup, struct error *error);
 void timestamping_destroy(struct timestamping *timestamping);
+
+/* Sets up the interfaces that have appeared since, which needs CAP_NET_ADMIN. For one thread only. */
+void timestamping_catch_up(struct timestamping *timestamping);
+bool timestamping_is_waiting(const struct timestamping *timestamping);
 
 bool timestamping_uses_kernel(const struct timestamping *timestamping);
 bool timestamping_uses_hardware(const struct timestamping *timestamping);

@@ -81,12 +81,25 @@ bool udp_may_mark(void)
     return marked;
 }
 
-bool udp_is_on_interface(const struct udp *udp, const char *interface)
+static struct address bound_address(const struct udp *udp)
+{
+    union address_socket name = {0};
+    socklen_t size = sizeof name;
+    getsockname(udp->fd, &name.any, &size);
+    return address_from_socket(&name);
+}
+
+bool udp_has_port(const struct udp *udp)
+{
+    return bound_address(udp).port != 0;
+}
+
+bool udp_is_off_interface(const struct udp *udp, const char *interface)
 {
     char name[IF_NAMESIZE] = "";
     socklen_t size = sizeof name;
-    return getsockopt(udp->fd, SOL_SOCKET, SO_BINDTODEVICE, name, &size) == 0 &&
-           if_nametoindex(name) == if_nametoindex(interface);
+    return !udp_has_port(udp) || getsockopt(udp->fd, SOL_SOCKET, SO_BINDTODEVICE, name, &size) < 0 ||
+           if_nametoindex(name) != if_nametoindex(interface);
 }
 
 bool udp_bind_interface(const struct udp *udp, const char *interface, struct error *error)
@@ -128,25 +141,40 @@ static bool refuse(const struct address *local, struct error *error)
     return false;
 }
 
-static bool set_up(struct udp *udp, const struct udp_options *options, struct error *error)
+static bool bind_address(const struct udp *udp, struct error *error)
 {
     union address_socket name;
-    socklen_t size = address_to_socket(&options->local, &name);
+    struct address local = udp->local;
+    if (!address_settle(&local, error))
+        return false;
+    const socklen_t size = address_to_socket(&local, &name);
+    return bind(udp->fd, &name.any, size) == 0 || refuse(&local, error);
+}
+
+bool udp_follow_interface(const struct udp *udp, const char *interface, struct error *error)
+{
+    return udp_bind_interface(udp, interface, error) && (udp_has_port(udp) || bind_address(udp, error));
+}
+
+static bool set_up(struct udp *udp, const struct udp_options *options, struct error *error)
+{
     char scope[IF_NAMESIZE];
     if (udp->fd < 0 || !set_options(udp, options))
         return refuse(&options->local, error);
-    if (!set_mark(udp, error) || (udp->on_interface && !udp_bind_interface(udp, options->interface, error)))
+    if (!set_mark(udp, error))
         return false;
-    /* Only a bound socket hears a VRF. Before Linux 5.7 binding needs a privilege, so it is merely tried. */
-    if (!udp->on_interface && options->peer_scope && if_indextoname(options->peer_scope, scope))
-        udp->on_interface = udp_bind_interface(udp, scope, error);
-    if (bind(udp->fd, &name.any, size) < 0 || getsockname(udp->fd, &name.any, &size) < 0)
-        return refuse(&options->local, error);
-    udp->local = address_from_socket(&name);
     /* Without this, IPv6 sends only from assigned addresses, and not from those that a route makes local. */
     if (udp->local.family == AF_INET6 && address_is_wildcard(&udp->local))
         udp_set_option(udp, IPPROTO_IP, IP_FREEBIND, 1);
     udp_drops(udp); /* opens the account */
+    if (udp->on_interface && !udp_bind_interface(udp, options->interface, error))
+        return options->may_wait && errno == ENODEV;
+    /* Only a bound socket hears a VRF. Before Linux 5.7 binding needs a privilege, so it is merely tried. */
+    if (!udp->on_interface && options->peer_scope && if_indextoname(options->peer_scope, scope))
+        udp->on_interface = udp_bind_interface(udp, scope, error);
+    if (!bind_address(udp, error))
+        return false;
+    udp->local = bound_address(udp);
     return true;
 }
 

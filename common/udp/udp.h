@@ -19,6 +19,7 @@ struct udp_options {
     int buffer_size;     /* for each direction, as far as the system allows; 0: the system's */
     bool share_port;     /* with the sockets of other workers; a flow always reaches the same one */
     bool free_bind;      /* the address need not exist yet */
+    bool may_wait;       /* nor need the interface: see udp_follow_interface() */
     bool report_errors;  /* ICMP errors become notices, and a full qdisc fails a send with ENOBUFS */
     bool dont_fragment;  /* a datagram that does not fit the route fails with EMSGSIZE */
     uint32_t mark;       /* the firewall mark; 0: none */
@@ -34,14 +35,18 @@ void udp_close(struct udp *udp);
 int udp_fd(const struct udp *udp);
 const struct address *udp_local(const struct udp *udp);
 
-/* Whether the interface that it is bound to still exists under that name. Any thread may call it. */
-bool udp_is_on_interface(const struct udp *udp, const char *interface);
+/* Whether its interface is missing, or was made anew since it was bound. Any thread may call it. */
+bool udp_is_off_interface(const struct udp *udp, const char *interface);
 
 /*
- * Binds it to an interface that was made anew. Any thread may call it. The kernel then takes the socket out
- * of those that share its port, and one of them gets all flows.
+ * Binds it to an interface that has appeared, or was made anew. Any thread may call it. A socket that has
+ * been waiting gets its port only now, which may need a privilege. Any other is taken out of those that share
+ * its port, and one of them gets all flows.
  */
-bool udp_bind_interface(const struct udp *udp, const char *interface, struct error *error);
+bool udp_follow_interface(const struct udp *udp, const char *interface, struct error *error);
+
+/* False while it waits for its interface to appear for the first time. */
+bool udp_has_port(const struct udp *udp);
 
 /* Whether this thread has the right to set a firewall mark. */
 bool udp_may_mark(void);

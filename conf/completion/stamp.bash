@@ -4,7 +4,7 @@
 _stamp() {
     local current=${COMP_WORDS[COMP_CWORD]} words=
     case ${1##*/}${COMP_WORDS[COMP_CWORD - 1]} in
-    *--config | *--key-file | *-k | *--control | stamp-reflector-c)
+    *--config | *--hosts-file | *--key-file | *-k | *--control | stamp-reflector-c)
         compopt -o default 2> /dev/null
         COMPREPLY=()
         return

@@ -2,6 +2,7 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "base/thread.h"
 #include "clock/clock.h"
 #include "stamp-reflector/capacity/server_flows.h"
 #include "stamp-reflector/capacity/server_handshake.h"
@@ -62,7 +63,8 @@ static bool open_control(struct capacity_server *server, const struct config_lis
     struct udp_options options = {.local = listener->address,
                                   .interface = listener->interface,
                                   .share_port = share,
-                                  .free_bind = listener->from_file,
+                                  .free_bind = server->may_wait,
+                                  .may_wait = server->may_wait,
                                   .mark = server->mark,
                                   .ttl = (int)server->admission.policy.max_hops};
     options.local.port = number;
@@ -104,6 +106,7 @@ struct capacity_server *capacity_server_create(const struct config *config,
     pthread_mutex_init(&server->lock, NULL);
     server->timestamping = timestamping;
     server->mark = (uint32_t)config->mark;
+    server->may_wait = config->is_service;
     server->review = (struct loop_timer){.expired = capacity_server_review, .context = server};
     server->inbox = udp_inbox_create(CONTROL_BATCH, PDU_MAX_SIZE);
     server->admission.roster.random.state = random_secret();
@@ -149,7 +152,7 @@ static void check_buffers(void)
 bool capacity_server_start(struct capacity_server *server, struct error *error)
 {
     check_buffers();
-    server->started = loop_start_thread(&server->thread, run, server, error);
+    server->started = thread_start(&server->thread, run, server, error);
     return server->started;
 }
 
@@ -171,11 +174,13 @@ void capacity_server_reload(struct capacity_server *server, const struct config 
 
 void capacity_server_rebind(struct capacity_server *server)
 {
-    struct error gone; /* it will be tried again when the interface is back */
+    struct error error;
     for (const struct control_port *port = server->controls; port < server->controls + server->control_count;
          port++)
-        if (*port->interface && !udp_is_on_interface(port->udp, port->interface))
-            udp_bind_interface(port->udp, port->interface, &gone);
+        if (*port->interface && if_nametoindex(port->interface) &&
+            udp_is_off_interface(port->udp, port->interface) &&
+            !udp_follow_interface(port->udp, port->interface, &error))
+            log_event("capacity tests: %s", error.text);
 }
 
 void capacity_server_set_links(struct capacity_server *server, const struct link_table *links)

@@ -21,7 +21,7 @@ bool capacity_server_start(struct capacity_server *server, struct error *error);
 /* Copies what it needs. Running tests go on; only a new max_rate touches them. */
 void capacity_server_reload(struct capacity_server *server, const struct config *config);
 
-/* Binds again to interfaces, which may have been made anew. */
+/* Binds to the interfaces that have appeared, or were made anew. */
 void capacity_server_rebind(struct capacity_server *server);
 
 /* Changes to `links`, by which it runs each test in the VRF that the request came from. */

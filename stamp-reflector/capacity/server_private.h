@@ -7,6 +7,7 @@
 #include "stamp-reflector/capacity/admission.h"
 
 #include <net/if.h>
+#include <pthread.h>
 
 struct control_port {
     struct capacity_server *server;
@@ -46,6 +47,7 @@ struct test_port {
 struct capacity_server {
     const struct timestamping *timestamping;
     uint32_t mark;
+    bool may_wait; /* for the addresses and interfaces of its control ports */
     struct loop *loop;
     struct udp_inbox *inbox;
     pthread_t thread;

@@ -26,8 +26,8 @@ struct config_listener {
     struct address address;
     int64_t port;
     char interface[IF_NAMESIZE];
-    bool optional;  /* one of the two wildcards that stand for "anywhere": a host may lack its family */
-    bool from_file; /* its address may appear later */
+    bool optional; /* one of the two wildcards that stand for "anywhere": a host may lack its family */
+    bool from_file;
     unsigned line;
 };
 
@@ -81,6 +81,7 @@ struct config {
     bool syslog, no_filter;
 
     bool stateless, auth, ptp, no_short_requests; /* flags, which hold for every session */
+    bool is_service; /* it is not merely typed, so it waits for addresses and interfaces that are missing */
     bool check, status;
     enum status_format format;
     struct options_given given;

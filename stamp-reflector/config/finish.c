@@ -1,6 +1,7 @@
 #include "stamp-reflector/config/finish.h"
 
 #include "base/units.h"
+#include "net/zone.h"
 
 /* Puts the file, and the line if that is not 0, in front of the error. Returns false. */
 static bool at_line(const struct config *config, unsigned line, struct error *error)
@@ -71,7 +72,8 @@ static void finish_listener(const struct config *config, struct config_listener 
         memcpy(listener->interface, config->interface, sizeof listener->interface);
     /* An interface that is made anew gets another index, so the listener is tied to its name. */
     if (listener->address.scope && !*listener->interface)
-        if_indextoname(listener->address.scope, listener->interface);
+        snprintf(listener->interface, sizeof listener->interface, "%.15s",
+                 zone_name(listener->address.scope).text);
 }
 
 static bool finish_listeners(struct config *config, struct error *error)
@@ -147,6 +149,8 @@ static bool finish_capacity(struct config *config, struct error *error)
 
 bool config_finish(struct config *config, struct error *error)
 {
+    config->is_service = *config->path || config->metrics.family != AF_UNSPEC || *config->control ||
+                         *config->user || config->syslog;
     config->short_requests &= !config->no_short_requests;
     return finish_listeners(config, error) && load_keys(config, error) && finish_policies(config, error) &&
            finish_capacity(config, error);

@@ -1,6 +1,7 @@
 #include "stamp-reflector/daemon/daemon.h"
 
 #include "base/log.h"
+#include "base/memory.h"
 #include "clock/clock.h"
 #include "crypto/random.h"
 #include "loop/http.h"
@@ -11,6 +12,7 @@
 #include "stamp-reflector/daemon/syscall_filter.h"
 #include "stamp-reflector/status/control.h"
 #include "stamp-reflector/status/status.h"
+#include "stamp-reflector/worker/listener.h"
 
 #include <signal.h>
 #include <stdlib.h>
@@ -104,6 +106,8 @@ static void caught(void *context, int number)
     struct daemon *daemon = context;
     if (number == SIGHUP)
         reload(daemon);
+    else if (number == SIGQUIT)
+        status_log_figures(&daemon->status);
     else
         loop_stop(daemon->loop);
 }
@@ -123,7 +127,11 @@ static bool open_reflecting(struct daemon *daemon, struct error *error)
     for (size_t i = 0; i < config->listeners.count; i++)
         if (*config->listeners.entries[i].interface)
             interfaces[count++] = config->listeners.entries[i].interface;
-    daemon->timestamping = timestamping_create(config->timestamps, interfaces, count, error);
+    daemon->timestamping = timestamping_create(&(struct timestamping_setup){.mode = config->timestamps,
+                                                                            .interfaces = interfaces,
+                                                                            .count = count,
+                                                                            .may_wait = config->is_service},
+                                               error);
     if (!daemon->timestamping)
         return false;
     daemon->shared.timestamping = daemon->timestamping;
@@ -166,16 +174,29 @@ static bool start_threads(struct daemon *daemon, struct error *error)
     return !daemon->status.capacity || capacity_server_start(daemon->status.capacity, error);
 }
 
+/* Whether the host lacks something for this listener, and for none before it. */
+static bool is_first_to_lack(const struct config_listeners *listeners, size_t index)
+{
+    const struct words lack = listener_lack(&listeners->entries[index]);
+    for (size_t i = 0; *lack.text && i < index; i++)
+        if (strcmp(listener_lack(&listeners->entries[i]).text, lack.text) == 0)
+            return false;
+    return *lack.text;
+}
+
 static void announce(const struct daemon *daemon)
 {
     const struct config *config = daemon->first;
     char places[512] = "";
     for (size_t i = 0; i < config->listeners.count; i++) {
         const struct config_listener *entry = &config->listeners.entries[i];
-        if (worker_socket(daemon->status.workers[0], i))
-            text_append(places, sizeof places, "%s%s%s%s", *places ? ", " : "",
-                        address_text(&entry->address).text, *entry->interface ? " on " : "",
-                        entry->interface);
+        if (!worker_socket(daemon->status.workers[0], i))
+            continue;
+        text_append(places, sizeof places, "%s%s%s%s", *places ? ", " : "",
+                    address_text(&entry->address).text, *entry->interface ? " on " : "", entry->interface);
+        if (is_first_to_lack(&config->listeners, i))
+            log_warning("this host does not have %s yet; listening for when it does",
+                        listener_lack(entry).text);
     }
     log_info("ready, listening on %s%s", places, daemon->status.capacity ? "; capacity tests are on" : "");
     notify("READY=1");
@@ -185,19 +206,21 @@ static bool start(struct daemon *daemon, struct error *error)
 {
     const struct config *config = daemon->first;
     loop_on_wake(daemon->loop, log_events, daemon);
-    if (!loop_on_signal(daemon->loop, true, caught, daemon, error) || !open_reflecting(daemon, error) ||
-        !open_services(daemon, error) ||
-        !interfaces_follow(&daemon->interfaces, daemon->loop, &daemon->status, error))
+    if (!loop_on_signal(daemon->loop, SIGNALS_STOP | SIGNALS_HANGUP | SIGNALS_QUIT, caught, daemon, error) ||
+        !open_reflecting(daemon, error) || !open_services(daemon, error) ||
+        !interfaces_follow(&daemon->interfaces, daemon->loop, &daemon->status, daemon->timestamping, error))
         return false;
     const struct privileges kept = {.binding = interfaces_need_binding(&daemon->interfaces),
-                                    .marking = config->mark && config->capacity.enabled};
+                                    .marking = config->mark && config->capacity.enabled,
+                                    .low_port = interfaces_need_low_port(&daemon->interfaces),
+                                    .nic_setup = timestamping_is_waiting(daemon->timestamping)};
     if (!privileges_drop(config->user, kept, error))
         return false;
     if (config->syslog)
         log_to_syslog();
     if (!config->no_filter)
         syscall_filter_install();
-    return start_threads(daemon, error);
+    return log_start(error) && start_threads(daemon, error);
 }
 
 static void stop(struct daemon *daemon)
@@ -217,6 +240,7 @@ static void stop(struct daemon *daemon)
 bool daemon_run(const struct config *config, struct error *error)
 {
     struct daemon daemon = {.first = config, .loop = loop_create(error)};
+    memory_keep_small();
     daemon.shared.quota.limit = (size_t)config->limits.sessions;
     daemon.shared.source_limit = source_limit_create((struct siphash_key){random_secret(), random_secret()});
     daemon.shared.main_loop = daemon.loop;

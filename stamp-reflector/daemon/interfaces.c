@@ -2,6 +2,7 @@
 
 #include "base/log.h"
 #include "net/link.h"
+#include "net/zone.h"
 
 #include <unistd.h>
 
@@ -18,17 +19,23 @@ static void rebind(const struct status *parts, size_t index)
 {
     const struct config_listener *entry = &parts->listeners->entries[index];
     size_t moved = 0;
+    bool appeared = false;
     struct error error;
     for (size_t i = 0; *entry->interface && if_nametoindex(entry->interface) && i < parts->worker_count;
          i++) {
         const struct udp *udp = worker_socket(parts->workers[i], index);
-        if (!udp || udp_is_on_interface(udp, entry->interface))
+        if (!udp || !udp_is_off_interface(udp, entry->interface))
             continue;
-        if (udp_bind_interface(udp, entry->interface, &error))
-            moved++;
-        else
+        const bool has_waited = !udp_has_port(udp);
+        if (!udp_follow_interface(udp, entry->interface, &error))
             log_event("%s", error.text);
+        else if (has_waited)
+            appeared = true;
+        else
+            moved++;
     }
+    if (appeared)
+        log_info("now listening on %s on %s", address_text(&entry->address).text, entry->interface);
     if (moved > 1)
         log_event("%s was made anew; until a restart, one thread answers all on %s", entry->interface,
                   address_text(&entry->address).text);
@@ -55,6 +62,8 @@ static void changed(void *context, unsigned events)
 {
     struct interfaces *interfaces = context;
     link_drain(interfaces->watch.fd);
+    zone_refresh();
+    timestamping_catch_up(interfaces->timestamping);
     for (size_t i = 0; i < interfaces->parts->listeners->count; i++)
         rebind(interfaces->parts, i);
     if (interfaces->parts->capacity)
@@ -63,14 +72,15 @@ static void changed(void *context, unsigned events)
 }
 
 bool interfaces_follow(struct interfaces *interfaces, struct loop *loop, const struct status *parts,
-                       struct error *error)
+                       struct timestamping *timestamping, struct error *error)
 {
     const int fd = link_open(true, error);
     if (fd < 0)
         return !any_is_bound(parts->listeners);
-    *interfaces =
-        (struct interfaces){.parts = parts, .watch = {.fd = fd, .ready = changed, .context = interfaces}};
-    hand_out_links(interfaces);
+    *interfaces = (struct interfaces){.parts = parts,
+                                      .timestamping = timestamping,
+                                      .watch = {.fd = fd, .ready = changed, .context = interfaces}};
+    changed(interfaces, 0); /* an interface may have come since the sockets were opened */
     return loop_watch(loop, &interfaces->watch, LOOP_READABLE, error);
 }
 
@@ -79,6 +89,17 @@ bool interfaces_need_binding(const struct interfaces *interfaces)
     const struct status *parts = interfaces->parts;
     return parts && (any_is_bound(parts->listeners) ||
                      (parts->capacity && interfaces->links && interfaces->links->has_vrf));
+}
+
+bool interfaces_need_low_port(const struct interfaces *interfaces)
+{
+    const struct status *parts = interfaces->parts;
+    for (size_t i = 0; parts && i < parts->listeners->count; i++) {
+        const struct udp *udp = worker_socket(parts->workers[0], i);
+        if (udp && !udp_has_port(udp))
+            return true;
+    }
+    return false;
 }
 
 void interfaces_close(struct interfaces *interfaces)

@@ -7,16 +7,20 @@
 /* Starts as zeros. */
 struct interfaces {
     const struct status *parts; /* NULL while nothing is followed */
+    struct timestamping *timestamping;
     struct link_table *links;
     struct loop_watch watch;
 };
 
 /* Fails only if a listener is bound to an interface, and netlink cannot be had. */
 bool interfaces_follow(struct interfaces *interfaces, struct loop *loop, const struct status *parts,
-                       struct error *error);
+                       struct timestamping *timestamping, struct error *error);
 
 /* Whether sockets will have to be bound to an interface later on, which may need CAP_NET_RAW. */
 bool interfaces_need_binding(const struct interfaces *interfaces);
+
+/* Whether a socket has yet to take its port, which may need CAP_NET_BIND_SERVICE. */
+bool interfaces_need_low_port(const struct interfaces *interfaces);
 
 /* Call it once the threads have ended. */
 void interfaces_close(struct interfaces *interfaces);

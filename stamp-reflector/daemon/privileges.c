@@ -16,7 +16,7 @@ enum { KEEPS_CAPABILITIES = 1 };
 /* Sets of capabilities, as bits. Those that are not held are not gained. */
 static bool keep_only(unsigned permitted, unsigned effective, struct error *error)
 {
-    static const cap_value_t candidates[] = {CAP_NET_RAW, CAP_NET_ADMIN};
+    static const cap_value_t candidates[] = {CAP_NET_RAW, CAP_NET_ADMIN, CAP_NET_BIND_SERVICE};
     cap_t held = cap_get_proc();
     cap_t set = cap_init();
     bool done = held && set;
@@ -37,9 +37,10 @@ static bool limit_capabilities(struct privileges kept, struct error *error)
 {
     const unsigned raw = 1U << CAP_NET_RAW;
     const unsigned admin = 1U << CAP_NET_ADMIN;
-    unsigned needed = kept.binding ? raw : 0;
+    unsigned needed = (kept.binding ? raw : 0) | (kept.nic_setup ? admin : 0) |
+                      (kept.low_port ? 1U << CAP_NET_BIND_SERVICE : 0);
     if (kept.marking) {
-        if (!keep_only(raw | admin, raw, error))
+        if (!keep_only(needed | raw | admin, raw, error))
             return false;
         needed |= udp_may_mark() ? raw : admin;
     }

@@ -60,9 +60,12 @@ static void print_daemon(const json_t *daemon)
            json_is_true(json_object_get(daemon, "clock_synchronized")) ? "" : "not ");
     for (size_t i = 0; i < json_array_size(listeners); i++) {
         const json_t *entry = json_array_get(listeners, i);
-        printf("listening on %s port %lld%s%s\n", text_at(entry, "address"), number_at(entry, "port"),
-               *text_at(entry, "interface") ? " on " : "", text_at(entry, "interface"));
+        printf("listening on %s port %lld%s%s%s\n", text_at(entry, "address"), number_at(entry, "port"),
+               *text_at(entry, "interface") ? " on " : "", text_at(entry, "interface"),
+               json_is_true(json_object_get(entry, "waiting")) ? " (waiting for it to appear)" : "");
     }
+    if (number_at(daemon, "log_dropped"))
+        printf("log messages dropped: %lld\n", number_at(daemon, "log_dropped"));
     print_counters(daemon);
     if (json_is_true(json_object_get(daemon, "capacity")))
         printf("\nCapacity tests: %zu flow%s running\n", json_array_size(tests),

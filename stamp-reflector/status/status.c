@@ -1,7 +1,9 @@
 #include "stamp-reflector/status/status.h"
 
+#include "base/log.h"
 #include "base/output.h"
 #include "clock/clock.h"
+#include "stamp-reflector/worker/listener.h"
 
 #include <inttypes.h>
 
@@ -42,16 +44,44 @@ static bool is_synchronized(const struct status *status)
     return clock_vouched(clock_quality(clock_monotonic()), status->clock_error).synchronized;
 }
 
-static json_t *describe_listeners(const struct config_listeners *listeners)
+static bool is_waiting(const struct status *status, size_t index)
+{
+    const struct config_listener *entry = &status->listeners->entries[index];
+    const struct udp *udp = worker_socket(status->workers[0], index);
+    return udp &&
+           (*listener_lack(entry).text || (*entry->interface && udp_is_off_interface(udp, entry->interface)));
+}
+
+static size_t count_waiting(const struct status *status)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < status->listeners->count; i++)
+        count += is_waiting(status, i);
+    return count;
+}
+
+static json_t *describe_listeners(const struct status *status)
 {
     json_t *list = json_array();
-    for (const struct config_listener *entry = listeners->entries;
-         entry < listeners->entries + listeners->count; entry++)
-        json_array_append_new(list, json_pack("{so si so}", "address",
+    for (size_t i = 0; i < status->listeners->count; i++) {
+        const struct config_listener *entry = &status->listeners->entries[i];
+        json_array_append_new(list, json_pack("{so si so sb}", "address",
                                               output_json_text(address_ip_text(&entry->address).text), "port",
                                               entry->address.port, "interface",
-                                              output_json_text(*entry->interface ? entry->interface : NULL)));
+                                              output_json_text(*entry->interface ? entry->interface : NULL),
+                                              "waiting", is_waiting(status, i)));
+    }
     return list;
+}
+
+void status_log_figures(const struct status *status)
+{
+    const struct snapshot snapshot = take_snapshot(status);
+    const uint64_t requests = snapshot.values[COUNT_REQUESTS];
+    const uint64_t replies = snapshot.values[COUNT_REPLIES];
+    log_info("requests=%" PRIu64 " replies=%" PRIu64 " discarded=%" PRIu64 " sessions=%zu capacity_flows=%zu",
+             requests, replies, requests - replies, snapshot.sessions, json_array_size(snapshot.tests));
+    json_decref(snapshot.tests);
 }
 
 static void write_daemon(const struct status *status, FILE *out)
@@ -62,13 +92,13 @@ static void write_daemon(const struct status *status, FILE *out)
     for (size_t i = 0; i < STATUS_COUNTERS; i++)
         json_object_set_new(counters, status_counter_name(i).text,
                             json_integer((json_int_t)snapshot.values[i]));
-    output_json_line(out, json_pack("{ss ss sI sb so sb sI sI so so}", "type", "status", "version",
-                                    STAMP_VERSION, "uptime_ns", (json_int_t)(now - status->started_at),
-                                    "clock_synchronized", is_synchronized(status), "listen",
-                                    describe_listeners(status->listeners), "capacity",
-                                    status->capacity != NULL, "session_count", (json_int_t)snapshot.sessions,
-                                    "session_limit", (json_int_t)status->session_limit, "counters", counters,
-                                    "capacity_tests", snapshot.tests));
+    output_json_line(
+        out, json_pack("{ss ss sI sb so sb sI sI sI so so}", "type", "status", "version", STAMP_VERSION,
+                       "uptime_ns", (json_int_t)(now - status->started_at), "clock_synchronized",
+                       is_synchronized(status), "listen", describe_listeners(status), "capacity",
+                       status->capacity != NULL, "session_count", (json_int_t)snapshot.sessions,
+                       "session_limit", (json_int_t)status->session_limit, "log_dropped",
+                       (json_int_t)log_dropped(), "counters", counters, "capacity_tests", snapshot.tests));
 }
 
 static void write_session(const struct session *session, size_t worker, FILE *out)
@@ -128,6 +158,11 @@ static bool write_metrics(void *context, FILE *out, size_t *cursor)
     write_gauge(out, "capacity_flows", "flows of capacity tests now running",
                 json_array_size(snapshot.tests));
     write_gauge(out, "clock_synchronized", "1 if the clock counts as synchronized", is_synchronized(status));
+    write_gauge(out, "listeners_waiting", "listeners whose address or interface is missing",
+                count_waiting(status));
+    output_metric_family(out, "stamp_reflector_log_dropped_total", "counter",
+                         "messages that the log's reader did not take in time");
+    fprintf(out, "stamp_reflector_log_dropped_total %" PRIu64 "\n", log_dropped());
     json_decref(snapshot.tests);
     return false;
 }

@@ -28,6 +28,9 @@ const struct counter *status_counter(size_t index);
 /* Its name in JSON. */
 struct words status_counter_name(size_t index);
 
+/* Logs the main counters in one line. */
+void status_log_figures(const struct status *status);
+
 /* Lines of JSON: one for the daemon, one for each session, and then STATUS_END. */
 struct page status_control_page(struct status *status);
 struct page status_metrics_page(struct status *status);

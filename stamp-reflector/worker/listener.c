@@ -1,6 +1,5 @@
 #include "stamp-reflector/worker/listener.h"
 
-#include "base/log.h"
 #include "base/nanos.h"
 
 #include <errno.h>
@@ -12,22 +11,41 @@ static struct udp *open_socket(const struct config_listener *entry, struct udp_o
 {
     options.local = entry->address;
     options.interface = entry->interface;
-    struct udp *udp = udp_open(&options, error);
-    if (udp || errno != EADDRNOTAVAIL || !entry->from_file)
-        return udp;
-    if (!options.timestamping)
-        log_warning("this host does not have %s yet; listening for when it does",
-                    address_ip_text(&entry->address).text);
-    options.free_bind = true;
     return udp_open(&options, error);
 }
 
-bool listener_check(const struct config_listener *entry, struct error *error)
+/* Returns 0, or the errno value that keeps a socket from being opened. */
+static int try_socket(const struct config_listener *entry, bool may_wait, struct error *error)
 {
-    struct udp *udp = open_socket(entry, (struct udp_options){0}, error);
-    const bool usable = udp || (entry->optional && errno == EAFNOSUPPORT);
+    struct udp *udp =
+        open_socket(entry, (struct udp_options){.free_bind = may_wait, .may_wait = may_wait}, error);
+    const int cause = udp ? 0 : errno;
     udp_close(udp);
-    return usable;
+    return entry->optional && cause == EAFNOSUPPORT ? 0 : cause;
+}
+
+struct words listener_lack(const struct config_listener *entry)
+{
+    struct config_listener any_port = *entry;
+    struct error ignored;
+    any_port.address.port = 0;
+    if (*entry->interface && !if_nametoindex(entry->interface))
+        return text_words("the interface %s", entry->interface);
+    if (!address_is_wildcard(&entry->address) && try_socket(&any_port, false, &ignored) == EADDRNOTAVAIL)
+        return address_ip_text(&entry->address);
+    return (struct words){""};
+}
+
+bool listener_check(const struct config *config, const struct config_listener *entry, struct error *error)
+{
+    if (try_socket(entry, config->is_service, error))
+        return false;
+    if (!*entry->interface || if_nametoindex(entry->interface))
+        return true;
+    /* The port is taken only when the interface has come, but whether it may be taken is known now. */
+    const struct config_listener anywhere = {
+        .address = {.family = entry->address.family, .port = entry->address.port}};
+    return try_socket(&anywhere, false, error) != EACCES;
 }
 
 static bool shares_port(const struct config *config, const struct config_listener *entry)
@@ -52,6 +70,8 @@ bool listener_open(struct listener *listener, const struct config *config,
                                         .ttl = REPLY_TTL,
                                         .buffer_size = BUFFER_SIZE,
                                         .share_port = shares_port(config, entry),
+                                        .free_bind = config->is_service,
+                                        .may_wait = config->is_service,
                                         .report_errors = true,
                                         .mark = (uint32_t)config->mark,
                                         .stages = listener_stages(config)};

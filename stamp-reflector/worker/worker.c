@@ -2,6 +2,7 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "base/thread.h"
 #include "crypto/random.h"
 #include "stamp-reflector/worker/responder.h"
 
@@ -109,7 +110,7 @@ static bool watch_frames(struct worker *worker, const struct config *config, boo
 static bool open_sockets(struct worker *worker, const struct config *config, bool first, struct error *error)
 {
     for (size_t i = 0; first && i < worker->port_count; i++)
-        if (!listener_check(&config->listeners.entries[i], error))
+        if (!listener_check(config, &config->listeners.entries[i], error))
             return false;
     for (size_t i = 0; i < worker->port_count; i++) {
         struct port *port = &worker->ports[i];
@@ -167,7 +168,7 @@ static void *run(void *context)
 bool worker_start(struct worker *worker, struct error *error)
 {
     loop_on_wake(worker->loop, reloaded, worker);
-    worker->running = loop_start_thread(&worker->thread, run, worker, error);
+    worker->running = thread_start(&worker->thread, run, worker, error);
     return worker->running;
 }
 

@@ -179,7 +179,7 @@ struct loaded_delay_figures loaded_delay_end(struct loaded_delay *delay, const s
 {
     struct target *target = delay->target;
     struct loaded_delay_figures figures = {0};
-    target_wind_down(target);
+    target_wind_down(target, 0);
     while (!target->finished && !*interrupted && phase->count)
         loop_run(delay->shared.loop);
     target_interrupt(target);

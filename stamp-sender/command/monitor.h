@@ -2,15 +2,8 @@
 #ifndef SENDER_COMMAND_MONITOR_H
 #define SENDER_COMMAND_MONITOR_H
 
-#include "base/exit_status.h"
-#include "stamp-sender/plan/plan.h"
+#include "stamp-sender/command/run.h"
 
-/* Whether the plan is one for a monitor. */
-static inline bool monitor_is_wanted(const struct plan *plan)
-{
-    return plan->count > 1 || *plan->options.config;
-}
-
-enum exit_status monitor_command_run(const struct plan *plan, const struct timestamping *timestamping);
+enum exit_status monitor_command_run(struct run_task *task);
 
 #endif

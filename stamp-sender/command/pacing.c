@@ -17,9 +17,9 @@ bool pacing_suits_ticks(const struct plan *plan)
 {
     double probes_a_tick = 0;
     for (size_t i = 0; i < plan->count; i++) {
-        if (plan->targets[i].options.interval < LEAST_TICKS_AN_INTERVAL * TICK)
+        if (plan->targets[i]->options.interval < LEAST_TICKS_AN_INTERVAL * TICK)
             return false;
-        probes_a_tick += (double)TICK / (double)plan->targets[i].options.interval;
+        probes_a_tick += (double)TICK / (double)plan->targets[i]->options.interval;
     }
     return probes_a_tick >= LEAST_PROBES_A_TICK;
 }
@@ -33,4 +33,11 @@ void pacing_adapt(struct loop *loop, const struct target *target, bool ticks)
         loop_set_spin(loop, SPIN_BELOW, replies_can_wait ? READ_INTERVAL : 0);
     if (ticks && replies_can_wait)
         loop_set_tick(loop, TICK);
+}
+
+void pacing_reset(struct loop *loop, bool ticks)
+{
+    loop_set_spin(loop, 0, 0);
+    if (!ticks)
+        loop_set_tick(loop, 0);
 }

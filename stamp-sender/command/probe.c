@@ -1,25 +1,19 @@
 #include "stamp-sender/command/probe.h"
 
 #include "base/log.h"
-#include "stamp-sender/command/run.h"
 
 /* A lone target can afford to remember so many probes, by which it knows very late replies and duplicates. */
 enum { HISTORY = 1024 };
 
-enum exit_status probe_command_run(const struct plan *plan, const struct timestamping *timestamping)
+enum exit_status probe_command_run(struct run_task *task)
 {
-    const struct run_setup setup = {.plan = plan,
-                                    .timestamping = timestamping,
-                                    .intervals = plan->options.report_interval != 0,
-                                    .every_probe = !plan->options.quiet,
-                                    .history = HISTORY};
+    const struct run_setup setup = {.task = task, .every_probe = !task->flags->quiet, .history = HISTORY};
     struct error error;
     struct run *run = run_create(&setup, &error);
     if (!run) {
         log_error("%s", error.text);
         return EXIT_LOCAL_ERROR;
     }
-    run_report_beginning(run);
     loop_run(run_loop(run));
     run_finish(run);
     run_report_summaries(run);

@@ -2,9 +2,8 @@
 #ifndef SENDER_COMMAND_PROBE_H
 #define SENDER_COMMAND_PROBE_H
 
-#include "base/exit_status.h"
-#include "stamp-sender/plan/plan.h"
+#include "stamp-sender/command/run.h"
 
-enum exit_status probe_command_run(const struct plan *plan, const struct timestamping *timestamping);
+enum exit_status probe_command_run(struct run_task *task);
 
 #endif

@@ -1,6 +1,7 @@
 #include "stamp-sender/command/resolver.h"
 
 #include "base/memory.h"
+#include "base/thread.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -13,7 +14,7 @@ struct lookup {
     struct lookup *next;
     struct host host;
     int family;
-    void *context;
+    void *context; /* NULL once it is cancelled; for the loop's thread alone */
     int pipe;
     bool succeeded;
     struct host_addresses found;
@@ -51,15 +52,16 @@ static void start_waiting(struct resolver *resolver)
         if (lookup->pipe < 0) {
             error_format(&lookup->error, "cannot resolve host '%s': %s", lookup->host.name,
                          error_words(errno).text);
-        } else if (loop_start_thread(&thread, look_up, lookup, &lookup->error)) {
+        } else if (thread_start(&thread, look_up, lookup, &lookup->error)) {
             pthread_detach(thread);
             continue;
         } else {
             close(lookup->pipe);
         }
+        /* The pipe holds far more than the lookups that can be running. */
         void *failed = lookup;
         if (write(resolver->pipe, &failed, sizeof failed) < 0)
-            free(lookup);
+            abort();
     }
 }
 
@@ -76,7 +78,8 @@ static void collect(void *context, unsigned events)
     if (!lookup)
         return;
     resolver->running--;
-    resolver->done(lookup->context, lookup->succeeded ? &lookup->found : NULL, &lookup->error);
+    if (lookup->context)
+        resolver->done(lookup->context, lookup->succeeded ? &lookup->found : NULL, &lookup->error);
     free(lookup);
     start_waiting(resolver);
 }
@@ -116,11 +119,17 @@ void resolver_destroy(struct resolver *resolver)
     free(resolver);
 }
 
-void resolver_ask(struct resolver *resolver, const struct host *host, int family, void *context)
+struct lookup *resolver_ask(struct resolver *resolver, const struct host *host, int family, void *context)
 {
     struct lookup *lookup = memory_new(1, sizeof *lookup);
     *lookup = (struct lookup){.host = *host, .family = family, .context = context};
     *(resolver->first ? &resolver->last->next : &resolver->first) = lookup;
     resolver->last = lookup;
     start_waiting(resolver);
+    return lookup;
+}
+
+void resolver_cancel(struct lookup *lookup)
+{
+    lookup->context = NULL;
 }

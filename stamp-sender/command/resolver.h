@@ -6,6 +6,7 @@
 #include "net/host.h"
 
 struct resolver;
+struct lookup;
 
 /* `found` is NULL if the lookup failed. */
 typedef void resolver_done(void *context, const struct host_addresses *found, const struct error *error);
@@ -15,7 +16,8 @@ struct resolver *resolver_create(struct loop *loop, resolver_done *done, struct 
 /* Does not wait for lookups that are under way. */
 void resolver_destroy(struct resolver *resolver);
 
-/* `done` is called later, in the loop's thread. */
-void resolver_ask(struct resolver *resolver, const struct host *host, int family, void *context);
+/* `done` is called later, in the loop's thread, unless the lookup is cancelled before. */
+struct lookup *resolver_ask(struct resolver *resolver, const struct host *host, int family, void *context);
+void resolver_cancel(struct lookup *lookup);
 
 #endif

@@ -1,6 +1,6 @@
 /*
- * What a ping-like run and a monitor have in common: they start the targets of a plan on one loop, follow
- * their names, report intervals, serve metrics, and judge the targets at the end.
+ * What a ping-like run and a monitor have in common: they start the targets of a plan on one loop, serve
+ * metrics, answer signals, and judge the targets at the end.
  */
 #ifndef SENDER_COMMAND_RUN_H
 #define SENDER_COMMAND_RUN_H
@@ -11,18 +11,22 @@
 
 struct run;
 
-/* The ways in which the two differ. */
-struct run_setup {
-    const struct plan *plan;
-    const struct timestamping *timestamping;
-    bool independent;     /* names are looked up in the background, and an error names its target */
-    bool intervals;       /* each target is reported at every report interval */
-    bool every_probe;     /* each reply, loss and error is reported, not only an error that is new */
-    size_t history;       /* see struct session_setup */
-    struct error *ticker; /* if it is set, the latest news of a target is put there and is not logged */
+/* What the command line and the files ask for. */
+struct run_task {
+    const struct sender_options *flags; /* without the file's settings */
+    struct plan *plan;                  /* a reload replaces it */
+    struct timestamping *timestamping;
 };
 
-/* Opens the sockets and sets the timers. Returns NULL on failure. */
+/* The ways in which the two differ. */
+struct run_setup {
+    struct run_task *task;
+    bool every_probe;     /* each reply, loss and error is reported, not only an error that is new */
+    size_t history;       /* see struct session_setup */
+    struct error *ticker; /* if it is set, a live table shows the targets, and the latest news is put there */
+};
+
+/* Opens the outlet and the sockets, and sets the timers. Returns NULL on failure. */
 struct run *run_create(const struct run_setup *setup, struct error *error);
 void run_destroy(struct run *run);
 
@@ -30,12 +34,6 @@ void run_destroy(struct run *run);
 struct loop *run_loop(const struct run *run);
 
 const struct fleet *run_fleet(const struct run *run);
-
-/* Writes what the format begins with. */
-void run_report_beginning(struct run *run);
-
-/* Writes out what has been printed. If that fails the run ends, as nobody can read its results. */
-void run_flush(struct run *run, int64_t now);
 
 /* Finishes the targets that are still probing. It must come before the final figures are shown. */
 void run_finish(struct run *run);

@@ -165,8 +165,18 @@ static void change_session(struct loss_split *split, const struct sample *sample
     begin_stretch(split, sample->sequence, sample->number);
 }
 
+/* To the reflector, another port is another session, even if its numbers happen to follow on. */
+static void change_port(struct loss_split *split)
+{
+    split->ripe = split->now;
+    loss_split_interrupt(split);
+    split->early = (struct early_numbers){0};
+}
+
 void loss_split_settle(struct loss_split *split, const struct sample *sample)
 {
+    if (sample->new_port)
+        change_port(split);
     if (sample->fate == SAMPLE_ANSWERED) {
         if (split->fresh && sample->number <= sample->sequence)
             begin_stretch(split, 0, 0);

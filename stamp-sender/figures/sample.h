@@ -61,6 +61,8 @@ struct sample {
     bool corrected : 1;       /* ... and T3 was set to that */
     bool queued_there : 1;    /* ... which was SAMPLE_QUEUED later, or more */
     bool reordered : 1, reordered_reverse : 1;
+    bool loaded : 1;   /* it was under way while a scheduled capacity test of ours loaded a path */
+    bool new_port : 1; /* the first from another source port */
 };
 
 /* Each is NANOS_UNKNOWN unless it was measured. */

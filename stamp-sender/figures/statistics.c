@@ -71,7 +71,7 @@ static void add_difference(struct tally *tally, int64_t earlier, int64_t later)
 static void add_variation(struct statistics *statistics, const struct sample *sample)
 {
     const struct sample *previous = &statistics->previous;
-    if (previous->fate != SAMPLE_ANSWERED || previous->sequence + 1 != sample->sequence)
+    if (previous->fate != SAMPLE_ANSWERED || previous->loaded || previous->sequence + 1 != sample->sequence)
         return;
     const struct delays before = sample_raw_delays(previous);
     const struct delays after = sample_raw_delays(sample);
@@ -122,7 +122,7 @@ static void count_reply(struct statistics *statistics, const struct sample *samp
     counts->t1_origins[sample->t1_origin]++;
     counts->t4_origins[sample->t4_origin]++;
     counts->corrected += sample->corrected;
-    counts->queued_here += sample->host_queue >= SAMPLE_QUEUED;
+    counts->queued_here += !sample->loaded && sample->host_queue >= SAMPLE_QUEUED;
     counts->queue_unknown += sample->stages < DEPARTURE_DRIVER;
     counts->fragmented_replies += sample->reply_fragmented;
     counts->queued_there += sample->queued_there;
@@ -143,15 +143,19 @@ static void add_reply(struct statistics *statistics, const struct sample *sample
     const struct delays delays = sample_raw_delays(sample);
     const int hops[DIRECTIONS] = {sample_forward_hops(sample), sample_reverse_hops(sample)};
     count_reply(statistics, sample, &delays);
+    for (size_t way = 0; way < DIRECTIONS; way++)
+        if (hops[way] >= 0)
+            tally_add(&statistics->hops[way], hops[way]);
+    if (sample->loaded) {
+        tally_add(&statistics->loaded_rtt, delays.rtt);
+        return;
+    }
     tally_add(&statistics->elapsed, delays.elapsed);
     distribution_add(&statistics->rtt, delays.rtt);
     distribution_add(&statistics->residence, delays.residence);
     tally_add(&statistics->host_queue, sample->host_queue);
     add_one_way(statistics, sample, &delays);
     add_variation(statistics, sample);
-    for (size_t way = 0; way < DIRECTIONS; way++)
-        if (hops[way] >= 0)
-            tally_add(&statistics->hops[way], hops[way]);
 }
 
 static void settle(struct statistics *statistics, const struct sample *sample)
@@ -162,6 +166,10 @@ static void settle(struct statistics *statistics, const struct sample *sample)
         statistics->first_t1 = sample->t1;
     statistics->last_t1 = sample->t1;
     counts->fragmented += sample->fragmented;
+    counts->loaded += sample->loaded;
+    counts->loaded_lost += sample->loaded && sample->fate != SAMPLE_ANSWERED && sample->fate != SAMPLE_UNSENT;
+    counts->loaded_unsent += sample->loaded && sample->fate == SAMPLE_UNSENT;
+    counts->new_ports += sample->new_port;
     if (sample->fate == SAMPLE_ANSWERED) {
         statistics->burst = 0;
         add_reply(statistics, sample);
@@ -233,6 +241,7 @@ struct summary statistics_summary(const struct statistics *statistics)
         .rtt = distribution_spread(&statistics->rtt),
         .residence = distribution_spread(&statistics->residence),
         .host_queue = tally_spread(&statistics->host_queue),
+        .loaded_rtt = tally_spread(&statistics->loaded_rtt),
         .elapsed = tally_spread(&statistics->elapsed),
         .ipdv_rtt = tally_spread(&statistics->ipdv_rtt),
         .synchronized = has_one_way && !statistics->unsynchronized,
@@ -260,6 +269,12 @@ double summary_loss_ratio(const struct summary *summary)
 {
     const uint64_t decided = summary->counts.received + summary->counts.lost;
     return decided ? (double)summary->counts.lost / (double)decided : -1;
+}
+
+bool summary_has_no_direction(const struct summary *summary)
+{
+    return summary->lost[FORWARD] < 0 ||
+           (summary->lost_unknown && summary->lost_unknown == summary->counts.lost);
 }
 
 const char *summary_origin(const uint64_t origins[TIMESTAMP_ORIGINS])

@@ -23,6 +23,9 @@ struct counts {
     uint64_t queue_unknown;             /* the driver did not stamp it */
     uint64_t fragmented, fragmented_lost, fragmented_replies;
     uint64_t other_size;
+    uint64_t loaded, loaded_lost,
+        loaded_unsent; /* under our own load; here the lost are without the unsent */
+    uint64_t new_ports;
 
     /* Not from the window: the owner adds these. */
     uint64_t socket_drops;              /* replies that our own socket dropped */
@@ -39,7 +42,7 @@ struct statistics {
     int64_t dropped_by;     /* Unix time */
     int64_t first_t1, last_t1;
     struct distribution rtt, residence, one_way[DIRECTIONS];
-    struct tally elapsed, host_queue, ipdv_rtt, ipdv[DIRECTIONS], hops[DIRECTIONS];
+    struct tally elapsed, host_queue, loaded_rtt, ipdv_rtt, ipdv[DIRECTIONS], hops[DIRECTIONS];
 
     uint16_t offset_epoch;
     bool unsynchronized;
@@ -48,7 +51,10 @@ struct statistics {
     struct sample previous;
 };
 
-/* What every report renders. A count is -1, and a time NANOS_UNKNOWN, if it was not measured. */
+/*
+ * What every report renders. A count is -1, and a time NANOS_UNKNOWN, if it was not measured. Probes under
+ * our own load are among the counts, but of the delays only `loaded_rtt` has them.
+ */
 struct summary {
     struct counts counts;
     uint64_t sent;
@@ -59,7 +65,7 @@ struct summary {
     int64_t first_t1, last_t1;
 
     struct spread rtt, residence, one_way[DIRECTIONS];
-    struct spread elapsed, host_queue; /* without percentiles */
+    struct spread elapsed, host_queue, loaded_rtt; /* without percentiles */
     struct spread pdv_rtt, pdv[DIRECTIONS];
     struct spread ipdv_rtt, ipdv[DIRECTIONS]; /* of absolute values, without percentiles */
     struct spread hops[DIRECTIONS];
@@ -84,6 +90,9 @@ void statistics_split(const struct statistics *statistics, struct summary *summa
 
 /* Lost of those decided, from 0 to 1; negative if none is. */
 double summary_loss_ratio(const struct summary *summary);
+
+/* Whether some loss has no direction, and none has one. A count of 0 for a direction then says nothing. */
+bool summary_has_no_direction(const struct summary *summary);
 
 /* The origin of most timestamps, or NULL if there are none. */
 const char *summary_origin(const uint64_t origins[TIMESTAMP_ORIGINS]);

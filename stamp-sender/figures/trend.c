@@ -19,15 +19,17 @@ static void observe(struct trend_histogram *histogram, int64_t delay)
 void trend_add(struct trend *trend, const struct sample *settled)
 {
     const struct delays delays = sample_delays(settled);
-    trend->up = settled->fate == SAMPLE_ANSWERED;
-    trend->recent[trend->settled++ % TREND_RECENT] = trend->up ? delays.rtt : TREND_LOST;
-    if (!trend->up)
+    const bool answered = settled->fate == SAMPLE_ANSWERED;
+    trend->recent[trend->settled++ % TREND_RECENT] = answered ? delays.rtt : TREND_LOST;
+    if (answered || !settled->loaded)
+        trend->state = answered ? TREND_UP : TREND_DOWN;
+    if (!answered)
         return;
     trend->synchronized = sample_is_synchronized(settled);
     if (delays.rtt != NANOS_UNKNOWN)
-        observe(&trend->rtt, delays.rtt);
+        observe(settled->loaded ? &trend->loaded_rtt : &trend->rtt, delays.rtt);
     /* A negative one shows that the clocks differ by more than the delay, whatever they claim. */
-    if (trend->synchronized && delays.forward >= 0 && delays.reverse >= 0) {
+    if (!settled->loaded && trend->synchronized && delays.forward >= 0 && delays.reverse >= 0) {
         observe(&trend->one_way[FORWARD], delays.forward);
         observe(&trend->one_way[REVERSE], delays.reverse);
     }

@@ -24,9 +24,11 @@ struct trend {
     uint64_t settled;
     int64_t recent[TREND_RECENT]; /* by `settled` */
     struct trend_histogram rtt;
-    struct trend_histogram one_way[DIRECTIONS]; /* only while both clocks are synchronized */
-    int64_t lost[DIRECTIONS];                   /* the most that was ever exported */
-    bool up, synchronized;
+    struct trend_histogram one_way[DIRECTIONS];           /* only while both clocks are synchronized */
+    struct trend_histogram loaded_rtt;                    /* under our own load, which the others leave out */
+    int64_t lost[DIRECTIONS];                             /* the most that was ever exported */
+    enum { TREND_UNDECIDED, TREND_DOWN, TREND_UP } state; /* a loss under our own load does not change it */
+    bool synchronized;
 };
 
 void trend_add(struct trend *trend, const struct sample *settled);

@@ -313,6 +313,12 @@ void window_flush(struct window *window, bool abandon)
     settle(window, true);
 }
 
+void window_mark_loaded(struct window *window)
+{
+    for (uint32_t sequence = window->waiting; sequence != window->next; sequence++)
+        slot(window, sequence)->loaded |= slot(window, sequence)->fate == SAMPLE_PENDING;
+}
+
 void window_change_reflector(struct window *window)
 {
     clock_offset_forget(&window->offset);

@@ -79,6 +79,9 @@ void window_expire(struct window *window, int64_t now);
 /* No probe will follow for now: settles the answered ones, and with `abandon` gives up the pending ones. */
 void window_flush(struct window *window, bool abandon);
 
+/* Marks the probes under way as loaded. */
+void window_mark_loaded(struct window *window);
+
 /* The next replies come from another clock. */
 void window_change_reflector(struct window *window);
 

@@ -28,7 +28,8 @@ static bool parse_milliseconds(const struct field *field, const char *text, void
             error_set(error, "%.60s is not a whole number of milliseconds", text));
 }
 
-static const struct field_type milliseconds = {FIELD_QUANTITY, parse_milliseconds};
+static const struct field_type milliseconds = {
+    .shape = FIELD_QUANTITY, .parse = parse_milliseconds, .size = sizeof(int64_t)};
 
 #define ANY_RATE RATE_LOWEST, (PDU_MAX_FLOWS * RATE_HIGHEST)
 

@@ -43,6 +43,12 @@ struct capacity_options {
 extern const struct capacity_options capacity_options_defaults;
 extern const struct field capacity_fields[];
 
+/* Without --up or --down, both directions are tested. */
+static inline bool capacity_goes(const struct capacity_options *test, bool upstream)
+{
+    return test->up == test->down || test->up == upstream;
+}
+
 /* The number by which the wire names a choice of --search. */
 unsigned capacity_algorithm_code(enum search_choice choice);
 

@@ -7,7 +7,26 @@ static const char *const format_names[] = {"text", "json", "csv", "tr181", NULL}
 
 #define AT(member) .offset = offsetof(struct sender_options, member)
 
+/* A second list would otherwise replace the first without a word. */
+static bool parse_list_path(const struct field *field, const char *text, void *value, struct error *error)
+{
+    if (*(const char *)value && strcmp(value, text) != 0)
+        return error_set(error,
+                         "only one list is read; join them, as in cat A B | stamp-sender --hosts-file -");
+    return field_text.parse(field, text, value, error);
+}
+
+static void clear_list_path(void *value)
+{
+    *(char *)value = '\0';
+}
+
+static const struct field_type list_path = {
+    .shape = FIELD_TEXT, .parse = parse_list_path, .clear = clear_list_path};
+
 const struct field sender_monitor_fields[] = {
+    {"hosts-file", 0, "FILE", "probe these hosts: one a line, perhaps with a name; - is standard input",
+     &list_path, AT(hosts_file), .max = SETTINGS_PATH_SIZE},
     {"report-interval", 0, "D", "time between periodic summaries (default with several targets: 10s)",
      &field_duration, AT(report_interval), 10 * NANOS_MS, NANOS_DAY},
     {"resolve-interval", 0, "D", "look names up again this often (default 5m)", &field_duration,
@@ -82,7 +101,7 @@ static bool check_probes(const struct sender_options *options, struct error *err
     const char *stray = options_any_of(&options->given, capacity_fields);
     if (stray || options->format == FORMAT_TR181)
         return error_set(error, "--%s needs --capacity", stray ? stray : "format tr181");
-    return options->given.operand_count || *options->config ||
+    return options->given.operand_count || *options->config || *options->hosts_file ||
            error_set(error, "no host was given (usage: stamp-sender [options] HOST...; see --help)");
 }
 

@@ -19,7 +19,7 @@ struct sender_options {
     int64_t report_interval; /* 0: not given */
     int64_t resolve_interval;
     struct address metrics;
-    char config[SETTINGS_PATH_SIZE];
+    char config[SETTINGS_PATH_SIZE], hosts_file[SETTINGS_PATH_SIZE];
     bool check, list_interfaces;
 
     struct options_given given;

@@ -2,129 +2,158 @@
 
 #include "base/log.h"
 #include "base/memory.h"
-#include "crypto/key.h"
 #include "crypto/random.h"
-#include "stamp-sender/plan/target_fields.h"
+#include "stamp-sender/plan/capacity_group.h"
+#include "stamp-sender/plan/gather.h"
 #include "stamp/packet.h"
 
-#include <net/if.h>
-
-static struct planned_target *add_target(struct plan *plan, unsigned line)
+bool plan_is_long_running(const struct plan *plan)
 {
-    if (!plan->targets)
-        plan->targets = memory_new(PLAN_MAX_TARGETS, sizeof *plan->targets);
-    struct planned_target *target = &plan->targets[plan->count++];
-    *target = (struct planned_target){plan->options.target, .line = line};
-    return target;
+    for (size_t i = 0; i < plan->count; i++)
+        if (plan->targets[i]->waits)
+            return true;
+    return plan_serves_metrics(plan);
 }
 
-static void *append_target(void *value, unsigned line)
+bool plan_waits(const struct plan *plan, const struct target_options *options)
 {
-    return &add_target(value, line)->options;
+    return !options->count && (plan_serves_metrics(plan) || (plan_is_monitor(plan) && !options->duration));
 }
 
-/* Runs once the general settings are read. The flags have been parsed before, so they cannot fail. */
-static void apply_flags(void *value)
+/* Puts the target's place in front of the error, and returns false. */
+static bool locate(const struct plan *plan, const struct planned_target *target, struct error *error)
 {
-    struct sender_options *options = &((struct plan *)value)->options;
-    struct error error;
-    options_reapply(&sender_program, &options->given, options, &error);
+    const char *file = gather_file_of(&plan->options, target);
+    return file && error_prefix(error, "%s:%u: ", file, target->line);
 }
 
-static bool parse_host(const struct field *field, const char *text, void *value, struct error *error)
-{
-    return target_options_set_host(value, text, error);
-}
+/* The keys that have been read for a plan. Its targets hold them. */
+struct keys {
+    size_t count;
+    struct planned_key **entries;
+};
 
-static bool finish_entry(void *group, struct error *error)
+static bool load_key(const struct plan *plan, struct keys *keys, char file[SETTINGS_PATH_SIZE],
+                     struct planned_key **key, struct error *error)
 {
-    const struct target_options *options = group;
-    return *options->host.name || error_set(error, "each target needs a host");
-}
-
-static const struct field_type host_field = {.shape = FIELD_TEXT, .parse = parse_host};
-static const struct field_type target_list = {
-    .shape = FIELD_GROUPS, .clear = apply_flags, .append = append_target, .finish = finish_entry};
-
-static struct field *copy_rows(struct field *to, const struct field *from, size_t offset)
-{
-    for (; from->name; from++, to++) {
-        *to = *from;
-        to->offset += offset;
-    }
-    return to;
-}
-
-const struct field *plan_settings(void)
-{
-    static struct field entry[TARGET_FIELDS_MAX + 2] = {
-        {"name", .type = &field_text, .offset = offsetof(struct target_options, name),
-         .max = TARGET_NAME_SIZE},
-        {"host", .type = &host_field},
-    };
-    static struct field general[TARGET_FIELDS_MAX + 8];
-    const size_t defaults = offsetof(struct plan, options.target);
-    copy_rows(copy_rows(entry + 2, target_path_fields, 0), target_probe_fields, 0);
-    struct field *end =
-        copy_rows(copy_rows(general, target_path_fields, defaults), target_probe_fields, defaults);
-    end = copy_rows(end, sender_monitor_fields, offsetof(struct plan, options));
-    *end = (struct field){"targets", .type = &target_list, .max = PLAN_MAX_TARGETS, .members = entry};
-    return general;
-}
-
-static bool load_key(struct plan *plan, struct planned_target *target, struct error *error)
-{
-    char *file = target->options.key_file;
     const bool from_flag =
         options_has(&plan->options.given, "key-file") && strcmp(file, plan->options.target.key_file) == 0;
     if (!*file)
         return true;
     if (!from_flag && !settings_resolve(plan->options.config, file, error))
         return false;
-    for (const struct planned_target *other = plan->targets; other < target && !target->key; other++)
-        if (other->owns_key && strcmp(other->options.key_file, file) == 0)
-            target->key = other->key;
-    struct key key;
-    if (!target->key && key_read(&key, file, error)) {
-        target->key = hmac_create(key.octets, key.size);
-        target->owns_key = true;
-    }
-    key_wipe(&key);
-    return target->key != NULL;
+    for (size_t i = 0; i < keys->count && !*key; i++)
+        if (strcmp(keys->entries[i]->file, file) == 0)
+            *key = planned_key_hold(keys->entries[i]);
+    if (!*key && (*key = planned_key_read(file, error)))
+        keys->entries[keys->count++] = *key;
+    return *key != NULL;
 }
 
-static bool finish_target(struct plan *plan, struct planned_target *target, struct error *error)
+static bool finish_target(const struct plan *plan, struct keys *keys, struct planned_target *target,
+                          struct error *error)
 {
     struct target_options *options = &target->options;
+    struct planned_capacity *capacity = target->capacity;
     if (!options->port)
         options->port = PACKET_PORT;
+    target->has_random_ssid = options->ssid < 0;
+    target->waits = plan_waits(plan, options);
     if (!target_options_finish(options, error) || !target_options_finish_probes(options, error) ||
-        !load_key(plan, target, error))
-        return target->line && error_prefix(error, "%s:%u: ", plan->options.config, target->line);
-    if (*options->tlvs.count_interface && !if_nametoindex(options->tlvs.count_interface))
-        return error_set(error, "there is no interface '%s' to count", options->tlvs.count_interface);
-    return true;
+        !load_key(plan, keys, options->key_file, &target->key, error))
+        return false;
+    if (capacity && !(capacity_group_finish(target, error) &&
+                      load_key(plan, keys, capacity->options.target.key_file, &capacity->key, error)))
+        return error_prefix(error, "capacity: ");
+    if (!target->waits)
+        return target_options_find_interfaces(options, error);
+    return target->origin != FROM_COMMAND_LINE || host_check_name(&options->host, error);
+}
+
+static bool finish_targets(const struct plan *plan, struct error *error)
+{
+    struct keys keys = {.entries = memory_new(2 * plan->count, sizeof(struct planned_key *))};
+    bool done = true;
+    for (size_t i = 0; done && i < plan->count; i++)
+        done = finish_target(plan, &keys, plan->targets[i], error) || locate(plan, plan->targets[i], error);
+    free(keys.entries);
+    return done;
+}
+
+static int compare_places(const struct planned_target *one, const struct planned_target *other)
+{
+    return one->origin != other->origin ? (int)one->origin - (int)other->origin
+                                        : (int)one->line - (int)other->line;
 }
 
 static int compare_names(const void *a, const void *b)
 {
-    return strcmp(*(const char *const *)a, *(const char *const *)b);
+    const struct planned_target *one = *(struct planned_target *const *)a;
+    const struct planned_target *other = *(struct planned_target *const *)b;
+    const int order = strcmp(one->options.name, other->options.name);
+    return order ? order : compare_places(one, other);
+}
+
+static int compare_with_name(const void *name, const void *element)
+{
+    return strcmp(name, (*(struct planned_target *const *)element)->options.name);
+}
+
+struct planned_target *plan_find(const struct plan *plan, const char *name)
+{
+    struct planned_target *const *found =
+        bsearch(name, plan->by_name, plan->count, sizeof(struct planned_target *), compare_with_name);
+    return found ? *found : NULL;
 }
 
 /* Metrics and reports tell targets apart by name. */
-static bool check_names(const struct plan *plan, struct error *error)
+static bool sort_by_name(struct plan *plan, struct error *error)
 {
-    const char **names = memory_new(plan->count, sizeof *names);
+    memcpy(plan->by_name, plan->targets, plan->count * sizeof(struct planned_target *));
+    qsort(plan->by_name, plan->count, sizeof(struct planned_target *), compare_names);
+    for (size_t i = 1; i < plan->count; i++) {
+        const struct planned_target *first = plan->by_name[i - 1];
+        const struct planned_target *second = plan->by_name[i];
+        if (strcmp(first->options.name, second->options.name) != 0)
+            continue;
+        error_format(error, "two targets are called '%s'; in a configuration or a list, give each a name",
+                     first->options.name);
+        if (first->origin == second->origin && first->line != second->line)
+            text_append(error->text, sizeof error->text, " (the other is on line %u)", first->line);
+        return locate(plan, second, error);
+    }
+    return true;
+}
+
+/* Only a clash that is certain is refused here. The kernel finds any other. */
+static bool check_source_ports(const struct plan *plan, struct error *error)
+{
+    const struct target_options **users = memory_new(UINT16_MAX + 1, sizeof(struct target_options *));
     bool distinct = true;
-    for (size_t i = 0; i < plan->count; i++)
-        names[i] = plan->targets[i].options.name;
-    qsort(names, plan->count, sizeof *names, compare_names);
-    for (size_t i = 1; distinct && i < plan->count; i++)
-        if (strcmp(names[i - 1], names[i]) == 0)
-            distinct = error_set(error, "two targets are called '%s'; in a configuration, give each a name",
-                                 names[i]);
-    free(names);
+    for (size_t i = 0; distinct && i < plan->count; i++) {
+        const struct target_options *own = &plan->targets[i]->options;
+        const struct target_options *other = users[own->source_port];
+        if (own->source_port && other && strcmp(own->interface, other->interface) == 0 &&
+            own->host.literal.scope == other->host.literal.scope && target_options_known_family(own) &&
+            target_options_known_family(own) == target_options_known_family(other)) {
+            error_format(error, "source port %d is already in use by %s", (int)own->source_port, other->name);
+            distinct = locate(plan, plan->targets[i], error);
+        }
+        users[own->source_port] = own;
+    }
+    free(users);
     return distinct;
+}
+
+static void take_over(struct plan *plan, const struct plan *previous)
+{
+    for (size_t i = 0; i < plan->count; i++) {
+        struct planned_target *old = plan_find(previous, plan->targets[i]->options.name);
+        if (old && planned_same(old, plan->targets[i])) {
+            planned_release(plan->targets[i]);
+            plan->targets[i] = planned_hold(old);
+        }
+    }
 }
 
 /* RFC 8972 section 3: no two sessions get the same one. */
@@ -134,52 +163,62 @@ static void choose_ssids(struct plan *plan)
     struct random random = {random_secret()};
     taken[0] = true;
     for (size_t i = 0; i < plan->count; i++)
-        taken[MAX(plan->targets[i].options.ssid, 0)] = true;
+        taken[MAX(plan->targets[i]->options.ssid, 0)] = true;
     for (size_t i = 0; i < plan->count; i++) {
-        while (plan->targets[i].options.ssid < 0) {
+        while (plan->targets[i]->options.ssid < 0) {
             const uint16_t ssid = (uint16_t)random_next(&random);
-            plan->targets[i].options.ssid = taken[ssid] ? -1 : ssid;
+            plan->targets[i]->options.ssid = taken[ssid] ? -1 : ssid;
             taken[ssid] = true;
         }
     }
     free(taken);
 }
 
-static bool gather(struct plan *plan, struct error *error)
+static void warn(const struct plan *plan)
 {
-    const struct sender_options *options = &plan->options;
-    if (*options->config) {
-        bool empty;
-        if (!settings_read(options->config, plan_settings(), plan, &empty, error))
-            return false;
-        if (empty)
-            return error_set(error, "%s has no settings", options->config);
-        apply_flags(plan);
-    }
-    if (plan->count + options->given.operand_count > PLAN_MAX_TARGETS)
-        return error_set(error, "too many targets (at most %d)", PLAN_MAX_TARGETS);
-    for (size_t i = 0; i < options->given.operand_count; i++)
-        if (!target_options_set_host(&add_target(plan, 0)->options, options->given.operands[i], error))
-            return false;
-    if (!plan->count)
-        return error_set(error, "%s names no targets: targets = ( { host = \"192.0.2.1\"; } );",
-                         options->config);
-    for (size_t i = 0; i < plan->count; i++)
-        if (!finish_target(plan, &plan->targets[i], error))
-            return false;
-    const struct target_options *first = &plan->targets[0].options;
-    if (!*options->config && *first->key_file && !first->auth &&
+    const struct target_options *first = &plan->targets[0]->options;
+    double busy = 0;
+    if (!*plan->options.config && *first->key_file && !first->auth &&
         !(first->tlvs.choice.types & TLV_BIT(TLV_HMAC)))
         log_warning("the key is not used without --auth or --tlv hmac");
-    choose_ssids(plan);
-    return check_names(plan, error);
+    for (size_t i = 0; i < plan->count; i++) {
+        const struct planned_capacity *capacity = plan->targets[i]->capacity;
+        busy += capacity ? (double)capacity_group_length(capacity) / (double)capacity->every : 0;
+    }
+    if (busy >= 1)
+        log_warning(
+            "the capacity tests need %.0f%% of the time, so they will fall behind, and few probes will "
+            "see the path without load",
+            100 * busy);
 }
 
-struct plan *plan_create(const struct sender_options *options, struct error *error)
+static bool finish(struct plan *plan, const struct plan *previous, struct error *error)
 {
+    if (!finish_targets(plan, error) || !sort_by_name(plan, error) || !check_source_ports(plan, error))
+        return false;
+    if (previous) {
+        take_over(plan, previous);
+        sort_by_name(plan, error);
+    }
+    choose_ssids(plan);
+    warn(plan);
+    return true;
+}
+
+struct plan *plan_create(const struct sender_options *flags, const struct plan *previous, struct error *error)
+{
+    struct gathering gathering = {.options = *flags};
+    if (!gather_targets(&gathering, previous ? previous->piped_hosts : NULL, error)) {
+        gather_free(&gathering);
+        return NULL;
+    }
     struct plan *plan = memory_new(1, sizeof *plan);
-    plan->options = *options;
-    if (gather(plan, error))
+    *plan = (struct plan){.options = gathering.options,
+                          .count = gathering.count,
+                          .targets = gathering.targets,
+                          .by_name = memory_new(gathering.count, sizeof(struct planned_target *)),
+                          .piped_hosts = gathering.piped_hosts};
+    if (finish(plan, previous, error))
         return plan;
     plan_destroy(plan);
     return NULL;
@@ -187,9 +226,10 @@ struct plan *plan_create(const struct sender_options *options, struct error *err
 
 void plan_destroy(struct plan *plan)
 {
-    for (size_t i = 0; i < plan->count; i++)
-        if (plan->targets[i].owns_key)
-            hmac_destroy(plan->targets[i].key);
-    free(plan->targets);
+    if (!plan)
+        return;
+    gather_free(&(struct gathering){
+        .count = plan->count, .targets = plan->targets, .piped_hosts = plan->piped_hosts});
+    free(plan->by_name);
     free(plan);
 }

@@ -1,30 +1,45 @@
-/* The targets to probe, from the configuration file and the command line, with their keys. */
+/* The targets to probe: gathered, checked, and with their keys. A plan never changes; a reload makes another.
+ */
 #ifndef SENDER_PLAN_H
 #define SENDER_PLAN_H
 
-#include "crypto/hmac.h"
-#include "stamp-sender/plan/options.h"
-
-enum { PLAN_MAX_TARGETS = 20000 };
-
-struct planned_target {
-    struct target_options options;
-    struct hmac *key; /* or NULL */
-    bool owns_key;    /* targets that name the same file share it */
-    unsigned line;    /* in the file; 0 for the command line */
-};
+#include "stamp-sender/plan/planned.h"
 
 struct plan {
     struct sender_options options; /* with the file's general settings; its target is what each starts from */
     size_t count;
-    struct planned_target *targets;
+    struct planned_target **targets, **by_name;
+    char *piped_hosts; /* see struct gathering */
 };
 
-/* Flags override the file's general settings, and a target's own settings override both. */
-struct plan *plan_create(const struct sender_options *options, struct error *error);
+/*
+ * Flags override the file's general settings, and a target's own settings override both. A target that is the
+ * same in `previous`, which may be NULL, is taken over from there.
+ */
+struct plan *plan_create(const struct sender_options *flags, const struct plan *previous,
+                         struct error *error);
+
+/* Takes NULL. */
 void plan_destroy(struct plan *plan);
 
-/* The table for the file, over struct plan. */
-const struct field *plan_settings(void);
+/* The target of that name, or NULL. */
+struct planned_target *plan_find(const struct plan *plan, const char *name);
+
+static inline bool plan_serves_metrics(const struct plan *plan)
+{
+    return plan->options.metrics.family != AF_UNSPEC;
+}
+
+/* Whether it is one for a monitor, and not for a ping-like run. */
+static inline bool plan_is_monitor(const struct plan *plan)
+{
+    return plan->count > 1 || *plan->options.config || *plan->options.hosts_file;
+}
+
+/* Whether it serves metrics, or is a monitor of which some target has no end. */
+bool plan_is_long_running(const struct plan *plan);
+
+/* Whether a target with these options waits for what this host does not have yet. */
+bool plan_waits(const struct plan *plan, const struct target_options *options);
 
 #endif

@@ -4,6 +4,7 @@
 #include "stamp-sender/tlv/request.h"
 #include "stamp/packet.h"
 
+#include <errno.h>
 #include <net/if.h>
 
 /* Each probe is remembered until its timeout, so this bounds the memory of a session. */
@@ -59,7 +60,6 @@ bool target_options_finish(struct target_options *options, struct error *error)
 {
     const int source_family = source_address(options).family;
     const struct address *literal = &options->host.literal;
-    struct host_addresses found;
     if (options->host.port)
         options->port = options->host.port;
     options->host.port = (uint16_t)options->port;
@@ -74,7 +74,19 @@ bool target_options_finish(struct target_options *options, struct error *error)
         return error_set(error, "the link-local host %s needs an interface: write %s%%eth0, or use -I",
                          options->host.name, options->host.name);
     return literal->family == AF_UNSPEC ||
-           host_resolve(&options->host, target_options_family(options), &found, error);
+           host_check_literal(&options->host, target_options_family(options), error);
+}
+
+bool target_options_find_interfaces(const struct target_options *options, struct error *error)
+{
+    struct address host = options->host.literal;
+    if (!address_settle(&host, error))
+        return false;
+    if (!*options->tlvs.count_interface || if_nametoindex(options->tlvs.count_interface))
+        return true;
+    error_format(error, "there is no interface '%s' to count", options->tlvs.count_interface);
+    errno = ENODEV;
+    return false;
 }
 
 static size_t unpadded_size(const struct target_options *options, struct tlv_request request)

@@ -56,6 +56,9 @@ bool target_options_finish(struct target_options *options, struct error *error);
 /* The same for what only STAMP probes need; it settles their TLVs. */
 bool target_options_finish_probes(struct target_options *options, struct error *error);
 
+/* Whether the interface of a link-local host, and the one to count, exist. On failure errno is ENODEV. */
+bool target_options_find_interfaces(const struct target_options *options, struct error *error);
+
 /* The TLVs of a probe. Only the few that deliver an Access Report carry that TLV. Refers to `options`. */
 struct tlv_request target_options_request(const struct target_options *options, bool with_access_report);
 
@@ -69,6 +72,12 @@ static inline uint8_t target_options_traffic_class(const struct target_options *
 
 /* The family that -4, -6 or a source address asks for, or AF_UNSPEC. */
 int target_options_family(const struct target_options *options);
+
+/* The same, or that of a host that is an address. */
+static inline int target_options_known_family(const struct target_options *options)
+{
+    return options->host.literal.family ? options->host.literal.family : target_options_family(options);
+}
 
 /* The source address, source port, interface, TTL and mark, for a socket of `family`. Refers to `options`. */
 struct udp_options target_options_socket(const struct target_options *options, int family);

@@ -74,13 +74,13 @@ static bool count_interface(const struct endpoint *endpoint, struct link_counts 
 
 bool endpoint_has_kernel_times(const struct endpoint *endpoint)
 {
-    return endpoint->udp && udp_stages(endpoint->udp);
+    return endpoint->socket.udp && udp_stages(endpoint->socket.udp);
 }
 
 static void find_route(struct endpoint *endpoint)
 {
-    endpoint->session->clues.route =
-        udp_route_find(endpoint->udp, &endpoint->remote, target_options_traffic_class(options_of(endpoint)));
+    endpoint->session->clues.route = udp_route_find(endpoint->socket.udp, &endpoint->remote,
+                                                    target_options_traffic_class(options_of(endpoint)));
     endpoint->routed_at = clock_monotonic();
 }
 
@@ -90,7 +90,7 @@ static void take_notice(void *context, const struct udp_notice *notice)
     if (notice->kind == UDP_DEPARTED) {
         const struct departure_stamp stamp = warm_up_annotate(endpoint->shared->warm_up, notice->stamp);
         endpoint->session->clues.stages |= stamp.stage;
-        window_take_stamp(endpoint->session->window, notice->id, stamp, udp_stages(endpoint->udp));
+        window_take_stamp(endpoint->session->window, notice->id, stamp, udp_stages(endpoint->socket.udp));
         return;
     }
     endpoint->session->clues.bounce = notice->bounce;
@@ -137,14 +137,14 @@ bool endpoint_send(struct endpoint *endpoint, size_t count)
         moment.now - endpoint->routed_at >= ROUTE_LIFE)
         find_route(endpoint);
     if (warm_up_run(shared->warm_up, endpoint->remote.family, moment.now))
-        udp_read_notices(endpoint->udp, take_notice, endpoint);
+        udp_read_notices(endpoint->socket.udp, take_notice, endpoint);
     /* The clock is read last of all, as this reading stands for the departure if the kernel gives none. */
     for (size_t i = 0; i < count; i++)
         session_seal(session, &samples[i], probes[i].payload, &moment, clock_realtime());
     size_t sent = 0;
     int result = 1;
     while (sent < count && result > 0) {
-        result = udp_send_timed(endpoint->udp, probes + sent, count - sent, sequence + (uint32_t)sent);
+        result = udp_send_timed(endpoint->socket.udp, probes + sent, count - sent, sequence + (uint32_t)sent);
         sent += (size_t)MAX(result, 0);
     }
     const int64_t now = clock_monotonic();
@@ -159,11 +159,12 @@ bool endpoint_send(struct endpoint *endpoint, size_t count)
 }
 
 /* Takes one batch of replies, and tells whether more may be waiting. */
-static bool receive(struct endpoint *endpoint)
+static bool receive(const struct endpoint_socket *socket)
 {
-    const struct udp_batch batch = udp_receive(endpoint->udp, endpoint->shared->inbox);
+    struct endpoint *endpoint = socket->endpoint;
+    const struct udp_batch batch = udp_receive(socket->udp, endpoint->shared->inbox);
     /* A probe's departure is noted before its reply can come, so all that these replies need is in by now. */
-    udp_read_notices(endpoint->udp, take_notice, endpoint);
+    udp_read_notices(socket->udp, take_notice, endpoint);
     if (!batch.count)
         return false;
     const struct moment moment = read_moment(endpoint->shared);
@@ -182,26 +183,56 @@ static bool receive(struct endpoint *endpoint)
     return batch.full;
 }
 
+static void drain(const struct endpoint_socket *socket)
+{
+    for (int i = 0; socket->udp && i < MOST_BATCHES && receive(socket); i++)
+        continue;
+}
+
 void endpoint_drain(struct endpoint *endpoint)
 {
-    for (int i = 0; i < MOST_BATCHES && receive(endpoint); i++)
-        continue;
+    drain(&endpoint->former);
+    drain(&endpoint->socket);
 }
 
 static void ready(void *context, unsigned events)
 {
-    struct endpoint *endpoint = context;
+    const struct endpoint_socket *socket = context;
+    struct endpoint *endpoint = socket->endpoint;
     /* A socket can signal an error and have no notice of it. Only receiving clears such an error. */
-    if (events & LOOP_READABLE || !udp_read_notices(endpoint->udp, take_notice, endpoint))
-        receive(endpoint);
+    if (events & LOOP_READABLE || !udp_read_notices(socket->udp, take_notice, endpoint))
+        receive(socket);
     endpoint->observer.served(endpoint->observer.context);
+}
+
+static void count_drops(struct endpoint_socket *socket)
+{
+    if (!socket->udp)
+        return;
+    const uint32_t drops = udp_drops(socket->udp);
+    SESSION_COUNT(socket->endpoint->session, socket_drops, drops - socket->drops);
+    socket->drops = drops;
 }
 
 void endpoint_count_drops(struct endpoint *endpoint)
 {
-    const uint32_t drops = endpoint->udp ? udp_drops(endpoint->udp) : endpoint->drops;
-    SESSION_COUNT(endpoint->session, socket_drops, drops - endpoint->drops);
-    endpoint->drops = drops;
+    count_drops(&endpoint->socket);
+}
+
+static bool watch(struct endpoint_socket *socket, struct error *error)
+{
+    socket->watch = (struct loop_watch){.fd = udp_fd(socket->udp), .ready = ready, .context = socket};
+    return loop_watch(socket->endpoint->shared->loop, &socket->watch, LOOP_READABLE, error);
+}
+
+static void close_socket(struct endpoint_socket *socket)
+{
+    if (!socket->udp)
+        return;
+    count_drops(socket);
+    loop_unwatch(socket->endpoint->shared->loop, &socket->watch);
+    udp_close(socket->udp);
+    *socket = (struct endpoint_socket){0};
 }
 
 /* A socket is bound to an interface's index, and an interface that was deleted and made again has another. */
@@ -215,15 +246,17 @@ static bool has_new_interface(const struct endpoint *endpoint)
 bool endpoint_is_stale(const struct endpoint *endpoint, struct address *remote)
 {
     struct error ignored;
-    /* A link-local address holds an index too, and reading the address again gives the present one. */
-    if (endpoint->remote.scope && address_parse(options_of(endpoint)->host.name, remote, &ignored))
-        remote->port = endpoint->remote.port;
-    else
-        *remote = endpoint->remote;
+    struct address literal = options_of(endpoint)->host.literal;
+    *remote = endpoint->remote;
+    /* A link-local address holds an index too. */
+    if (literal.scope && address_settle(&literal, &ignored))
+        remote->scope = literal.scope;
     return has_new_interface(endpoint) || remote->scope != endpoint->remote.scope;
 }
 
-static bool replace_socket(struct endpoint *endpoint, const struct address *remote, struct error *error)
+/* The socket is not watched yet. */
+static struct endpoint_socket open_socket(struct endpoint *endpoint, const struct address *remote,
+                                          struct error *error)
 {
     struct udp_options options = target_options_socket(options_of(endpoint), remote->family);
     options.peer_scope = remote->scope;
@@ -233,12 +266,9 @@ static bool replace_socket(struct endpoint *endpoint, const struct address *remo
     options.dont_fragment = options_of(endpoint)->dont_fragment;
     options.stages = STAGES;
     struct udp *udp = udp_open(&options, error);
-    if (!udp)
-        return false;
-    endpoint_close(endpoint);
-    endpoint->udp = udp;
-    endpoint->interface = options.interface && *options.interface ? if_nametoindex(options.interface) : 0;
-    return true;
+    if (udp)
+        endpoint->interface = options.interface && *options.interface ? if_nametoindex(options.interface) : 0;
+    return (struct endpoint_socket){.endpoint = endpoint, .udp = udp};
 }
 
 bool endpoint_open(struct endpoint *endpoint, const struct address *remote, struct error *error)
@@ -249,23 +279,51 @@ bool endpoint_open(struct endpoint *endpoint, const struct address *remote, stru
         if (shared->link_fd < 0)
             return false;
     }
-    if ((endpoint->remote.family != remote->family || endpoint->remote.scope != remote->scope ||
-         has_new_interface(endpoint)) &&
-        !replace_socket(endpoint, remote, error))
-        return false;
+    if (endpoint->remote.family != remote->family || endpoint->remote.scope != remote->scope ||
+        has_new_interface(endpoint)) {
+        const struct endpoint_socket fresh = open_socket(endpoint, remote, error);
+        if (!fresh.udp)
+            return false;
+        endpoint_close(endpoint);
+        endpoint->socket = fresh;
+    }
     endpoint->remote = *remote;
     find_route(endpoint);
-    endpoint->watch = (struct loop_watch){.fd = udp_fd(endpoint->udp), .ready = ready, .context = endpoint};
-    return loop_watch(shared->loop, &endpoint->watch, LOOP_READABLE, error);
+    return watch(&endpoint->socket, error);
+}
+
+bool endpoint_change_port(struct endpoint *endpoint, struct error *error)
+{
+    const struct endpoint_socket fresh = open_socket(endpoint, &endpoint->remote, error);
+    if (!fresh.udp)
+        return false;
+    count_drops(&endpoint->socket);
+    loop_unwatch(endpoint->shared->loop, &endpoint->socket.watch);
+    endpoint->former = endpoint->socket;
+    endpoint->socket = fresh;
+    endpoint->session->has_new_port = true;
+    find_route(endpoint);
+    return watch(&endpoint->socket, error) && watch(&endpoint->former, error);
+}
+
+void endpoint_close_former(struct endpoint *endpoint)
+{
+    drain(&endpoint->former);
+    close_socket(&endpoint->former);
 }
 
 void endpoint_close(struct endpoint *endpoint)
 {
-    if (!endpoint->udp)
-        return;
-    endpoint_count_drops(endpoint);
-    loop_unwatch(endpoint->shared->loop, &endpoint->watch);
-    udp_close(endpoint->udp);
-    endpoint->udp = NULL;
-    endpoint->drops = 0;
+    close_socket(&endpoint->former);
+    close_socket(&endpoint->socket);
+}
+
+int endpoint_try(const struct target_options *options, struct error *error)
+{
+    const int asked = target_options_known_family(options);
+    const struct udp_options socket = target_options_socket(options, asked ? asked : AF_INET);
+    struct udp *udp = udp_open(&socket, error);
+    const int cause = udp ? 0 : errno;
+    udp_close(udp);
+    return cause;
 }

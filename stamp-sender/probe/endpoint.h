@@ -26,6 +26,13 @@ struct endpoint_observer {
     void *context;
 };
 
+struct endpoint_socket {
+    struct endpoint *endpoint;
+    struct udp *udp; /* NULL while it is closed */
+    struct loop_watch watch;
+    uint32_t drops; /* how many of its drops the session has been told of */
+};
+
 /* Its owner sets the first three members, zeroes the rest, and keeps it in place. */
 struct endpoint {
     struct endpoint_shared *shared;
@@ -33,11 +40,11 @@ struct endpoint {
     struct endpoint_observer observer;
 
     struct address remote; /* the reflector; it has no family until the endpoint is first opened */
-    struct udp *udp;       /* NULL while it is closed */
-    unsigned interface;    /* the index of the interface that the socket is bound to, or 0 */
-    struct loop_watch watch;
-    int64_t routed_at; /* when the session was last told the route; monotonic */
-    uint32_t drops;    /* how many of the socket's drops the session has been told of */
+    struct endpoint_socket socket;
+    struct endpoint_socket
+        former;         /* after a change of port, for the replies that may still come to the old one */
+    unsigned interface; /* the index of the interface that the socket is bound to, or 0 */
+    int64_t routed_at;  /* when the session was last told the route; monotonic */
 };
 
 /*
@@ -46,6 +53,14 @@ struct endpoint {
  */
 bool endpoint_open(struct endpoint *endpoint, const struct address *remote, struct error *error);
 void endpoint_close(struct endpoint *endpoint);
+
+/* Sends from another port from now on. The old one still takes replies, until endpoint_close_former(). */
+bool endpoint_change_port(struct endpoint *endpoint, struct error *error);
+void endpoint_close_former(struct endpoint *endpoint);
+
+/* Opens and closes such a socket as a target would need. Returns 0, or the errno value that `error` explains.
+ */
+int endpoint_try(const struct target_options *options, struct error *error);
 
 /* Whether its packets are stamped by the kernel or the NIC, so that our own delays do not count. */
 bool endpoint_has_kernel_times(const struct endpoint *endpoint);

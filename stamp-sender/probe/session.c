@@ -114,6 +114,9 @@ bool session_exceeds_mtu(const struct session *session, size_t size)
 void session_commit(struct session *session, struct sample *probe, int64_t now, bool sent)
 {
     probe->sent_at = now;
+    probe->loaded = now < session->loaded_until;
+    probe->new_port = session->has_new_port;
+    session->has_new_port = false;
     probe->fate = sent ? SAMPLE_PENDING : SAMPLE_UNSENT;
     probe->fragmented =
         sent && !session->setup.options->dont_fragment && session_exceeds_mtu(session, probe->size);
@@ -257,6 +260,22 @@ void session_receive_foreign(struct session *session, const struct datagram *dat
     SESSION_COUNT(session, ignored, 1);
     note_stray(session, datagram,
                window_find(session->window, &packet.sender) ? STRAY_OTHER_SOURCE : STRAY_UNRELATED, 0);
+}
+
+void session_keep_intervals(struct session *session, bool intervals)
+{
+    if (intervals && !session->setup.intervals) {
+        statistics_free(&session->statistics[PERIOD_INTERVAL]);
+        statistics_init(&session->statistics[PERIOD_INTERVAL], session->setup.options->reflector,
+                        !session->setup.options->source_port && !window_next_sequence(session->window));
+    }
+    session->setup.intervals = intervals;
+}
+
+void session_set_load(struct session *session, int64_t until)
+{
+    session->loaded_until = until;
+    window_mark_loaded(session->window);
 }
 
 void session_change_reflector(struct session *session)

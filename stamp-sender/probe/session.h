@@ -43,6 +43,8 @@ struct session {
     struct clues clues;
     struct random random;
     uint32_t transmitted, replies; /* in-profile packets, unless an interface is counted */
+    int64_t loaded_until;          /* probes that are sent before this are under our own load */
+    bool has_new_port;             /* and no probe has left from it yet; its owner sets this */
     bool zero_ssid;                /* a reply came with its SSID zeroed */
 };
 
@@ -75,6 +77,12 @@ void session_receive(struct session *session, const struct datagram *reply, cons
 
 /* Takes a datagram from any other address or port. */
 void session_receive_foreign(struct session *session, const struct datagram *datagram);
+
+/* Begins or ends the keeping of PERIOD_INTERVAL. */
+void session_keep_intervals(struct session *session, bool intervals);
+
+/* Our own load is on the path until the monotonic time `until`. That also concerns the probes under way. */
+void session_set_load(struct session *session, int64_t until);
 
 /* The next replies come from another reflector. */
 void session_change_reflector(struct session *session);

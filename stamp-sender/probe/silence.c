@@ -212,7 +212,7 @@ void silence_explain(const struct target *target, const struct summary *summary,
                               .options = target->options,
                               .counts = &summary->counts,
                               .clues = &target->session.clues};
-    if (target_address(target)->family == AF_UNSPEC) {
+    if (target_is_waiting(target)) {
         error_format(reason, "no reply: %s. No probe was sent. Next: %s",
                      *target->trouble.text ? target->trouble.text : "the name was not resolved in time",
                      target->options->host.literal.family ? "check this host's interfaces and addresses"

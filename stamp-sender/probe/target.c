@@ -30,10 +30,29 @@ static bool is_moving(const struct target *target)
     return target->next_address.family != AF_UNSPEC;
 }
 
+/* It waits while replies may come to the port before, so that no round trip is too long for it. */
+static void renew_if_silent(struct target *target, int64_t now)
+{
+    struct error error;
+    if (target->endpoint.former.udp && now > target->former_until)
+        endpoint_close_former(&target->endpoint);
+    if (target->endpoint.former.udp || !renewal_is_due(&target->renewal, now))
+        return;
+    renewal_note_attempt(&target->renewal);
+    target->former_until = now + target->options->timeout;
+    /* If there is no new socket to be had, the sends fail too, and tell why. */
+    const bool has_new_port =
+        !target->options->source_port && endpoint_change_port(&target->endpoint, &error);
+    if (target->shared->silent)
+        target->shared->silent(target, has_new_port);
+}
+
 /* A send may have failed because an interface was made anew. Then the target moves to the new one. */
-static void send_probes(struct target *target, size_t count)
+static void send_probes(struct target *target, size_t count, int64_t now)
 {
     struct address renewed;
+    renew_if_silent(target, now);
+    renewal_note_probe(&target->renewal, now);
     if (!endpoint_send(&target->endpoint, count) && endpoint_is_stale(&target->endpoint, &renewed))
         target->next_address = renewed;
 }
@@ -130,7 +149,7 @@ static void expired(void *context, int64_t now)
         if (!count && access_deadline(target) <= now)
             count = access_report_is_due(session->access, now);
         if (count)
-            send_probes(target, count);
+            send_probes(target, count, now);
     }
     plan_next(target);
 }
@@ -138,6 +157,8 @@ static void expired(void *context, int64_t now)
 static void pass_on(void *context, const struct probe_event *event)
 {
     struct target *target = context;
+    if (event->kind == PROBE_ANSWERED || event->kind == PROBE_LATE)
+        target->renewal = (struct renewal){0};
     if (target->shared->event)
         target->shared->event(target, event);
 }
@@ -204,9 +225,9 @@ void target_move(struct target *target, const struct address *address)
     plan_next(target);
 }
 
-void target_wind_down(struct target *target)
+void target_wind_down(struct target *target, int64_t end)
 {
-    target->ends_at = 0;
+    target->ends_at = MIN(target->ends_at, end);
     if (!target->finished)
         plan_next(target);
 }

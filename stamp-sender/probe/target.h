@@ -4,6 +4,7 @@
 #define SENDER_PROBE_TARGET_H
 
 #include "stamp-sender/probe/endpoint.h"
+#include "stamp-sender/probe/renewal.h"
 #include "stamp-sender/probe/schedule.h"
 
 struct target;
@@ -20,6 +21,7 @@ struct target_shared {
     /* Each of these may be NULL. */
     void (*event)(struct target *target, const struct probe_event *event);
     void (*trouble)(struct target *target, const uint32_t *sequence, bool is_new); /* see target->trouble */
+    void (*silent)(struct target *target, bool has_new_port);                      /* see renewal.h */
     void (*finished)(struct target *target);
 
     struct endpoint_shared *endpoints;
@@ -42,6 +44,8 @@ struct target {
     struct address next_address; /* the address that it is about to move to; else it has no family */
     int64_t left;                /* the number of probes still to be sent */
     int64_t ends_at;
+    struct renewal renewal;
+    int64_t former_until; /* when the last probe from the port before has had its timeout */
 };
 
 /* `options` has been through target_options_finish_probes(), has its SSID chosen, and outlives the target. */
@@ -59,7 +63,7 @@ bool target_start(struct target *target, const struct host_addresses *addresses,
 /* Whether it has been started and has not yet finished. */
 static inline bool target_is_open(const struct target *target)
 {
-    return target->endpoint.udp != NULL;
+    return target->endpoint.socket.udp != NULL;
 }
 
 /* The reflector's address. It has no family until the target has been started. */
@@ -68,11 +72,17 @@ static inline const struct address *target_address(const struct target *target)
     return &target->endpoint.remote;
 }
 
+/* Whether it has not been started, for want of an address or a socket. */
+static inline bool target_is_waiting(const struct target *target)
+{
+    return target_address(target)->family == AF_UNSPEC;
+}
+
 /* Changes to another address, once the probes under way are decided. */
 void target_move(struct target *target, const struct address *address);
 
-/* Sends no more, and finishes when the probes under way are decided. */
-void target_wind_down(struct target *target);
+/* Sends no more from the time `end` on, and finishes when the probes under way are decided. */
+void target_wind_down(struct target *target, int64_t end);
 
 /* Finishes now. Probes under way are counted as pending, not as lost. */
 void target_interrupt(struct target *target);

@@ -13,9 +13,11 @@ bool verdict_passes(const struct target *target, const struct summary *summary, 
     }
     if (session_is_stopped(&target->session))
         return error_set(reason, "stopped, because the reflector zeroes the SSID");
-    if (options->max_loss >= 0 && (double)counts->lost * (double)UNITS_WHOLE >
-                                      (double)options->max_loss * (double)(counts->lost + counts->received))
-        return error_set(reason, "loss of %.4g%% exceeds the limit of %s", 100 * summary_loss_ratio(summary),
+    /* What our own load did is not held against the path. */
+    const double lost = (double)(counts->lost - counts->loaded_lost - counts->loaded_unsent);
+    const double decided = (double)(counts->lost + counts->received - counts->loaded);
+    if (options->max_loss >= 0 && lost * (double)UNITS_WHOLE > (double)options->max_loss * decided)
+        return error_set(reason, "loss of %.4g%% exceeds the limit of %s", 100 * lost / decided,
                          units_percent(options->max_loss).text);
     if (options->max_rtt >= 0 && summary->rtt.mean == NANOS_UNKNOWN)
         return error_set(reason, "the round trip is unknown, so its limit is not shown to hold");

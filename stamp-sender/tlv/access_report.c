@@ -19,7 +19,8 @@ static bool parse(const struct field *field, const char *text, void *value, stru
     return error_set(error, "'%.60s' is not 3gpp or non-3gpp, a colon, and available or unavailable", text);
 }
 
-const struct field_type access_report_field = {.shape = FIELD_TEXT, .parse = parse};
+const struct field_type access_report_field = {
+    .shape = FIELD_TEXT, .parse = parse, .size = sizeof(struct tlv_access_report)};
 
 static bool is_implied(const struct tlv_options *options)
 {

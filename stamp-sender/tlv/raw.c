@@ -31,7 +31,8 @@ static void clear(void *value)
     *(struct raw_tlvs *)value = (struct raw_tlvs){0};
 }
 
-const struct field_type raw_tlv_field = {.shape = FIELD_LIST, .parse = parse, .clear = clear};
+const struct field_type raw_tlv_field = {
+    .shape = FIELD_LIST, .parse = parse, .clear = clear, .size = sizeof(struct raw_tlvs)};
 
 json_t *raw_tlvs_describe(struct raw_tlvs returned)
 {

@@ -50,7 +50,11 @@ static void explain_choice(char *help, size_t size)
 }
 
 const struct field_type request_choice_field = {
-    .shape = FIELD_LIST, .parse = parse_choice, .clear = clear_choice, .explain = explain_choice};
+    .shape = FIELD_LIST,
+    .parse = parse_choice,
+    .clear = clear_choice,
+    .explain = explain_choice,
+    .size = sizeof(unsigned) /* the types, which are all that counts once they are settled */};
 
 void request_settle(struct tlv_options *options, bool has_key)
 {

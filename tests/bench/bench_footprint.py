@@ -1,5 +1,6 @@
 """Memory, wake-ups and size; and the cost of watching a fleet."""
 
+import signal
 import subprocess
 import time
 
@@ -32,10 +33,40 @@ def reflector(rig: Rig) -> None:
         row(f"{program.name}, stripped", f"{size:.0f} KB", "350", size <= 350)
 
 
+def configuration(rig: Rig, names: list[str], interval: str) -> str:
+    entries = ",".join(f'{{ name = "{name}"; host = "{rig.address}"; }}' for name in names)
+    return f'interval = "{interval}"; targets = ( {entries} );'
+
+
+def reloads(rig: Rig, count: int) -> None:
+    """Each reload replaces half of 1,000 targets, and is followed by SIGQUIT."""
+    kept = [f"kept{i}" for i in range(500)]
+    config = rig.file(configuration(rig, kept + [f"first{i}" for i in range(500)], "100ms"))
+    process = rig.client.spawn(*CLIENT_CORE, SENDER, "-q", "--config", config, "--format", "json")
+    time.sleep(3)
+    times = []
+    for turn in range(count):
+        config.write_text(configuration(rig, kept + [f"t{turn}-{i}" for i in range(500)], "100ms"))
+        began = time.monotonic()
+        rig.reload(process)
+        times.append(time.monotonic() - began)
+        process.signal(signal.SIGQUIT)
+        time.sleep(2)
+    memory = memory_kb(process.pid, "Rss") / 1024
+    by_name = rig.finish(process).by_name
+    sent = sum(by_name[name]["sent"] for name in kept)
+    spoiled = sum(by_name[name]["lost"]["total"] + by_name[name]["local"]["missed"] for name in kept)
+    row(
+        f"{count} reloads of 1,000 targets",
+        f"{spoiled} of {sent} probes missed or lost; {max(times):.2f} s at most; {memory:.1f} MB",
+        "none, 32 MB",
+        not spoiled and memory <= 32,
+    )
+
+
 def watch(rig: Rig, targets: int, interval: str, seconds: int) -> tuple[float, list[int]]:
     """Returns the share of a core, and the resident memory in KB at each third of the run."""
-    entries = ",".join(f'{{ name = "t{i}"; host = "{rig.address}"; }}' for i in range(targets))
-    config = rig.file(f'interval = "{interval}"; targets = ( {entries} );')
+    config = rig.file(configuration(rig, [f"t{i}" for i in range(targets)], interval))
     process = rig.client.spawn(
         *CLIENT_CORE, SENDER, "--config", config, "--format", "json", stdout=subprocess.DEVNULL
     )
@@ -60,6 +91,7 @@ def fleet(rig: Rig) -> None:
             "0.25, 32 MB",
             share <= 0.25 and max(memory) <= 32 * 1024,
         )
+        reloads(rig, 10)
         few, few_memory = watch(rig, 1000, "250ms", 21)
         many, many_memory = watch(rig, 10000, "250ms", 21)
         row(

@@ -51,6 +51,13 @@ class Rig:
         output = self.output(SENDER, "--format", "json", self.address, *arguments)
         return programs.Results(0, output, "")
 
+    def reload(self, process: Any) -> None:
+        programs.reload(process)
+
+    def finish(self, process: Any) -> Any:
+        process.stop()
+        return programs.finish(process)
+
     def file(self, content: str) -> Any:
         return programs.write(self.client, content)
 

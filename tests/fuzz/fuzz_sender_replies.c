@@ -18,7 +18,7 @@ static void show(void *context, const struct probe_event *event)
 {
     const struct delays delays = sample_delays(event->sample);
     fuzz_require(delays.rtt == NANOS_UNKNOWN || delays.rtt >= 0);
-    text_report.event(context, event);
+    text_report.event(stdout, context, event);
 }
 
 static void send_probe(struct rig *rig, bool sent)
@@ -97,7 +97,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct error error;
     if (!key) {
         key = hmac_create((const uint8_t *)"key", 3);
-        shared.timestamping = timestamping_create(TIMESTAMPING_KERNEL, NULL, 0, &error);
+        shared.timestamping =
+            timestamping_create(&(struct timestamping_setup){.mode = TIMESTAMPING_KERNEL}, &error);
     }
     struct fuzz_input input = {data, size};
     const uint8_t mode = fuzz_octet(&input);
@@ -123,8 +124,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         const struct summary summary = statistics_summary(&session->statistics[period]);
         fuzz_require(summary.lost_unknown <= summary.counts.lost && summary.rtt.min <= summary.rtt.p50 &&
                      summary.rtt.p99 <= summary.rtt.max);
-        text_report.summary(&rig.target, &summary, period);
-        csv_report.summary(&rig.target, &summary, period);
+        const enum summary_kind kind = period == PERIOD_RUN ? SUMMARY_FINAL : SUMMARY_INTERVAL;
+        text_report.summary(stdout, &rig.target, &summary, kind);
+        csv_report.summary(stdout, &rig.target, &summary, kind);
     }
     session_free(session);
     return 0;

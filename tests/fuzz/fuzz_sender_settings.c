@@ -1,7 +1,9 @@
-/* The input as the sender's command line, a word a line; as one option's value; and as its configuration. */
+/* The input as the sender's command line, a word a line; as one option's value; as its configuration; and as
+ * a list of hosts. */
 #include "tests/fuzz/fuzz_input.h"
 
-#include "stamp-sender/plan/plan.h"
+#include "stamp-sender/plan/gather.h"
+#include "stamp-sender/plan/host_list.h"
 
 enum { MOST_WORDS = 32 };
 
@@ -29,21 +31,30 @@ static void as_value(const char *text, size_t choice, struct sender_options *opt
                 field->type->parse(field, text, (char *)options + section->offset + field->offset, &error);
 }
 
+static bool take_row(void *context, const struct host_list_row *row, struct error *error)
+{
+    fuzz_require(*row->host && !strchr(row->name, '\n'));
+    return true;
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     struct fuzz_input input = {data, size};
     const uint8_t choice = fuzz_octet(&input);
     char *text = (char *)fuzz_take(&input, size, 1).data;
-    struct plan *plan = memory_new(1, sizeof *plan);
+    struct gathering gathering = {0};
     struct error error;
-    sender_options_parse(&plan->options, 1, (char *[]){(char[]){"fuzz"}, NULL}, &error); /* the defaults */
+    sender_options_parse(&gathering.options, 1, (char *[]){(char[]){"fuzz"}, NULL},
+                         &error); /* the defaults */
     if (choice < 128)
-        as_value(text, choice, &plan->options);
+        as_value(text, choice, &gathering.options);
     else if (choice < 192)
-        as_command_line(text, &plan->options);
+        as_command_line(text, &gathering.options);
+    else if (choice < 224)
+        settings_parse("fuzz", text, gather_settings(), &gathering, &error);
     else
-        settings_parse("fuzz", text, plan_settings(), plan, &error);
-    plan_destroy(plan);
+        host_list_parse("fuzz", text, take_row, NULL, &error);
+    gather_free(&gathering);
     free(text);
     return 0;
 }

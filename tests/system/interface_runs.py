@@ -6,6 +6,7 @@ side by side.
 
 import itertools
 import os
+import signal
 import socket
 import struct
 from collections.abc import Callable
@@ -48,9 +49,9 @@ class Server:
     """A reflector that also serves capacity tests, of a few Mbit/s."""
 
     def __init__(self, host: Host, *flags: object, policy: str = "", **options: object) -> None:
-        self.port, capacity_port = own_port(host), own_port(host)
-        self.target, self.capacity_target = f"{ADDRESS}:{self.port}", f"{ADDRESS}:{capacity_port}"
-        flags += ("--listen", self.target, "--capacity", "--capacity-port", capacity_port)
+        self.port, self.capacity_port = own_port(host), own_port(host)
+        self.target, self.capacity_target = f"{ADDRESS}:{self.port}", f"{ADDRESS}:{self.capacity_port}"
+        flags += ("--listen", self.target, "--capacity", "--capacity-port", self.capacity_port)
         self.control = Reflector(host, *flags, config=SERVER % policy, **options).control
 
 
@@ -109,6 +110,8 @@ def troubled_probes(host: Host) -> str:
         script.socket.sendto(*held[0])
     await_output(process, '"type": "duplicate"')
     await_output(process, '"type": "reply"', 10)
+    process.signal(signal.SIGQUIT)
+    await_output(process, '"type": "progress"')
     await_output(process, '"type": "interval"', process.stdout.count('"type": "interval"') + 1)
     process.stop()
     return str(process.stdout)
@@ -140,6 +143,33 @@ def coerced_test(host: Host, form: str) -> str:
 
     flags = f"--format {form} --capacity --down --protocol 20 -w 2 --dscp EF --load-timeout 250ms"
     return output_of(host, flags, Script(host, handle).target)
+
+
+def monitor(host: Host, form: str, *flags: object) -> Process:
+    """Returns once a scheduled test has ended, and the figures so far have had a probe that met it."""
+    server = Server(host)
+    config = f"""interval = "20ms"; timeout = "30s"; reflector = "stateful"; report_interval = "200ms";
+        targets = ( {{ host = "{server.target}"; capacity = {{ every = 1; duration = 1; down = true; rate = 1;
+        port = {server.capacity_port}; load_timeout = 30; tmax = 60; }}; }} );"""
+    process = host.spawn(SENDER, "--format", form, "--config", write(host, config), *flags)
+    await_output(process, "capacity," if form == "csv" else '"type": "capacity"')
+    process.signal(signal.SIGQUIT)
+    await_output(process, "progress")
+    return process
+
+
+def monitored(host: Host, form: str) -> str:
+    process = monitor(host, form)
+    process.stop()
+    return str(process.stdout)
+
+
+def monitor_metrics(host: Host) -> str:
+    page = f"{ADDRESS}:{own_port(host, socket.SOCK_STREAM)}"
+    process = monitor(host, "json", "--metrics", page)
+    output = host.run("curl", "-sSf", "--noproxy", "*", f"http://{page}/metrics").stdout
+    process.stop()
+    return str(output)
 
 
 def status(host: Host) -> str:
@@ -184,15 +214,17 @@ JSON_RUNS: list[Run] = [
     partial(capacity_test, flags=f"--format tr181 --up {SEARCH}"),
     partial(refused_test, form="tr181"),
     partial(coerced_test, form="tr181"),
+    partial(monitored, form="json"),
     status,
 ]
 
 CSV_RUNS: list[Run] = [
     table("probes", partial(probes, form="csv")),
     table("probes", partial(unanswered_probes, form="csv")),
+    table("probes", partial(monitored, form="csv")),
     table("capacity", partial(capacity_test, flags=f"--format csv --down {SEARCH} --verify")),
     table("capacity", partial(capacity_test, flags="--format csv --up --rate 2M --flows 2 --sender-rate")),
     table("capacity", partial(refused_test, form="csv")),
 ]
 
-METRICS_RUNS: list[Run] = [metrics_pages]
+METRICS_RUNS: list[Run] = [metrics_pages, monitor_metrics]

@@ -1,8 +1,11 @@
 """Our two programs, run as a user would."""
 
+import contextlib
 import json
 import os
 import pathlib
+import signal
+import subprocess
 
 import pytest
 
@@ -79,7 +82,7 @@ def on_loopback(host, *arguments, **options):
 
 def metrics(host, port):
     """The samples of a Prometheus endpoint, by name with labels."""
-    text = host.run("curl", "-sSf", "--noproxy", "*", f"http://127.0.0.1:{port}/metrics").stdout
+    text = host.run("curl", "-sSfm20", "--noproxy", "*", f"http://127.0.0.1:{port}/metrics").stdout
     return {line.rpartition(" ")[0]: float(line.split()[-1]) for line in text.splitlines() if line[0] != "#"}
 
 
@@ -92,6 +95,10 @@ class Results:
 
     def of(self, kind):
         return [record for record in self.records if record["type"] == kind]
+
+    @property
+    def by_name(self):
+        return {summary["target"]["name"]: summary for summary in self.of("summary")}
 
     @property
     def notes(self):
@@ -123,6 +130,36 @@ def await_records(process, kind, count=1):
     mark = f'{{"type": "{kind}"'
     enough = process.stdout.count(mark) + count
     wait_until(lambda: process.stdout.count(mark) >= enough, f"{count} of {kind}")
+
+
+def await_log(process, words, count=1):
+    """Waits until the words are on its standard error that often, counted from the start."""
+    wait_until(lambda: process.stderr.count(words) >= count or not process.running, f"'{words}' in the log")
+    assert process.running, process.stderr
+
+
+def await_metrics(host, port, condition, what, seconds=20):
+    """Returns the first samples that meet the condition. One that is missing does not."""
+
+    def attempt():
+        with contextlib.suppress(KeyError, subprocess.CalledProcessError):
+            return condition(samples := metrics(host, port)) and samples
+
+    return wait_until(attempt, what, seconds)
+
+
+def of(target, metric, **labels):
+    """The name of a sample of the sender's."""
+    pairs = ",".join(f'{name}="{value}"' for name, value in {"target": target, **labels}.items())
+    return f"stamp_sender_{metric}{{{pairs}}}"
+
+
+def reload(process):
+    """Returns the line with which a monitor answers SIGHUP."""
+    before = process.stderr.count("reloaded")
+    process.signal(signal.SIGHUP)
+    await_log(process, "reloaded", before + 1)
+    return [line for line in process.stderr.splitlines() if "reloaded" in line][before]
 
 
 def finish(process):

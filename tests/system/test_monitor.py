@@ -1,12 +1,11 @@
 """The sender with many targets."""
 
 import fcntl
-import json
 import os
 import pty
 import re
 import select
-import shutil
+import signal
 import struct
 import termios
 
@@ -14,9 +13,9 @@ import pytest
 
 from hosts import wait_until
 from programs import (
-    ROOT,
     SENDER,
     Reflector,
+    await_log,
     await_records,
     finish,
     measure,
@@ -27,11 +26,8 @@ from programs import (
     start,
     write,
 )
+from prometheus import Prometheus
 from wire import KEY, answer, relay, scripted
-
-
-def by_name(run):
-    return {summary["target"]["name"]: summary for summary in run.of("summary")}
 
 
 def test_dead_and_unresolvable_targets_delay_nobody(local):
@@ -105,7 +101,7 @@ def test_each_target_has_its_own_settings(local):
                     {{ host = "{plain.target}"; }} );""",
         ),
     )
-    summaries = by_name(run)
+    summaries = run.by_name
     assert run.returncode == 0 and [
         summaries[name]["received"] for name in ("voice", "bulk", plain.target)
     ] == [3, 5, 3]
@@ -243,49 +239,6 @@ def test_metrics_of_targets(exporters):
     assert not [name for name in samples if "dead" in name and ("by_direction" in name or "one_way" in name)]
 
 
-def test_prometheus_scrapes_both_programs(exporters):
-    if not shutil.which("promtool"):
-        pytest.skip("Prometheus is not installed")
-    host = exporters
-    for port in 9862, 9863:
-        page = host.run("curl", "-sf", "--noproxy", "*", f"http://127.0.0.1:{port}/metrics").stdout
-        assert host.run("promtool", "check", "metrics", input=page).stderr == ""
-    shutil.copy(ROOT / "conf/stamp-alerts.yml", host.directory)
-    example = write(
-        host, re.sub(r"interval: \w+", "interval: 1s", (ROOT / "conf/prometheus.yml").read_text()), ".yml"
-    )
-    assert "rules found" in host.run("promtool", "check", "config", example).stdout
-    host.spawn(
-        "prometheus",
-        f"--config.file={example}",
-        f"--storage.tsdb.path={host.directory}/data",
-        "--web.listen-address=127.0.0.1:9090",
-    )
-
-    def query(expression):
-        reply = host.run(
-            "curl",
-            "-sf",
-            "--noproxy",
-            "*",
-            "http://127.0.0.1:9090/api/v1/query",
-            "--data-urlencode",
-            f"query={expression}",
-            check=False,
-        )
-        return reply.returncode == 0 and json.loads(reply.stdout)["data"]["result"]
-
-    median = wait_until(
-        lambda: query("histogram_quantile(0.5, stamp_sender_rtt_seconds_bucket) > 0"), "the scrape", 60
-    )
-    assert median[0]["metric"]["target"] == 'a "b" \\c' and float(median[0]["value"][1]) < 0.1
-    wait_until(lambda: query("stamp_reflector_replies_total > 0"), "the reflector's scrape")
-    assert (
-        wait_until(lambda: query('ALERTS{alertname="StampTargetDown"}'), "the alert")[0]["metric"]["target"]
-        == "dead"
-    )
-
-
 def test_missing_interface_holds_up_only_its_own_target(local):
     target = on_loopback(local).target
     run = measure(
@@ -302,6 +255,76 @@ def test_missing_interface_holds_up_only_its_own_target(local):
     )
     assert (
         run.returncode == 1
-        and by_name(run)[target]["received"] == 1
-        and "no such device" in by_name(run)["vpn"]["failure"]
+        and run.by_name[target]["received"] == 1
+        and "no such device" in run.by_name["vpn"]["failure"]
     )
+
+
+def test_loss_of_unknown_direction_is_shown(namespace):
+    host = namespace()
+    Reflector(host)
+    host.rule("input", "ip daddr 127.0.0.1 udp dport 862 @th,64,32 >= 10 drop")
+    host.rule("input", "ip daddr 127.0.0.2 udp dport 862 @th,64,32 { 3, 4, 30-39 } drop")
+    flags = "-c 40 -i 10ms -W 300ms --report-interval 100ms 127.0.0.1 127.0.0.2 127.0.0.3"
+    text = sender(host, *flags.split()).stdout
+    rows = {line.split()[0]: line.split()[1:5] for line in text.split("\n\n")[1].splitlines()}
+    assert rows == {
+        "TARGET": ["LOSS", "FWD", "REV", "UNK"],
+        "127.0.0.1": ["75%", "-", "-", "75%"],
+        "127.0.0.2": ["30%", "5%", "0%", "25%"],
+        "127.0.0.3": ["0%", "0%", "0%", "0%"],
+    }
+    lines = [
+        dict(re.findall(r"(lost|fwd|rev|unknown)=(\d+)", line))
+        for line in text.splitlines()
+        if "Z 127" in line
+    ]
+    assert [line for line in lines if line["lost"] != "0" and line.keys() == {"lost", "unknown"}]
+    for line in lines:
+        assert int(line.pop("lost")) == sum(map(int, line.values())) and line.get("fwd") != "0"
+
+
+@pytest.mark.parametrize("form, hosts", [("text", 1), ("json", 1), ("csv", 2), ("text", 2)])
+def test_sigquit_shows_the_figures_so_far(local, form, hosts):
+    reflectors = [on_loopback(local) for _ in range(hosts)]
+    process = local.spawn(SENDER, "-q", "-i", "10ms", "--format", form, *(each.target for each in reflectors))
+    for turn in 1, 2:
+        before = reflectors[0].counter("replies")
+        wait_until(lambda: reflectors[0].counter("replies") > before + 5, "replies")
+        process.signal(signal.SIGQUIT)
+        await_log(process, "so far", turn * hosts)
+    first, second = re.findall(
+        reflectors[0].target + r" so far: sent=(\d+) .* loss=0% .* p50=\d", process.stderr
+    )
+    assert 0 < int(first) < int(second) and process.stop() == 0
+    assert process.stdout.count("progress") == (form != "text") * 2 * hosts
+    if form == "json":
+        run = finish(process)
+        assert run.of("progress")[1]["sent"] == int(second) <= run.summary["sent"]
+
+
+def test_sigquit_shows_the_reflectors_counts(local):
+    reflector = on_loopback(local)
+    measure(local, "-c", 3, "-i", "1ms", reflector.target)
+    reflector.process.signal(signal.SIGQUIT)
+    reflector.await_log("requests=3 replies=3 discarded=0 sessions=1")
+    assert measure(local, "-c", 1, reflector.target).summary["received"] == 1
+
+
+def test_prometheus_scrapes_both_programs(exporters):
+    host, prometheus = exporters, Prometheus(exporters)
+    for port in 9862, 9863:
+        page = host.run("curl", "-sf", "--noproxy", "*", f"http://127.0.0.1:{port}/metrics").stdout
+        assert host.run("promtool", "check", "metrics", input=page).stderr == ""
+    assert "rules found" in host.run("promtool", "check", "config", prometheus.config).stdout
+    median = wait_until(
+        lambda: prometheus.query("histogram_quantile(0.5, stamp_sender_rtt_seconds_bucket) > 0"),
+        "the scrape",
+        60,
+    )
+    assert median[0]["metric"]["target"] == 'a "b" \\c' and float(median[0]["value"][1]) < 0.1
+    wait_until(lambda: prometheus.query("stamp_reflector_replies_total > 0"), "the reflector's scrape")
+    for alert in "StampTargetDown", "StampLoss":
+        dead = f'ALERTS{{alertname="{alert}", target="dead"}}'
+        wait_until(lambda: prometheus.query(dead), alert)
+    assert len(prometheus.query('ALERTS{alertname="StampTargetDown"}')) == 1

@@ -1,6 +1,9 @@
-"""Probes, capacity tests and reloads together: briefly under valgrind, and at length in `make soak`."""
+"""Probes, capacity tests, reloads and mishaps together: briefly under valgrind, at length in `make soak`."""
 
+import concurrent.futures
+import contextlib
 import itertools
+import json
 import os
 import pathlib
 import re
@@ -11,7 +14,21 @@ import time
 
 import pytest
 
-from programs import SENDER, Reflector, Results, finish, measure, metrics, peer, write
+import hosts
+from programs import (
+    REFLECTOR,
+    SENDER,
+    Reflector,
+    Results,
+    await_metrics,
+    finish,
+    measure,
+    metrics,
+    of,
+    peer,
+    reload,
+    write,
+)
 from wire import KEY
 
 
@@ -93,23 +110,89 @@ def soak(pair, seconds, runner=(), interval="2ms"):
     return footprints
 
 
+def rough_configuration(turn, interval):
+    """One target stays, one is on the link that comes and goes, and the others change at each reload."""
+    group = "capacity = { every = 3; duration = 1; rate = 1; load_timeout = 30; feedback_timeout = 30; };"
+    passing = "".join(
+        f', {{ name = "p{turn + i}"; host = "127.0.0.1"; size = {100 + turn % 2}; }}' for i in range(5)
+    )
+    return f"""metrics = "127.0.0.1:9863"; interval = "{interval}"; report_interval = "{interval}";
+        resolve_interval = "100ms"; timeout = "500ms";
+        targets = ( {{ name = "steady"; host = "127.0.0.1"; timeout = "30s"; {group} }},
+                    {{ name = "link"; host = "198.18.1.2"; interface = "eth0"; }} {passing} );"""
+
+
+def soak_roughly(client, server, seconds, runner=(), interval="50ms"):
+    """
+    Each round makes the link, reloads, and deletes the link. The monitor's output is read in one round of 20,
+    and the far reflector's log never. Returns their footprints after each round.
+    """
+    Reflector(client, "--capacity")
+    flags = "-I", "eth0", "--metrics", "127.0.0.1:9862", "--control", server.directory / "rough"
+    far = server.spawn(*runner, REFLECTOR, *flags, *["--no-filter"] * bool(runner), stderr=subprocess.PIPE)
+    config = write(client, rough_configuration(0, interval))
+    monitor = client.spawn(*runner, SENDER, "--format", "json", "--config", config, stdout=subprocess.PIPE)
+    output, rest = monitor.popen.stdout.fileno(), b""
+    os.set_blocking(output, False)
+
+    def read():
+        nonlocal rest
+        with contextlib.suppress(BlockingIOError):
+            while part := os.read(output, 1 << 16):
+                *lines, rest = (rest + part).split(b"\n")
+                assert all(json.loads(line)["type"] for line in lines)
+                time.sleep(0.001)
+
+    def await_sample(name, condition):
+        return await_metrics(client, 9863, lambda samples: condition(samples[name]), name, 60)
+
+    await_metrics(
+        server, 9862, lambda samples: samples["stamp_reflector_listeners_waiting"], "the reflector", 60
+    )
+    await_sample(of("link", "waiting"), bool)
+    footprints, end = [], time.monotonic() + seconds
+    while time.monotonic() < end or len(footprints) < 2:
+        hosts.link(client, server, 1)
+        await_sample(of("link", "up"), bool)
+        config.write_text(rough_configuration(len(footprints) + 1, interval))
+        assert reload(monitor).endswith("1 new and 4 changed; 1 removed")
+        for number in [signal.SIGHUP, signal.SIGQUIT] * (1 if runner else 20):
+            far.signal(number)
+            time.sleep(0.001)
+        client.sh("ip link del eth0")
+        await_sample(of("link", "up"), lambda up: not up)
+        if len(footprints) % 20 == 19:
+            read()
+        footprints.append((footprint(far), footprint(monitor)))
+    samples = await_sample(of("steady", "capacity_tests_total", direction="down", outcome="valid"), bool)
+    assert samples[of("steady", "lost_total")] == 0 < samples[of("steady", "received_total")]
+    dropped = samples['stamp_sender_dropped_lines_total{stream="stdout"}']
+    unlogged = metrics(server, 9862)["stamp_reflector_log_dropped_total"]
+    assert monitor.stop() == 0, monitor.stderr
+    assert far.stop() == 0
+    read()
+    assert rest == b""
+    print(
+        f"{len(footprints)} reloads and lost links; {dropped:.0f} lines and {unlogged:.0f} messages dropped"
+    )
+    return footprints
+
+
 def is_sanitized():
     return b"san.so" in subprocess.run(["ldd", SENDER], capture_output=True).stdout
 
 
-def test_valgrind_finds_nothing(pair):
+def test_valgrind_finds_nothing(pair, namespace):
     if not shutil.which("valgrind") or is_sanitized():
         pytest.skip("needs valgrind, and a build without sanitizers")
-    soak(
-        pair,
-        0,
-        ["valgrind", "-q", "--error-exitcode=9", "--leak-check=full", "--errors-for-leak-kinds=definite"],
-        "20ms",
-    )
+    runner = ["valgrind", "-q", "--error-exitcode=9", "--leak-check=full", "--errors-for-leak-kinds=definite"]
+    with concurrent.futures.ThreadPoolExecutor(1) as beside:
+        rough = beside.submit(soak_roughly, namespace(), namespace(), 0, runner, "250ms")
+        soak(pair, 0, runner, "20ms")
+        rough.result()
 
 
-def test_memory_and_descriptors_stay_flat(pair):
-    footprints = soak(pair, 60 * float(peer("SOAK_MINUTES")))
+def assert_flat(footprints):
     if is_sanitized():
         return  # a finding would have set an exit status; the memory is mostly the sanitizer's own
     quarter = len(footprints) // 4
@@ -122,3 +205,11 @@ def test_memory_and_descriptors_stay_flat(pair):
         assert max(late)[0] <= max(early)[0] + 256 and min(fds for _, fds in late) <= min(
             fds for _, fds in early
         )
+
+
+def test_memory_and_descriptors_stay_flat(pair, namespace):
+    seconds = 60 * float(peer("SOAK_MINUTES"))
+    with concurrent.futures.ThreadPoolExecutor(1) as beside:
+        rough = beside.submit(soak_roughly, namespace(), namespace(), seconds)
+        assert_flat(soak(pair, seconds))
+        assert_flat(rough.result())

@@ -59,6 +59,32 @@ def test_reload_needs_no_procps_and_a_bad_file_changes_nothing(guest):
     assert guest.show("stamp-reflector", "MainPID") == pid
 
 
+def test_the_monitor_reloads_and_tests_capacity_as_a_service(guest):
+    guest.configure("stamp-reflector", "capacity = { enabled = true; };")
+    guest.systemctl("start", *PROGRAMS)
+    guest.await_replies()
+    pid = guest.show("stamp-sender", "MainPID")
+    group = "capacity = { every = 3; duration = 1; down = true; rate = 1; load_timeout = 30; };"
+    guest.configure("stamp-sender", f'targets = ( {{ name = "line"; host = "127.0.0.1"; {group} }} );')
+    guest.systemctl("reload", "stamp-sender")
+    wait_until(lambda: "line capacity down=at least" in guest.journal("stamp-sender"), "a test", 60)
+
+    guest.configure("stamp-sender", "no_such_setting = 1;")
+    assert guest.run("systemctl", "reload", "stamp-sender", check=False).returncode != 0
+    assert guest.show("stamp-sender", "MainPID") == pid
+
+
+def test_the_reflector_service_waits_for_its_interface(guest):
+    guest.configure("stamp-reflector", 'interface = "late0";')
+    guest.systemctl("start", "stamp-reflector")
+    try:
+        guest.sh("ip link add late0 type bridge; ip addr add 198.18.9.1/24 dev late0; ip link set late0 up")
+        wait_until(lambda: "now listening" in guest.journal("stamp-reflector"), "the listener")
+        probe(guest, "198.18.9.1")
+    finally:
+        guest.run("ip", "link", "del", "late0", check=False)
+
+
 def test_upgrade_restarts_only_a_service_that_runs(guest):
     guest.systemctl("start", "stamp-reflector")
     pid = guest.show("stamp-reflector", "MainPID")

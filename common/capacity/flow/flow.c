@@ -1,6 +1,7 @@
 #include "capacity/flow/flow.h"
 
 #include "base/memory.h"
+#include "base/thread.h"
 #include "capacity/flow/load_writer.h"
 #include "clock/clock.h"
 #include "udp/path.h"
@@ -299,7 +300,7 @@ struct flow *flow_start(const struct flow_setup *setup, struct error *error)
     flow->loop = loop_create(error);
     if (flow->loop && loop_watch(flow->loop, &flow->watch, LOOP_READABLE, error)) {
         loop_on_wake(flow->loop, owner_called, flow);
-        if (loop_start_thread(&flow->thread, run, flow, error))
+        if (thread_start(&flow->thread, run, flow, error))
             return flow;
     }
     release(flow);

@@ -3,6 +3,8 @@
 #include "stamp-sender/report/probe/record.h"
 #include "stamp-sender/report/probe/report.h"
 
+#include <math.h>
+
 /* Scripts count on this order, so a new column goes at the end. The path into the record is the name, unless
  * one follows. */
 static const char *const columns[] = {
@@ -54,13 +56,20 @@ static const char *const columns[] = {
     "host_queue_ns",
     "host_queue_mean_ns=host_queue_ns.mean",
     "host_queue_max_ns=host_queue_ns.max",
+    "loaded_sent=loaded.sent",
+    "loaded_lost=loaded.lost",
+    "loaded_rtt_mean_ns=loaded.rtt_ns.mean",
+    "direction",
+    "capacity_bps",
+    "lower_bound",
+    "octets",
 };
 
-static void begin(const struct target *target)
+static void begin(FILE *out)
 {
     for (size_t i = 0; i < COUNT_OF(columns); i++)
-        printf("%s%.*s", i ? "," : "", (int)strcspn(columns[i], "="), columns[i]);
-    putchar('\n');
+        fprintf(out, "%s%.*s", i ? "," : "", (int)strcspn(columns[i], "="), columns[i]);
+    fputc('\n', out);
 }
 
 static const json_t *follow(const json_t *value, const char *column)
@@ -74,39 +83,54 @@ static const json_t *follow(const json_t *value, const char *column)
     return value;
 }
 
-static void write_cell(const json_t *value)
+static void write_cell(FILE *out, const json_t *value)
 {
     char joined[2048] = "";
     if (json_is_integer(value))
-        printf("%" JSON_INTEGER_FORMAT, json_integer_value(value));
+        fprintf(out, "%" JSON_INTEGER_FORMAT, json_integer_value(value));
     else if (json_is_boolean(value))
-        putchar(json_is_true(value) ? '1' : '0');
+        fputc(json_is_true(value) ? '1' : '0', out);
     else if (json_is_string(value))
-        output_csv_text(stdout, json_string_value(value));
+        output_csv_text(out, json_string_value(value));
     for (size_t i = 0; i < json_array_size(value); i++)
         text_append(joined, sizeof joined, "%s%s", i ? " | " : "",
                     json_string_value(json_array_get(value, i)));
     if (*joined)
-        output_csv_text(stdout, joined);
+        output_csv_text(out, joined);
 }
 
-static void write_row(json_t *record)
+static void write_row(FILE *out, json_t *record)
 {
     for (size_t i = 0; record && i < COUNT_OF(columns); i++) {
-        write_cell(follow(record, columns[i]));
-        putchar(i + 1 < COUNT_OF(columns) ? ',' : '\n');
+        write_cell(out, follow(record, columns[i]));
+        fputc(i + 1 < COUNT_OF(columns) ? ',' : '\n', out);
     }
     json_decref(record);
 }
 
-static void write_event(const struct target *target, const struct probe_event *event)
+static void write_event(FILE *out, const struct target *target, const struct probe_event *event)
 {
-    write_row(record_event(target, event));
+    write_row(out, record_event(target, event));
 }
 
-static void write_summary(const struct target *target, const struct summary *summary, enum period period)
+static void write_summary(FILE *out, const struct target *target, const struct summary *summary,
+                          enum summary_kind kind)
 {
-    write_row(record_summary(target, summary, period));
+    write_row(out, record_summary(target, summary, kind));
 }
 
-const struct report csv_report = {.begin = begin, .event = write_event, .summary = write_summary};
+static void write_capacity(FILE *out, const struct target *target, const struct capacity_brief *brief,
+                           json_t *whole)
+{
+    const bool is_known = brief->outcome == CAPACITY_VALID && !brief->masked;
+    record_complete_capacity(whole, target, brief);
+    json_object_set_new(whole, "capacity_bps", output_json_count(is_known ? llround(brief->rate) : -1));
+    json_object_set_new(whole, "lower_bound",
+                        output_json_unless(!is_known, json_boolean(brief->lower_bound)));
+    json_object_set_new(whole, "failure",
+                        output_json_text(*brief->failure.text ? brief->failure.text : NULL));
+    write_row(out, json_incref(whole));
+}
+
+const struct report csv_report = {
+    .begin = begin, .event = write_event, .summary = write_summary, .capacity = write_capacity};

@@ -2,20 +2,25 @@
 #include "stamp-sender/report/probe/record.h"
 #include "stamp-sender/report/probe/report.h"
 
-static void begin(const struct target *target)
-{
-}
-
-static void write_event(const struct target *target, const struct probe_event *event)
+static void write_event(FILE *out, const struct target *target, const struct probe_event *event)
 {
     json_t *record = record_event(target, event);
     if (record)
-        output_json_line(stdout, record);
+        output_json_line(out, record);
 }
 
-static void write_summary(const struct target *target, const struct summary *summary, enum period period)
+static void write_summary(FILE *out, const struct target *target, const struct summary *summary,
+                          enum summary_kind kind)
 {
-    output_json_line(stdout, record_summary(target, summary, period));
+    output_json_line(out, record_summary(target, summary, kind));
 }
 
-const struct report json_report = {.begin = begin, .event = write_event, .summary = write_summary};
+static void write_capacity(FILE *out, const struct target *target, const struct capacity_brief *brief,
+                           json_t *whole)
+{
+    record_complete_capacity(whole, target, brief);
+    output_json_line(out, json_incref(whole));
+}
+
+const struct report json_report = {
+    .event = write_event, .summary = write_summary, .capacity = write_capacity};

@@ -1,8 +1,10 @@
 #include "stamp-sender/report/probe/metrics.h"
 
+#include "base/log.h"
 #include "base/output.h"
 
 #include <inttypes.h>
+#include <math.h>
 
 enum { TARGETS_A_PART = 16 };
 
@@ -19,6 +21,10 @@ struct family {
     const char *name, *type, *help;
     void (*write)(const struct series *series);
     size_t count; /* without a function: the offset of a member of struct counts */
+    /* In place of both: is called for each direction that is tested. */
+    void (*write_way)(const struct series *series, const char *labels,
+                      const struct capacity_account *account);
+    bool is_of_load; /* it is left out unless some target has capacity tests */
 };
 
 static const char *const way_labels[DIRECTIONS] = {",direction=\"forward\"", ",direction=\"reverse\""};
@@ -52,8 +58,13 @@ static void write_histogram(const struct series *series, const char *labels,
 
 static void write_up(const struct series *series)
 {
-    if (series->member->trend.settled || *series->member->target->trouble.text)
-        write_count(series, "", "", series->member->trend.up);
+    if (series->member->trend.state != TREND_UNDECIDED || *series->member->target->trouble.text)
+        write_count(series, "", "", series->member->trend.state == TREND_UP);
+}
+
+static void write_waiting(const struct series *series)
+{
+    write_count(series, "", "", target_is_waiting(series->member->target));
 }
 
 static void write_probes(const struct series *series)
@@ -72,6 +83,11 @@ static struct summary losses(const struct series *series)
 static void write_local_loss(const struct series *series)
 {
     write_count(series, "", "", losses(series).lost_local);
+}
+
+static void write_undirected_loss(const struct series *series)
+{
+    write_count(series, "", "", losses(series).lost_unknown);
 }
 
 /* A late reply can take a loss out of its direction again, but a counter must not fall. */
@@ -116,6 +132,56 @@ static void write_host_queue(const struct series *series)
     write_sum(series, "", waits->sum, waits->count);
 }
 
+static void write_loaded_rtt(const struct series *series)
+{
+    write_histogram(series, "", &series->member->trend.loaded_rtt);
+}
+
+static void write_real(const struct series *series, const char *labels, bool is_known, double value)
+{
+    if (is_known && isfinite(value))
+        fprintf(series->out, "stamp_sender_%s{%s%s} %.3f\n", series->name, series->label, labels, value);
+}
+
+static void write_rate(const struct series *series, const char *labels,
+                       const struct capacity_account *account)
+{
+    write_real(series, labels, account->has_result, account->rate);
+}
+
+static void write_sustained(const struct series *series, const char *labels,
+                            const struct capacity_account *account)
+{
+    write_real(series, labels, account->has_result, account->sustained);
+}
+
+static void write_bound(const struct series *series, const char *labels,
+                        const struct capacity_account *account)
+{
+    if (account->has_result)
+        write_count(series, "", labels, account->lower_bound);
+}
+
+static void write_age(const struct series *series, const char *labels, const struct capacity_account *account)
+{
+    write_real(series, labels, account->has_result, (double)(clock_monotonic() - account->measured_at) / 1e9);
+}
+
+static void write_tests(const struct series *series, const char *labels,
+                        const struct capacity_account *account)
+{
+    for (size_t outcome = 0; outcome < CAPACITY_OUTCOMES; outcome++)
+        write_count(series, "", text_words("%s,outcome=\"%s\"", labels, capacity_outcome_names[outcome]).text,
+                    account->tests[outcome]);
+}
+
+static void write_octets(const struct series *series, const char *labels,
+                         const struct capacity_account *account)
+{
+    write_count(series, "", labels, account->octets);
+}
+
+#define OF_WAY(function) .write_way = (function), .is_of_load = true
 #define COUNT(member) .count = offsetof(struct counts, member)
 
 static const struct family families[] = {
@@ -139,36 +205,92 @@ static const struct family families[] = {
     {"ipdv_seconds", "summary", "absolute difference between the delays of consecutive probes", write_ipdv},
     {"host_queue_seconds", "summary", "wait of answered probes in this host's transmit queues",
      write_host_queue},
+    {"waiting", "gauge", "1 while its name, interface or source address is awaited", write_waiting},
+    {"lost_without_direction", "gauge", "lost probes whose direction is not known, or not yet",
+     write_undirected_loss},
+    {"new_ports_total", "counter", "source ports taken after a silence", COUNT(new_ports)},
+    {"loaded_probes_total", "counter", "of the probes, those that met a capacity test of ours", COUNT(loaded),
+     .is_of_load = true},
+    {"loaded_lost_total", "counter", "of those, the ones that were sent and lost", COUNT(loaded_lost),
+     .is_of_load = true},
+    {"loaded_rtt_seconds", "histogram", "their round trip, which the other delays leave out",
+     write_loaded_rtt, .is_of_load = true},
+    {"capacity_bits_per_second", "gauge", "IP-layer capacity in the last valid test", OF_WAY(write_rate)},
+    {"capacity_sustained_bits_per_second", "gauge", "the rate that held once bursts were spent",
+     OF_WAY(write_sustained)},
+    {"capacity_lower_bound", "gauge", "1 if that test did not fill the path", OF_WAY(write_bound)},
+    {"capacity_age_seconds", "gauge", "time since that test", OF_WAY(write_age)},
+    {"capacity_tests_total", "counter", "capacity tests by their outcome", OF_WAY(write_tests)},
+    {"capacity_bytes_total", "counter", "IP octets of load that this host sent or received",
+     OF_WAY(write_octets)},
 };
 
-/* The cursor counts through all targets for each metric in turn. */
-static bool write_part(void *context, FILE *out, size_t *cursor)
+static void write_member(const struct family *family, FILE *out, struct member *member)
 {
-    const struct fleet *fleet = context;
-    const struct family *family = &families[*cursor / fleet->count];
-    const size_t first = *cursor % fleet->count;
-    const size_t end = MIN(first + TARGETS_A_PART, fleet->count);
-    struct series series = {out, family->name};
-    if (first == 0)
-        output_metric_family(out, text_words("stamp_sender_%s", family->name).text, family->type,
-                             family->help);
-    for (size_t i = first; i < end; i++) {
-        series.member = &fleet->members[i];
-        series.statistics = &series.member->target->session.statistics[PERIOD_RUN];
-        output_metric_label(series.label, sizeof series.label, "target",
-                            series.member->target->options->name);
-        uint64_t count;
-        memcpy(&count, (const char *)&series.statistics->counts + family->count, sizeof count);
-        if (family->write)
-            family->write(&series);
-        else
-            write_count(&series, "", "", count);
-    }
-    *cursor += end - first;
-    return *cursor < COUNT_OF(families) * fleet->count;
+    struct series series;
+    uint64_t count;
+    series.out = out;
+    series.name = family->name;
+    series.member = member;
+    series.statistics = &member->target->session.statistics[PERIOD_RUN];
+    output_metric_label(series.label, sizeof series.label, "target", member->target->options->name);
+    memcpy(&count, (const char *)&series.statistics->counts + family->count, sizeof count);
+    if (family->write)
+        family->write(&series);
+    else if (!family->write_way)
+        write_count(&series, "", "", count);
+    for (size_t way = 0; family->write_way && way < WAYS; way++)
+        if (member->capacity.ways[way].is_tested)
+            family->write_way(&series, text_words(",direction=\"%s\"", capacity_way_names[way]).text,
+                              &member->capacity.ways[way]);
 }
 
-struct page metrics_page(struct fleet *fleet)
+static bool has_capacity_tests(const struct fleet *fleet)
 {
-    return (struct page){write_part, fleet};
+    for (size_t i = 0; i < fleet->count; i++)
+        if (fleet->members[i]->capacity.ways[WAY_DOWN].is_tested ||
+            fleet->members[i]->capacity.ways[WAY_UP].is_tested)
+            return true;
+    return false;
+}
+
+static void write_process(const struct metrics_source *source, FILE *out)
+{
+    output_metric_family(out, "stamp_sender_dropped_lines_total", "counter",
+                         "lines that their reader did not take in time");
+    fprintf(out, "stamp_sender_dropped_lines_total{stream=\"stdout\"} %" PRIu64 "\n",
+            spool_dropped(source->output));
+    fprintf(out, "stamp_sender_dropped_lines_total{stream=\"stderr\"} %" PRIu64 "\n", log_dropped());
+    output_metric_family(out, "stamp_sender_reload_failed", "gauge", "1 if the latest reload was refused");
+    fprintf(out, "stamp_sender_reload_failed %d\n", source->reload_failed);
+}
+
+/*
+ * The page goes through all targets for each metric in turn. The cursor holds the metric, and the serial of
+ * the next target, so that a reload in the middle neither repeats a target nor passes one over.
+ */
+static bool write_part(void *context, FILE *out, size_t *cursor)
+{
+    const struct metrics_source *source = context;
+    const struct fleet *fleet = source->fleet;
+    const size_t row = *cursor % COUNT_OF(families);
+    const size_t serial = *cursor / COUNT_OF(families);
+    const struct family *family = &families[row];
+    const bool is_left_out = !serial && family->is_of_load && !has_capacity_tests(fleet);
+    size_t index = is_left_out ? fleet->count : fleet_seek(fleet, serial);
+    if (!serial && !is_left_out)
+        output_metric_family(out, text_words("stamp_sender_%s", family->name).text, family->type,
+                             family->help);
+    for (const size_t end = MIN(index + TARGETS_A_PART, fleet->count); index < end; index++)
+        write_member(family, out, fleet->members[index]);
+    *cursor = index < fleet->count ? fleet->members[index]->serial * COUNT_OF(families) + row : row + 1;
+    if (index < fleet->count || row + 1 < COUNT_OF(families))
+        return true;
+    write_process(source, out);
+    return false;
+}
+
+struct page metrics_page(struct metrics_source *source)
+{
+    return (struct page){write_part, source};
 }

@@ -1,6 +1,7 @@
 #include "stamp-sender/report/probe/notes.h"
 
 #include "base/units.h"
+#include "stamp-sender/report/probe/line.h"
 #include "stamp-sender/tlv/follow_up.h"
 
 #include <inttypes.h>
@@ -133,6 +134,8 @@ static void on_reflector(const struct notes *notes, const struct target *target,
     const struct counts *counts = &summary->counts;
     say_count(notes, "reflector", summary->session_changes, "new session",
               "in mid-run (a restart, or a NAT's new mapping); loss at such a break has no direction");
+    say_count(notes, "silence", counts->new_ports, "new source port",
+              "taken after 20 s without a reply; loss around such a change has no direction");
     if (target->session.zero_ssid)
         notes_say(notes, "reflector", "it zeroes the SSID, so it predates RFC 8972%s",
                   reactions[target->options->on_zero_ssid]);
@@ -144,6 +147,32 @@ static void on_reflector(const struct notes *notes, const struct target *target,
     say_count(notes, "ignored", counts->ignored, "packet", "that answered no recent probe of ours");
 }
 
+static void on_load(const struct notes *notes, const struct summary *summary)
+{
+    const struct counts *counts = &summary->counts;
+    if (counts->loaded)
+        notes_say(notes, "own load",
+                  "%" PRIu64 " probe%s met a capacity test of ours: %" PRIu64
+                  " lost, mean round trip %s. They are among the counts, but not among the delays",
+                  counts->loaded, text_plural(counts->loaded), counts->loaded_lost,
+                  units_delay(summary->loaded_rtt.mean).text);
+}
+
+void notes_on_capacity(const struct notes *notes, const struct capacity_log *log)
+{
+    for (size_t way = 0; way < WAYS; way++) {
+        const struct capacity_account *account = &log->ways[way];
+        if (account->is_tested)
+            notes_say(notes, "capacity",
+                      "%s: %s; tests: %" PRIu64 " valid, %" PRIu64 " failed, %" PRIu64 " busy; %.1f MB",
+                      capacity_way_names[way],
+                      account->has_result ? text_capacity(account->rate, account->lower_bound).text
+                                          : "unknown",
+                      account->tests[CAPACITY_VALID], account->tests[CAPACITY_FAILED],
+                      account->tests[CAPACITY_BUSY], (double)account->octets / 1e6);
+    }
+}
+
 void notes_on_run(const struct notes *notes, const struct target *target, const struct summary *summary)
 {
     on_host(notes, target, &summary->counts);
@@ -152,6 +181,7 @@ void notes_on_run(const struct notes *notes, const struct target *target, const 
     on_format(notes, target, &summary->counts);
     on_clocks(notes, summary);
     on_reflector(notes, target, summary);
+    on_load(notes, summary);
 }
 
 void notes_on_tlvs(const struct notes *notes, const struct target *target, const struct summary *summary)

@@ -3,6 +3,7 @@
 #define SENDER_REPORT_PROBE_NOTES_H
 
 #include "base/notes.h"
+#include "stamp-sender/figures/capacity_log.h"
 #include "stamp-sender/probe/target.h"
 
 /* On this host, the clocks, and the reflector's ways. */
@@ -10,5 +11,7 @@ void notes_on_run(const struct notes *notes, const struct target *target, const 
 
 /* On what each TLV told. */
 void notes_on_tlvs(const struct notes *notes, const struct target *target, const struct summary *summary);
+
+void notes_on_capacity(const struct notes *notes, const struct capacity_log *log);
 
 #endif

@@ -8,7 +8,7 @@
 static json_t *start_record(const char *type, const struct target *target)
 {
     const struct target_options *options = target->options;
-    const bool resolved = target_address(target)->family != AF_UNSPEC;
+    const bool resolved = !target_is_waiting(target);
     return json_pack("{ss s{so so si so}}", "type", type, "target", "host",
                      output_json_text(options->host.name), "address",
                      output_json_text(resolved ? address_ip_text(target_address(target)).text : NULL), "port",
@@ -133,6 +133,7 @@ static void describe_counts(json_t *record, const struct summary *summary)
         json_pack("{so so}", "probes", output_json_total(counts->fragmented), "replies",
                   output_json_total(counts->fragmented_replies)));
     SET(record, "session_changes", output_json_total(summary->session_changes));
+    SET(record, "new_ports", output_json_total(counts->new_ports));
 }
 
 static void describe_delays(json_t *record, const struct summary *summary)
@@ -162,6 +163,14 @@ static void describe_delays(json_t *record, const struct summary *summary)
                   "t4_counts", origins(counts->t4_origins)));
 }
 
+static json_t *describe_loaded(const struct summary *summary)
+{
+    if (!summary->counts.loaded)
+        return json_null();
+    return json_pack("{so so so}", "sent", output_json_total(summary->counts.loaded), "lost",
+                     output_json_total(summary->counts.loaded_lost), "rtt_ns", moments(&summary->loaded_rtt));
+}
+
 static void add_note(void *context, const char *topic, const char *sentence)
 {
     struct error note;
@@ -169,9 +178,13 @@ static void add_note(void *context, const char *topic, const char *sentence)
     json_array_append_new(context, output_json_text(note.text));
 }
 
-json_t *record_summary(const struct target *target, const struct summary *summary, enum period period)
+json_t *record_summary(const struct target *target, const struct summary *summary, enum summary_kind kind)
 {
-    json_t *record = start_record(period == PERIOD_RUN ? "summary" : "interval", target);
+    static const char *const types[] = {[SUMMARY_FINAL] = "summary",
+                                        [SUMMARY_REMOVED] = "summary",
+                                        [SUMMARY_INTERVAL] = "interval",
+                                        [SUMMARY_PROGRESS] = "progress"};
+    json_t *record = start_record(types[kind], target);
     const struct notes notes = {add_note, json_array()};
     struct error reason;
     SET(record, "time_ns", output_json_nanos(summary->first_t1));
@@ -180,7 +193,8 @@ json_t *record_summary(const struct target *target, const struct summary *summar
     SET(record, "host_queues", json_string(host_queues_names[target->options->host_queues]));
     describe_counts(record, summary);
     describe_delays(record, summary);
-    if (period == PERIOD_RUN) {
+    SET(record, "loaded", describe_loaded(summary));
+    if (kind == SUMMARY_FINAL || kind == SUMMARY_REMOVED) {
         SET(record, "tlvs", findings_describe(&target->session.findings, summary->counts.socket_drops));
         SET(record, "failure",
             output_json_text(verdict_passes(target, summary, &reason) ? NULL : reason.text));
@@ -189,4 +203,11 @@ json_t *record_summary(const struct target *target, const struct summary *summar
     notes_on_run(&notes, target, summary);
     SET(record, "notes", notes.context);
     return record;
+}
+
+void record_complete_capacity(json_t *record, const struct target *target, const struct capacity_brief *brief)
+{
+    SET(json_object_get(record, "target"), "name", output_json_text(target->options->name));
+    SET(record, "time_ns", output_json_nanos(brief->began));
+    SET(record, "octets", output_json_total(brief->octets));
 }

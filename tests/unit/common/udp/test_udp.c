@@ -10,7 +10,8 @@ static struct error error;
 
 START_TEST(a_batch_crosses_loopback_with_its_facts)
 {
-    struct timestamping *timestamping = timestamping_create(TIMESTAMPING_KERNEL, NULL, 0, &error);
+    struct timestamping *timestamping =
+        timestamping_create(&(struct timestamping_setup){.mode = TIMESTAMPING_KERNEL}, &error);
     struct udp *udp = udp_open(
         &(struct udp_options){{{127, 0, 0, 1}, .family = AF_INET}, NULL, timestamping, .ttl = 9}, &error);
     struct udp_inbox *inbox = udp_inbox_create(4, 3);

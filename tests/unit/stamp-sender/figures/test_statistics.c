@@ -334,7 +334,33 @@ START_TEST(a_round_trip_of_no_time_is_not_a_measurement)
 }
 END_TEST
 
-UNIT_MAIN("sender statistics", counts_equal_the_model_under_any_faults,
+/* Probes 3 to 6 are lost, and the new port's session happens to answer with the number that would follow. */
+static struct loss_directions split_outage(bool new_port)
+{
+    struct loss_split split = loss_split_start(REFLECTOR_STATEFUL, true);
+    for (uint32_t sequence = 0; sequence < 10; sequence++) {
+        const uint32_t number = sequence < 3 ? sequence : sequence - 4;
+        loss_split_settle(
+            &split, &(struct sample){.sequence = sequence,
+                                     .number = number,
+                                     .top_number = number,
+                                     .numbers = 1,
+                                     .fate = sequence < 3 || sequence > 6 ? SAMPLE_ANSWERED : SAMPLE_LOST,
+                                     .new_port = new_port && sequence == 4});
+    }
+    loss_split_free(&split);
+    return loss_split_result(&split);
+}
+
+START_TEST(loss_around_a_new_port_has_no_direction)
+{
+    ck_assert_uint_eq(split_outage(false).forward, 4);
+    ck_assert_uint_eq(split_outage(true).forward + split_outage(true).reverse, 0);
+}
+END_TEST
+
+UNIT_MAIN("sender statistics", loss_around_a_new_port_has_no_direction,
+          counts_equal_the_model_under_any_faults,
           directions_are_exact_under_loss_reordering_and_duplicated_replies,
           late_replies_are_blamed_on_no_direction, reordering_never_shows_as_reverse_loss_along_the_way,
           worked_examples, forward_reordering_has_no_depth_limit, duplicates_have_their_direction,

@@ -1,0 +1,234 @@
+#include "stamp-sender/command/scheduled.h"
+
+#include "base/memory.h"
+#include "base/thread.h"
+#include "stamp-sender/capacity/tester.h"
+#include "stamp-sender/command/outlet.h"
+#include "stamp-sender/report/capacity/json.h"
+#include "stamp-sender/report/probe/line.h"
+
+#include <errno.h>
+#include <sys/eventfd.h>
+#include <unistd.h>
+
+/*
+ * After a test the queues drain, which takes about its longest round trip. This is the margin beyond twice
+ * that; and the time for which a server goes on sending if the test broke off.
+ */
+#define DRAIN_MARGIN (100 * NANOS_MS)
+#define DRAIN_BROKEN NANOS_S
+
+struct scheduled_test {
+    /* These belong to the test's thread until `is_over`. */
+    struct tester tester; /* first, so that its client leads to the test */
+    struct capacity_result result;
+
+    struct planned_target *planned;
+    struct loop *monitor;
+    struct loop_watch stop;
+    bool upstream;
+    atomic_bool is_loading, is_over;
+
+    /* These are the monitor's. */
+    struct slot *slot; /* NULL once it is gone */
+    pthread_t thread;
+    bool has_thread, has_marked;
+    int64_t began; /* Unix time */
+};
+
+static void load_began(struct capacity_client *client, const struct phase *phase)
+{
+    struct scheduled_test *test = (struct scheduled_test *)client;
+    test->is_loading = true;
+    loop_wake(test->monitor);
+}
+
+static void measured(struct capacity_client *client, const struct phase *phase)
+{
+}
+
+static void stop_asked(void *context, unsigned events)
+{
+    struct scheduled_test *test = context;
+    struct capacity_client *client = &test->tester.client;
+    loop_unwatch(client->loop, &test->stop);
+    client->interrupted = true;
+    loop_stop(client->loop);
+}
+
+static void fail_locally(struct scheduled_test *test, const struct error *error)
+{
+    struct phase *last = &test->result.phases[test->result.phase_count - 1];
+    last->valid = false;
+    last->error = *error;
+}
+
+static void *run(void *context)
+{
+    struct scheduled_test *test = context;
+    struct capacity_client *client = &test->tester.client;
+    const struct planned_key *key = test->planned->capacity->key;
+    struct error error;
+    client->loop = loop_create(&error);
+    if (!client->loop || !loop_watch(client->loop, &test->stop, LOOP_READABLE, &error) ||
+        !tester_open(&test->tester, key ? &key->key : NULL, &error) ||
+        !tester_run(&test->tester, test->upstream, &test->result, &error))
+        fail_locally(test, &error);
+    tester_close(&test->tester);
+    loop_destroy(client->loop);
+    test->is_over = true;
+    loop_wake(test->monitor);
+    return NULL;
+}
+
+/* The test goes to the address that the probes go to, so that both measure one path. */
+static struct scheduled_test *start_test(struct slot *slot)
+{
+    struct scheduled_test *test = memory_new(1, sizeof *test);
+    const struct sender_options *options = &slot->planned->capacity->options;
+    struct error error;
+    test->tester.client = (struct capacity_client){.options = options,
+                                                   .timestamping = slot->slots->timestamping,
+                                                   .began = load_began,
+                                                   .measured = measured};
+    test->tester.addresses = (struct host_addresses){1, {*target_address(slot->member.target)}};
+    test->upstream = slot->timetable.way == WAY_UP;
+    test->result =
+        (struct capacity_result){.options = options, .phase_count = 1, .phases[0].upstream = test->upstream};
+    test->planned = planned_hold(slot->planned);
+    test->monitor = slot->slots->loop;
+    test->stop = (struct loop_watch){.fd = eventfd(0, EFD_CLOEXEC), .ready = stop_asked, .context = test};
+    test->slot = slot;
+    test->began = clock_realtime();
+    if (test->stop.fd < 0)
+        error_format(&error, "cannot start a test: %s", error_words(errno).text);
+    test->has_thread = test->stop.fd >= 0 && thread_start(&test->thread, run, test, &error);
+    if (!test->has_thread) {
+        fail_locally(test, &error);
+        test->is_over = true;
+        loop_wake(test->monitor);
+    }
+    return test;
+}
+
+static void report(const struct scheduled_test *test, const struct capacity_brief *brief)
+{
+    const struct slots *slots = test->slot->slots;
+    const struct target *target = test->slot->member.target;
+    if (slots->is_live) {
+        outlet_tell("", line_of_capacity(target, brief).text);
+        return;
+    }
+    json_t *whole = capacity_report_json(&test->result);
+    slots->report->capacity(outlet_stream(), target, brief, whole);
+    json_decref(whole);
+    outlet_commit();
+    if (*brief->failure.text && slots->report != &text_report)
+        outlet_tell_event("", line_of_capacity(target, brief).text);
+}
+
+static void conclude(const struct scheduled_test *test, int64_t now)
+{
+    struct slot *slot = test->slot;
+    struct capacity_brief brief = tester_brief(&test->result);
+    brief.began = test->began;
+    brief.ended = now;
+    capacity_log_add(&slot->member.capacity, &brief);
+    if (timetable_advance(&slot->timetable, brief.outcome, now)) {
+        outlet_tell_event(slot->planned->options.name,
+                          text_words("the capacity server is busy; retry %u of %d in %.1f s",
+                                     slot->timetable.retries, TIMETABLE_RETRIES,
+                                     (double)(slot->timetable.due - now) / 1e9)
+                              .text);
+        return;
+    }
+    slot->falls_short[brief.way] = test->result.options->capacity_test.min_capacity && *brief.failure.text;
+    report(test, &brief);
+}
+
+static int64_t drain_time(const struct capacity_result *result)
+{
+    int64_t longest = 0;
+    for (size_t i = 0; i < result->phase_count; i++)
+        longest = MAX(longest, result->phases[i].total.rtt_max);
+    return 2 * MIN(longest, result->options->capacity_test.criteria.tmax) +
+           (capacity_result_error(result) ? DRAIN_BROKEN : DRAIN_MARGIN);
+}
+
+static void end_test(struct scheduled *scheduled)
+{
+    struct scheduled_test *test = scheduled->test;
+    if (test->has_thread)
+        pthread_join(test->thread, NULL);
+    const int64_t now = clock_monotonic();
+    if (test->is_loading)
+        slots_set_load(scheduled->slots, now + drain_time(&test->result));
+    if (test->slot)
+        conclude(test, now);
+    if (test->stop.fd >= 0)
+        close(test->stop.fd);
+    tester_free_result(&test->result);
+    planned_release(test->planned);
+    free(test);
+    scheduled->test = NULL;
+}
+
+static struct slot *find_next(const struct slots *slots)
+{
+    struct slot *next = NULL;
+    for (size_t i = 0; i < slots->fleet.count; i++) {
+        struct slot *slot = slots_at(slots, i);
+        if (slot->planned->capacity && target_is_open(slot->member.target) &&
+            (!next || slot->timetable.due < next->timetable.due))
+            next = slot;
+    }
+    return next;
+}
+
+/* A test does not begin while the queues of the one before are draining. */
+static void start_if_due(void *context, int64_t now)
+{
+    struct scheduled *scheduled = context;
+    struct slot *next = find_next(scheduled->slots);
+    const int64_t due = next ? MAX(next->timetable.due, scheduled->slots->loaded_until) : NANOS_NEVER;
+    if (next && due <= now)
+        scheduled->test = start_test(next);
+    else
+        loop_set_timer(scheduled->slots->loop, &scheduled->timer, due);
+}
+
+void scheduled_review(struct scheduled *scheduled)
+{
+    struct scheduled_test *test = scheduled->test;
+    if (test && test->is_over) {
+        end_test(scheduled);
+    } else if (test && test->is_loading && !test->has_marked) {
+        test->has_marked = true;
+        slots_set_load(scheduled->slots, NANOS_NEVER);
+    }
+    scheduled->timer.expired = start_if_due;
+    scheduled->timer.context = scheduled;
+    if (!scheduled->test)
+        loop_set_timer(scheduled->slots->loop, &scheduled->timer, 0);
+}
+
+void scheduled_forget(struct scheduled *scheduled, const struct slot *slot)
+{
+    struct scheduled_test *test = scheduled->test;
+    if (!test || test->slot != slot)
+        return;
+    if (test->is_over) {
+        end_test(scheduled);
+        return;
+    }
+    test->slot = NULL;
+    eventfd_write(test->stop.fd, 1);
+}
+
+void scheduled_stop(struct scheduled *scheduled)
+{
+    if (scheduled->test)
+        scheduled_forget(scheduled, scheduled->test->slot);
+    if (scheduled->test)
+        end_test(scheduled);
+}

@@ -1,0 +1,182 @@
+#include "stamp-sender/plan/gather.h"
+
+#include "base/memory.h"
+#include "stamp-sender/plan/capacity_group.h"
+#include "stamp-sender/plan/host_list.h"
+#include "stamp-sender/plan/target_fields.h"
+
+#include <sys/stat.h>
+#include <unistd.h>
+
+static struct planned_target *add_target(struct gathering *gathering, enum planned_origin origin,
+                                         unsigned line)
+{
+    if (!gathering->targets)
+        gathering->targets = memory_new(GATHER_MAX_TARGETS, sizeof(struct planned_target *));
+    struct planned_target *target = memory_new(1, sizeof *target);
+    target->options = gathering->options.target;
+    target->origin = origin;
+    target->line = line;
+    gathering->targets[gathering->count++] = planned_hold(target);
+    return target;
+}
+
+static bool has_room(const struct gathering *gathering, struct error *error)
+{
+    return gathering->count < GATHER_MAX_TARGETS ||
+           error_set(error, "too many targets (at most %d)", GATHER_MAX_TARGETS);
+}
+
+static void *append_target(void *value, unsigned line)
+{
+    return add_target(value, FROM_CONFIG, line);
+}
+
+/* Runs once the general settings are read. The flags have been parsed before, so they cannot fail. */
+static void apply_flags(void *value)
+{
+    struct sender_options *options = &((struct gathering *)value)->options;
+    struct error error;
+    options_reapply(&sender_program, &options->given, options, &error);
+}
+
+static bool parse_host(const struct field *field, const char *text, void *value, struct error *error)
+{
+    return target_options_set_host(value, text, error);
+}
+
+static bool finish_entry(void *group, struct error *error)
+{
+    const struct planned_target *target = group;
+    return *target->options.host.name || error_set(error, "each target needs a host");
+}
+
+static const struct field_type host_field = {.shape = FIELD_TEXT, .parse = parse_host};
+static const struct field_type target_list = {
+    .shape = FIELD_GROUPS, .clear = apply_flags, .append = append_target, .finish = finish_entry};
+
+static struct field *copy_target_rows(struct field *to, size_t offset)
+{
+    return field_copy(field_copy(to, target_path_fields, offset), target_probe_fields, offset);
+}
+
+const struct field *gather_settings(void)
+{
+    static struct field entry[TARGET_FIELDS_MAX + 4] = {
+        {"name", .type = &field_text, .offset = offsetof(struct planned_target, options.name),
+         .max = TARGET_NAME_SIZE},
+        {"host", .type = &host_field, .offset = offsetof(struct planned_target, options)},
+    };
+    static struct field general[TARGET_FIELDS_MAX + 10];
+    *copy_target_rows(entry + 2, offsetof(struct planned_target, options)) = capacity_group_row();
+    struct field *end = copy_target_rows(general, offsetof(struct gathering, options.target));
+    end = field_copy(end, sender_monitor_fields, offsetof(struct gathering, options));
+    end[0] = capacity_group_stray_row();
+    end[1] = (struct field){"targets", .type = &target_list, .max = GATHER_MAX_TARGETS, .members = entry};
+    return general;
+}
+
+static bool read_config(struct gathering *gathering, struct error *error)
+{
+    struct sender_options *options = &gathering->options;
+    struct textfile file;
+    if (!settings_load(options->config, &file, error))
+        return false;
+    const bool is_list = host_list_is_likely(file.text);
+    bool done = settings_parse(options->config, file.text, gather_settings(), gathering, error);
+    if (!done && is_list)
+        error_format(error, "%s is a list of hosts, not a configuration; give it to --hosts-file",
+                     options->config);
+    if (done && settings_is_empty(file.text))
+        done = error_set(error, "%s has no settings", options->config);
+    textfile_free(&file);
+    if (!done)
+        return false;
+    apply_flags(gathering);
+    return !*options->hosts_file || options_has(&options->given, "hosts-file") ||
+           settings_resolve(options->config, options->hosts_file, error);
+}
+
+static bool take_row(void *context, const struct host_list_row *row, struct error *error)
+{
+    static const struct field name = {.max = TARGET_NAME_SIZE};
+    if (!has_room(context, error))
+        return false;
+    struct target_options *options = &add_target(context, FROM_LIST, row->line)->options;
+    return (!*row->name || field_text.parse(&name, row->name, options->name, error)) &&
+           target_options_set_host(options, row->host, error);
+}
+
+static bool is_standard_input(const struct sender_options *options)
+{
+    return strcmp(options->hosts_file, "-") == 0;
+}
+
+static const char *list_name(const struct sender_options *options)
+{
+    return is_standard_input(options) ? "standard input" : options->hosts_file;
+}
+
+static bool parse_list(struct gathering *gathering, const char *text, struct error *error)
+{
+    const char *name = list_name(&gathering->options);
+    /* That is what a save that failed leaves behind. A list that is meant to name no host has a comment. */
+    if (!text[strspn(text, " \t\n")])
+        return error_set(error, "%s is empty, and so names no hosts", name);
+    if (host_list_parse(name, text, take_row, gathering, error))
+        return true;
+    if (strchr(text, '=') && strchr(text, '{'))
+        text_append(error->text, sizeof error->text, " (a configuration is given to --config)");
+    return false;
+}
+
+static bool read_list(struct gathering *gathering, const char *piped, struct error *error)
+{
+    const struct sender_options *options = &gathering->options;
+    struct textfile file;
+    if (piped) {
+        gathering->piped_hosts = memory_check(strdup(piped));
+        return parse_list(gathering, piped, error);
+    }
+    if (!(is_standard_input(options) ? textfile_read_fd(&file, STDIN_FILENO, SETTINGS_MAX_SIZE, error)
+                                     : textfile_read(&file, options->hosts_file, SETTINGS_MAX_SIZE, error)))
+        return error_prefix(error, "cannot read the list of hosts %s: ", list_name(options));
+    textfile_make_utf8(&file);
+    if (options_has(&options->given, "hosts-file") && (is_standard_input(options) || !S_ISREG(file.mode)))
+        gathering->piped_hosts = memory_check(strdup(file.text));
+    const bool done = parse_list(gathering, file.text, error);
+    textfile_free(&file);
+    return done;
+}
+
+bool gather_targets(struct gathering *gathering, const char *piped_hosts, struct error *error)
+{
+    const struct sender_options *options = &gathering->options;
+    if ((*options->config && !read_config(gathering, error)) ||
+        (*options->hosts_file && !read_list(gathering, piped_hosts, error)))
+        return false;
+    for (size_t i = 0; i < options->given.operand_count; i++)
+        if (!has_room(gathering, error) ||
+            !target_options_set_host(&add_target(gathering, FROM_COMMAND_LINE, 0)->options,
+                                     options->given.operands[i], error))
+            return false;
+    if (!gathering->count && *options->hosts_file)
+        return error_set(error, "%s names no hosts", list_name(options));
+    return gathering->count ||
+           error_set(error, "%s names no targets: targets = ( { host = \"192.0.2.1\"; } );", options->config);
+}
+
+void gather_free(struct gathering *gathering)
+{
+    for (size_t i = 0; i < gathering->count; i++)
+        planned_release(gathering->targets[i]);
+    free(gathering->targets);
+    free(gathering->piped_hosts);
+}
+
+const char *gather_file_of(const struct sender_options *options, const struct planned_target *target)
+{
+    if (target->origin == FROM_COMMAND_LINE)
+        return NULL;
+    return target->origin == FROM_CONFIG ? options->config : list_name(options);
+}

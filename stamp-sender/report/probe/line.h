@@ -1,0 +1,25 @@
+/* Figures as words for people: single cells, and the lines that stand for a target. */
+#ifndef SENDER_REPORT_PROBE_LINE_H
+#define SENDER_REPORT_PROBE_LINE_H
+
+#include "stamp-sender/figures/capacity_log.h"
+#include "stamp-sender/probe/target.h"
+
+/* Safe to show on a terminal. */
+struct words text_name(const struct target *target);
+
+/* At most 9 characters; "-" if it is unknown. */
+struct words text_delay(int64_t nanos);
+
+/* At most 6 characters; "-" for a negative ratio. */
+struct words text_percent(double ratio);
+
+/* "99.98 Mbit/s", perhaps after "at least". */
+struct words text_capacity(double rate, bool lower_bound);
+
+/* Each begins with the target's name, and has no line end. `occasion` follows the name. */
+struct error line_of_interval(const struct target *target, const struct summary *summary);
+struct error line_of_totals(const struct target *target, const struct summary *summary, const char *occasion);
+struct error line_of_capacity(const struct target *target, const struct capacity_brief *brief);
+
+#endif
