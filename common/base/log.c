@@ -64,6 +64,10 @@ static void finish(void)
 
 void log_spool(bool drops)
 {
+    if (to_stderr.spool) {
+        spool_adjust(&to_stderr, SPOOL_SIZE, drops);
+        return;
+    }
     to_stderr = (struct spool_feed){
         .spool = spool_of(STDERR_FILENO), .bound = SPOOL_SIZE, .drops = drops, .resumed = tell_dropped};
     atexit(finish);

@@ -9,7 +9,7 @@ void log_init(const char *program);
 
 /*
  * From now on messages go through a spool, which is emptied at the exit. If it `drops`, no message waits for
- * the reader: beyond 256 KB they are left out, and counted. Call it before there are other threads.
+ * the reader: beyond 256 KB they are left out, and counted. Call it first before there are other threads.
  */
 void log_spool(bool drops);
 

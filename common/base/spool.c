@@ -32,8 +32,9 @@ struct block {
 struct spool {
     spool_sink *sink;
     int fd;
-    bool started, flushing;
-    struct block *first, *last;
+    bool started;
+    struct block *first, *last; /* ready to be written */
+    struct block *growing;      /* follows those, or is NULL */
     pthread_cond_t filled, written;
     int64_t waited, waited_for_block; /* in a hurry */
     int failure;
@@ -83,7 +84,6 @@ static void write_first(struct spool *spool)
     struct block *block = spool->first;
     struct spool_feed *feed = block->feed;
     spool->first = block->next;
-    spool->flushing &= spool->first != NULL;
     pthread_mutex_unlock(&lock);
     const int failure = spool->sink(spool->fd, block->text, block->size);
     pthread_mutex_lock(&lock);
@@ -112,7 +112,7 @@ static void *run(void *context)
     struct spool *spool = context;
     pthread_mutex_lock(&lock);
     for (;;) {
-        if (spool->first && (spool->flushing || spool->first->next))
+        if (spool->first)
             write_first(spool);
         else
             pthread_cond_wait(&spool->filled, &lock);
@@ -158,15 +158,20 @@ static int64_t monotonic_time(void)
 
 static void flush(struct spool *spool)
 {
-    spool->flushing = spool->first != NULL;
-    if (spool->flushing)
-        pthread_cond_signal(&spool->filled);
+    if (!spool->growing)
+        return;
+    *(spool->first ? &spool->last->next : &spool->first) = spool->growing;
+    spool->last = spool->growing;
+    spool->growing = NULL;
+    pthread_cond_signal(&spool->filled);
 }
 
 /* Waits until no more than `most` octets of the feed are queued. False if it gives up. */
 static bool await_reader(const struct spool_feed *feed, size_t most)
 {
     struct spool *spool = feed->spool;
+    if (feed->queued > most)
+        flush(spool);
     while (feed->queued > most && !spool->started && spool->first)
         write_first(spool);
     while (feed->queued > most) {
@@ -175,7 +180,6 @@ static bool await_reader(const struct spool_feed *feed, size_t most)
             return false;
         const int64_t began = monotonic_time();
         const int64_t until = began + HURRY_INTERVAL;
-        flush(spool);
         const bool in_vain = pthread_cond_timedwait(
             &spool->written, &lock, &(struct timespec){(time_t)(until / NANOS_S), (long)(until % NANOS_S)});
         const int64_t waited = hurries ? monotonic_time() - began : 0;
@@ -189,18 +193,16 @@ static bool await_reader(const struct spool_feed *feed, size_t most)
 static bool add_line(struct spool_feed *feed, const char *line, size_t size)
 {
     struct spool *spool = feed->spool;
-    struct block *block = spool->first ? spool->last : NULL;
-    if (!block || block->feed != feed || block->size + size > PIPE_BUF) {
-        /* Not memory_new(), which logs when it fails. */
-        block = malloc(sizeof *block + MAX(size, PIPE_BUF));
-        if (!block)
-            return false;
+    if (spool->growing && (spool->growing->feed != feed || spool->growing->size + size > PIPE_BUF))
+        flush(spool);
+    /* Not memory_resize(), which logs when it fails. */
+    struct block *block =
+        realloc(spool->growing, sizeof *block + (spool->growing ? spool->growing->size : 0) + size);
+    if (!block)
+        return false;
+    if (!spool->growing)
         *block = (struct block){.feed = feed};
-        if (spool->first)
-            pthread_cond_signal(&spool->filled);
-        *(spool->first ? &spool->last->next : &spool->first) = block;
-        spool->last = block;
-    }
+    spool->growing = block;
     memcpy(block->text + block->size, line, size);
     block->size += size;
     block->lines++;
@@ -237,10 +239,11 @@ void spool_flush(struct spool *spool)
     pthread_mutex_unlock(&lock);
 }
 
-void spool_set_bound(struct spool_feed *feed, size_t bound)
+void spool_adjust(struct spool_feed *feed, size_t bound, bool drops)
 {
     pthread_mutex_lock(&lock);
     feed->bound = bound;
+    feed->drops = drops;
     pthread_mutex_unlock(&lock);
 }
 

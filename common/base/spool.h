@@ -50,7 +50,7 @@ bool spool_put(struct spool_feed *feed, const char *text, size_t size);
 /* Less than a pipe's page of text is written only after this call. */
 void spool_flush(struct spool *spool);
 
-void spool_set_bound(struct spool_feed *feed, size_t bound);
+void spool_adjust(struct spool_feed *feed, size_t bound, bool drops);
 bool spool_is_behind(const struct spool_feed *feed);
 
 /* The number of lines that were dropped so far. */

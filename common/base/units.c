@@ -13,10 +13,10 @@ struct unit {
     int64_t scale;
 };
 
-/* Largest first: a value is printed in the first unit that suits it. */
+/* A value is printed in the first unit that suits it, so those after the smallest are only read. */
 static const struct unit duration_units[] = {
     {"h", NANOS_HOUR}, {"m", NANOS_MINUTE}, {"s", NANOS_S},          {"ms", NANOS_MS}, {"us", NANOS_US},
-    {"ns", 1},         {"", NANOS_S},       {"\xc2\xb5s", NANOS_US}, {NULL, 0},
+    {"ns", 1},         {"", NANOS_S},       {"\xc2\xb5s", NANOS_US}, {"d", NANOS_DAY}, {NULL, 0},
 };
 static const struct unit rate_units[] = {
     {"G", 1000000000}, {"M", 1000000}, {"k", 1000},   {"g", 1000000000},
@@ -62,7 +62,7 @@ static bool parse_scaled(const char *text, const struct unit *unit, const char *
 
 bool units_parse_duration(const char *text, int64_t *nanos, struct error *error)
 {
-    return parse_scaled(text, duration_units, "a duration (such as 0.5 or 10ms; units: ns us ms s m h)",
+    return parse_scaled(text, duration_units, "a duration (such as 0.5 or 10ms; units: ns us ms s m h d)",
                         nanos, error);
 }
 

@@ -72,6 +72,10 @@ enum { MAX_CONNECTIONS = 64, MAX_FROM_ONE_ADDRESS = 16, IDLE_SECONDS = 10, BLOCK
 
 #define RETRY_INTERVAL NANOS_S
 
+/* The library sends a block a call. A loop that ticks comes round too seldom for that, so it gets this long.
+ */
+#define SLICE (500 * NANOS_US)
+
 struct http {
     struct loop *loop;
     struct page page;
@@ -80,18 +84,20 @@ struct http {
     struct loop_watch watch;
     struct loop_timer timer;
     struct address address;
-    struct loop_timer retry; /* while the interface of a link-local address is missing */
+    uint32_t bound_scope;
+    struct loop_timer retry;
 };
 
 static ssize_t read_page(void *context, uint64_t position, char *buffer, size_t room)
 {
     struct page_reader *reader = context;
-    const struct bytes part = bytes_slice(page_reader_peek(reader), 0, room);
-    if (!part.size)
-        return MHD_CONTENT_READER_END_OF_STREAM;
-    memcpy(buffer, part.data, part.size);
-    page_reader_skip(reader, part.size);
-    return (ssize_t)part.size;
+    size_t filled = 0;
+    for (struct bytes part; (part = bytes_slice(page_reader_peek(reader), 0, room - filled)).size;
+         filled += part.size) {
+        memcpy(buffer + filled, part.data, part.size);
+        page_reader_skip(reader, part.size);
+    }
+    return filled ? (ssize_t)filled : MHD_CONTENT_READER_END_OF_STREAM;
 }
 
 static void free_reader(void *context)
@@ -122,8 +128,12 @@ static void run(void *context, int64_t now)
 {
     struct http *http = context;
     MHD_UNSIGNED_LONG_LONG milliseconds;
-    mhd.run(http->daemon);
-    const bool timed = mhd.get_timeout(http->daemon, &milliseconds) == MHD_YES;
+    const int64_t until = clock_monotonic() + SLICE;
+    bool timed;
+    do {
+        mhd.run(http->daemon);
+        timed = mhd.get_timeout(http->daemon, &milliseconds) == MHD_YES;
+    } while (timed && !milliseconds && clock_monotonic() < until);
     loop_set_timer(http->loop, &http->timer,
                    timed ? clock_monotonic() + (int64_t)milliseconds * NANOS_MS : NANOS_NEVER);
 }
@@ -175,13 +185,17 @@ static int bind_socket(const struct address *address, struct error *error)
     return -1;
 }
 
-static bool listen_or_wait(struct http *http, struct error *error)
+/* The interface of a link-local address may be missing, or be made anew, so that is looked at again and
+ * again. */
+static bool follow_address(struct http *http, struct error *error)
 {
     struct address address = http->address;
-    if (!address_settle(&address, error)) {
+    if (address.scope)
         loop_set_timer(http->loop, &http->retry, clock_monotonic() + RETRY_INTERVAL);
+    if (!address_settle(&address, error) || (http->acceptor.loop && address.scope == http->bound_scope))
         return true;
-    }
+    acceptor_stop(&http->acceptor);
+    http->bound_scope = address.scope;
     const int fd = bind_socket(&address, error);
     return fd >= 0 && acceptor_start(&http->acceptor, http->loop, fd, error);
 }
@@ -189,16 +203,17 @@ static bool listen_or_wait(struct http *http, struct error *error)
 static void retry(void *context, int64_t now)
 {
     struct http *http = context;
+    const uint32_t tried = http->bound_scope;
     struct error error;
-    if (!listen_or_wait(http, &error))
-        log_error("cannot serve metrics on %s: %s", address_text(&http->address).text, error.text);
+    if (!follow_address(http, &error) && http->bound_scope != tried)
+        log_event("cannot serve metrics on %s: %s", address_text(&http->address).text, error.text);
 }
 
 static bool start(struct http *http, struct error *error)
 {
-    if (!load_library(error) || !listen_or_wait(http, error))
+    if (!load_library(error) || !follow_address(http, error))
         return false;
-    if (http->retry.position)
+    if (!http->acceptor.loop)
         log_warning("%s yet; serving metrics when there is", error->text);
     http->daemon =
         mhd.start_daemon(MHD_USE_EPOLL | MHD_USE_NO_LISTEN_SOCKET, 0, NULL, NULL, answer, http,

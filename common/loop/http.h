@@ -1,5 +1,4 @@
-/* Serves one page at /metrics, from a loop that it never holds up for longer than one part of the page takes.
- */
+/* Serves one page at /metrics, from a loop that it holds up for about a millisecond at a time. */
 #ifndef LOOP_HTTP_H
 #define LOOP_HTTP_H
 

@@ -1,5 +1,6 @@
 #include "net/address.h"
 
+#include "base/log.h"
 #include "base/units.h"
 #include "net/zone.h"
 
@@ -131,6 +132,9 @@ bool prefix_parse(const char *text, struct prefix *prefix, struct error *error)
     if (text[end] && (!units_parse_number(text + end + 1, &length, error) || length < 0 || length > bits))
         return error_set(error, "'%.60s' needs a prefix length from 0 to %d", text, (int)bits);
     prefix->length = (unsigned)length;
+    if (prefix->address.scope && !zone_index(prefix->address.scope))
+        log_warning("there is no interface '%s'; '%.60s' matches nothing until there is",
+                    zone_name(prefix->address.scope).text, text);
     const struct address network = network_of(prefix->address, prefix->length);
     return address_same_ip(&network, &prefix->address) ||
            error_set(error, "'%.60s' has bits set beyond its length (did you mean %s/%u?)", text,

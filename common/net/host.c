@@ -90,6 +90,9 @@ bool host_check_literal(const struct host *host, int family, struct error *error
 
 bool host_check_name(const struct host *host, struct error *error)
 {
+    if (host->literal.family == AF_UNSPEC && strchr(host->name, '.') &&
+        !host->name[strspn(host->name, "0123456789.-")])
+        return error_set(error, "bad host '%.80s': give each address of a range by itself", host->name);
     for (const char *label = host->name; host->literal.family == AF_UNSPEC && *label;
          label += *label == '.') {
         size_t length = 0;

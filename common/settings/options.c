@@ -172,7 +172,7 @@ bool options_answer(const struct options_program *program, const struct options_
         for (const struct options_section *section = program->sections; section->title; section++)
             print_section(section->title, section->fields);
         print_section("General", general_fields);
-        printf("\nDurations take ns us ms s m h (default s); rates take k M G bit/s (default M).\nSee %s.\n",
+        printf("\nDurations take ns us ms s m h d (default s), and rates k M G bit/s (default M).\nSee %s.\n",
                program->manual);
     } else if (given->version) {
         printf("%s %s\n%s", program->name, STAMP_VERSION, FEATURES_LACKING);

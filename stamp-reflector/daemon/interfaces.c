@@ -3,6 +3,7 @@
 #include "base/log.h"
 #include "net/link.h"
 #include "net/zone.h"
+#include "stamp-reflector/worker/listener.h"
 
 #include <unistd.h>
 
@@ -14,6 +15,22 @@ static bool any_is_bound(const struct config_listeners *listeners)
     return false;
 }
 
+/* Our sockets would share a port with another daemon too. That can be tried unless we hold the port
+ * ourselves. */
+static bool is_port_free(const struct status *parts, size_t index, struct error *error)
+{
+    const struct config_listener *entry = &parts->listeners->entries[index];
+    for (size_t i = 0; i < parts->listeners->count; i++) {
+        const struct config_listener *other = &parts->listeners->entries[i];
+        const struct udp *udp = worker_socket(parts->workers[0], i);
+        if (udp && udp_has_port(udp) && other->port == entry->port &&
+            other->address.family == entry->address.family &&
+            (!*other->interface || strcmp(other->interface, entry->interface) == 0))
+            return true;
+    }
+    return listener_check(entry, true, error);
+}
+
 /* A socket is bound to an interface's number, and one that is deleted and made again has another. */
 static void rebind(const struct status *parts, size_t index)
 {
@@ -21,8 +38,13 @@ static void rebind(const struct status *parts, size_t index)
     size_t moved = 0;
     bool appeared = false;
     struct error error;
-    for (size_t i = 0; *entry->interface && if_nametoindex(entry->interface) && i < parts->worker_count;
-         i++) {
+    if (!*entry->interface || !if_nametoindex(entry->interface))
+        return;
+    if (!is_port_free(parts, index, &error)) {
+        log_event("%s", error.text);
+        return;
+    }
+    for (size_t i = 0; i < parts->worker_count; i++) {
         const struct udp *udp = worker_socket(parts->workers[i], index);
         if (!udp || !udp_is_off_interface(udp, entry->interface))
             continue;

@@ -33,7 +33,7 @@ static const char allowed[] =
     "epoll_create1 epoll_ctl epoll_wait epoll_pwait poll ppoll ppoll_time64 eventfd2 timerfd_create "
     "timerfd_settime "
     "timerfd_settime64 "
-    "bind connect accept4 shutdown getsockname getpeername getsockopt setsockopt send sendto sendmsg "
+    "bind listen connect accept4 shutdown getsockname getpeername getsockopt setsockopt send sendto sendmsg "
     "sendmmsg recv "
     "recvfrom recvmsg recvmmsg recvmmsg_time64";
 

@@ -36,9 +36,9 @@ struct words listener_lack(const struct config_listener *entry)
     return (struct words){""};
 }
 
-bool listener_check(const struct config *config, const struct config_listener *entry, struct error *error)
+bool listener_check(const struct config_listener *entry, bool may_wait, struct error *error)
 {
-    if (try_socket(entry, config->is_service, error))
+    if (try_socket(entry, may_wait, error))
         return false;
     if (!*entry->interface || if_nametoindex(entry->interface))
         return true;

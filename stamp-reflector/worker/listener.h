@@ -27,7 +27,7 @@ struct listener {
  * Whether the address is free. Check all before opening any: workers and overlapping listeners share their
  * port, and would share it with another daemon too.
  */
-bool listener_check(const struct config *config, const struct config_listener *entry, struct error *error);
+bool listener_check(const struct config_listener *entry, bool may_wait, struct error *error);
 
 /* The interface or address that this host lacks for the listener, in words; empty if it lacks nothing. */
 struct words listener_lack(const struct config_listener *entry);

@@ -110,7 +110,7 @@ static bool watch_frames(struct worker *worker, const struct config *config, boo
 static bool open_sockets(struct worker *worker, const struct config *config, bool first, struct error *error)
 {
     for (size_t i = 0; first && i < worker->port_count; i++)
-        if (!listener_check(config, &config->listeners.entries[i], error))
+        if (!listener_check(&config->listeners.entries[i], config->is_service, error))
             return false;
     for (size_t i = 0; i < worker->port_count; i++) {
         struct port *port = &worker->ports[i];

@@ -132,7 +132,8 @@ static void gather(struct running *running, uint32_t finished)
             parts[i] = &flow_transfer(running->flows[i])->subintervals[running->gathered];
         if (running->gathered >= phase->preamble) {
             phase_add(phase, parts);
-            running->client->measured(running->client, phase);
+            if (running->client->measured)
+                running->client->measured(running->client, phase);
         }
     }
 }
@@ -186,7 +187,7 @@ static bool run_flows(struct capacity_client *client, const struct handshake *ha
     }
     for (size_t i = running.count + 1; i < phase->flow_count; i++)
         udp_close(sockets[i]);
-    if (running.count == phase->flow_count)
+    if (running.count == phase->flow_count && client->began)
         client->began(client, phase);
 
     loop_on_wake(client->loop, flows_changed, &running);
@@ -225,8 +226,10 @@ bool capacity_client_run(struct capacity_client *client, bool upstream, int64_t 
     client->plan.door_count = 1;
     client->plan.modifiers = handshake.plan.modifiers;
     describe(phase, client, &handshake, sockets);
-    if (!run_flows(client, &handshake, sockets, phase))
-        return false;
-    verdict_conclude(phase, &client->options->capacity_test);
-    return true;
+    const bool able = run_flows(client, &handshake, sockets, phase);
+    if (able)
+        verdict_conclude(phase, &client->options->capacity_test);
+    if (client->ended)
+        client->ended(client, phase);
+    return able;
 }

@@ -13,9 +13,11 @@ struct capacity_client {
     struct handshake_plan plan; /* after the first handshake, its one door is the server's */
     bool interrupted;           /* whoever sets this also stops the loop */
 
-    /* Called when a phase has begun, and for each sub-interval as it ends. */
+    /* Called when a phase has begun, for each sub-interval as it ends, and after its load. Any may be NULL.
+     */
     void (*began)(struct capacity_client *client, const struct phase *phase);
     void (*measured)(struct capacity_client *client, const struct phase *phase);
+    void (*ended)(struct capacity_client *client, const struct phase *phase);
 };
 
 /* Runs one phase, at a fixed `rate` unless that is 0. Returns false on a local error, which is in

@@ -24,16 +24,11 @@ static struct {
     int64_t flushed_at;
 } outlet;
 
-static bool is_direct(void)
-{
-    return outlet.setup.mode == OUTLET_DIRECT;
-}
-
 static void flush(void *context, int64_t now)
 {
     struct error error;
     outlet.flushed_at = now;
-    if (!is_direct())
+    if (!outlet.setup.is_direct)
         spool_flush(outlet.feed.spool);
     else if (!output_flush(&error))
         loop_stop(outlet.setup.loop);
@@ -46,21 +41,20 @@ static void stop_loop(void *context)
 
 static void tell_resumed(uint64_t lines)
 {
-    log_event("standard output is read again; %" PRIu64 " line%s dropped", lines, text_plural(lines));
+    log_info("standard output is read again; %" PRIu64 " line%s dropped", lines, text_plural(lines));
 }
 
 bool outlet_open(const struct outlet_setup *setup, struct error *error)
 {
-    const bool drops = setup->mode == OUTLET_DROPPING;
     outlet.setup = *setup;
     outlet.flush_timer = (struct loop_timer){.expired = flush};
-    if (is_direct())
+    if (outlet.setup.is_direct)
         return true;
-    outlet.feed = (struct spool_feed){
-        .spool = spool_of(STDOUT_FILENO), .bound = LEAST_ROOM, .drops = drops, .resumed = tell_resumed};
+    outlet.feed =
+        (struct spool_feed){.spool = spool_of(STDOUT_FILENO), .bound = LEAST_ROOM, .resumed = tell_resumed};
     outlet.stream = memory_check(open_memstream(&outlet.piece, &outlet.piece_size));
     spool_on_failure(outlet.feed.spool, stop_loop, setup->loop);
-    log_spool(drops);
+    log_spool(true);
     return spool_start(outlet.feed.spool, error) && log_start(error);
 }
 
@@ -74,14 +68,17 @@ void outlet_close(void)
     outlet.stream = NULL;
 }
 
-void outlet_size_for(size_t targets)
+void outlet_adjust(size_t targets, bool drops)
 {
-    spool_set_bound(&outlet.feed, LEAST_ROOM + targets * ROOM_A_TARGET);
+    if (outlet.setup.is_direct)
+        return;
+    spool_adjust(&outlet.feed, LEAST_ROOM + targets * ROOM_A_TARGET, drops);
+    log_spool(drops);
 }
 
 FILE *outlet_stream(void)
 {
-    return is_direct() ? stdout : outlet.stream;
+    return outlet.setup.is_direct ? stdout : outlet.stream;
 }
 
 static void queue_piece(void)
@@ -91,13 +88,13 @@ static void queue_piece(void)
         return;
     fflush(outlet.stream);
     if (!spool_put(&outlet.feed, memory_check(outlet.piece), (size_t)size))
-        log_event("standard output is not read in time, so lines are dropped; probing goes on");
+        log_warning("standard output is not read in time, so lines are dropped; probing goes on");
     rewind(outlet.stream);
 }
 
 void outlet_commit(void)
 {
-    if (!is_direct())
+    if (!outlet.setup.is_direct)
         queue_piece();
     if (!outlet.flush_timer.position)
         loop_set_timer(outlet.setup.loop, &outlet.flush_timer, outlet.flushed_at + FLUSH_INTERVAL);
@@ -137,7 +134,7 @@ void outlet_wind_down(void)
 
 bool outlet_finish(struct error *error)
 {
-    if (is_direct())
+    if (outlet.setup.is_direct)
         return output_flush(error);
     queue_piece();
     const uint64_t lost = spool_finish(&outlet.feed);

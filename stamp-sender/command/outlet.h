@@ -5,23 +5,18 @@
 #include "base/spool.h"
 #include "loop/loop.h"
 
-enum outlet_mode {
-    OUTLET_DIRECT,   /* the run waits for the reader, as ping does */
-    OUTLET_QUEUED,   /* it does so only once a queue is full */
-    OUTLET_DROPPING, /* it never does */
-};
-
 struct outlet_setup {
-    struct loop *loop; /* is stopped if a write fails, as nobody can read the results then */
-    enum outlet_mode mode;
+    struct loop *loop;    /* is stopped if a write fails, as nobody can read the results then */
+    bool is_direct;       /* there is no queue, and the run waits for its reader as ping does */
     struct error *ticker; /* if it is set, news is put there and is not logged */
 };
 
 bool outlet_open(const struct outlet_setup *setup, struct error *error);
 void outlet_close(void);
 
-/* Makes the queue long enough for a report of each target. */
-void outlet_size_for(size_t targets);
+/* Makes the queue long enough for a report of each target. Beyond it lines are dropped, or else the run
+ * waits. */
+void outlet_adjust(size_t targets, bool drops);
 
 /* What is written to this stream becomes one piece with outlet_commit(), which is kept or dropped as a whole.
  */

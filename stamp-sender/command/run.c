@@ -25,7 +25,7 @@ struct run {
     struct http *http;
     struct loop_timer progress_timer;
     size_t progress_serial; /* of the next target whose figures so far are to be shown */
-    bool had_terminal;
+    int terminals;          /* how many of the two output streams were one at the start */
 };
 
 static void review(void *context)
@@ -54,7 +54,7 @@ static void show_progress(void *context, int64_t began)
             loop_set_timer(run->slots.loop, &run->progress_timer, now + PACING_SLICE);
             return;
         }
-        const struct summary summary = target_summary(target, PERIOD_RUN);
+        const struct summary summary = target_summary_so_far(target);
         log_info("%s", line_of_totals(target, &summary, "so far").text);
         run->slots.report->summary(outlet_stream(), target, &summary, SUMMARY_PROGRESS);
         outlet_commit();
@@ -62,10 +62,15 @@ static void show_progress(void *context, int64_t began)
     run->progress_serial = 0;
 }
 
+static int count_terminals(void)
+{
+    return isatty(STDOUT_FILENO) + isatty(STDERR_FILENO);
+}
+
 /* Then SIGHUP means what it says, and nobody is left to see the results. */
 static bool has_lost_terminal(const struct run *run)
 {
-    return run->had_terminal && !run->http && !isatty(STDOUT_FILENO);
+    return !run->http && count_terminals() < run->terminals;
 }
 
 static void caught(void *context, int number)
@@ -124,20 +129,13 @@ static bool start_targets(struct slots *slots, const struct plan *plan, struct e
     return true;
 }
 
-static enum outlet_mode outlet_mode_for(const struct plan *plan)
-{
-    if (plan_is_long_running(plan))
-        return OUTLET_DROPPING;
-    return plan_is_monitor(plan) ? OUTLET_QUEUED : OUTLET_DIRECT;
-}
-
 static bool start(struct run *run, const struct run_setup *setup, struct error *error)
 {
     const struct plan *plan = setup->task->plan;
     struct slots *slots = &run->slots;
+    const bool is_like_ping = plan_is_like_ping(plan);
     const struct outlet_setup outlet = {
-        .loop = slots->loop, .mode = outlet_mode_for(plan), .ticker = setup->ticker};
-    const bool reloads = plan_is_monitor(plan) || plan_serves_metrics(plan);
+        .loop = slots->loop, .is_direct = is_like_ping, .ticker = setup->ticker};
     raise_file_limit();
     if (!outlet_open(&outlet, error) || !slots_init(slots, error) || !slots_vet(plan, NULL, error) ||
         !serve_metrics(run, plan, error) || !start_targets(slots, plan, error))
@@ -146,8 +144,8 @@ static bool start(struct run *run, const struct run_setup *setup, struct error *
         slots->report->begin(outlet_stream());
     outlet_commit();
     loop_on_wake(slots->loop, review, run);
-    return loop_on_signal(slots->loop, SIGNALS_STOP | SIGNALS_QUIT | (reloads ? SIGNALS_HANGUP : 0), caught,
-                          run, error);
+    return loop_on_signal(slots->loop, SIGNALS_STOP | SIGNALS_QUIT | (is_like_ping ? 0 : SIGNALS_HANGUP),
+                          caught, run, error);
 }
 
 struct run *run_create(const struct run_setup *setup, struct error *error)
@@ -174,7 +172,7 @@ struct run *run_create(const struct run_setup *setup, struct error *error)
                                   .context = run};
     run->metrics = (struct metrics_source){.fleet = &run->slots.fleet, .output = outlet_feed()};
     run->progress_timer = (struct loop_timer){show_progress, run};
-    run->had_terminal = isatty(STDOUT_FILENO);
+    run->terminals = count_terminals();
     if (run->slots.loop && start(run, setup, error))
         return run;
     run_destroy(run);

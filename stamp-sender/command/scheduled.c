@@ -18,6 +18,8 @@
 #define DRAIN_MARGIN (100 * NANOS_MS)
 #define DRAIN_BROKEN NANOS_S
 
+enum { LOAD_BEGAN = -1 };
+
 struct scheduled_test {
     /* These belong to the test's thread until `is_over`. */
     struct tester tester; /* first, so that its client leads to the test */
@@ -27,24 +29,30 @@ struct scheduled_test {
     struct loop *monitor;
     struct loop_watch stop;
     bool upstream;
-    atomic_bool is_loading, is_over;
+    atomic_int
+        load_news; /* 0, LOAD_BEGAN, or the milliseconds in which the load that ended will have drained */
+    atomic_bool is_over;
 
     /* These are the monitor's. */
     struct slot *slot; /* NULL once it is gone */
     pthread_t thread;
-    bool has_thread, has_marked;
+    bool has_thread;
     int64_t began; /* Unix time */
 };
 
 static void load_began(struct capacity_client *client, const struct phase *phase)
 {
     struct scheduled_test *test = (struct scheduled_test *)client;
-    test->is_loading = true;
+    test->load_news = LOAD_BEGAN;
     loop_wake(test->monitor);
 }
 
-static void measured(struct capacity_client *client, const struct phase *phase)
+static void load_ended(struct capacity_client *client, const struct phase *phase)
 {
+    struct scheduled_test *test = (struct scheduled_test *)client;
+    const int64_t longest = MIN(MAX(phase->total.rtt_max, 0), client->options->capacity_test.criteria.tmax);
+    test->load_news = (int)((2 * longest + (phase->valid ? DRAIN_MARGIN : DRAIN_BROKEN)) / NANOS_MS);
+    loop_wake(test->monitor);
 }
 
 static void stop_asked(void *context, unsigned events)
@@ -90,7 +98,7 @@ static struct scheduled_test *start_test(struct slot *slot)
     test->tester.client = (struct capacity_client){.options = options,
                                                    .timestamping = slot->slots->timestamping,
                                                    .began = load_began,
-                                                   .measured = measured};
+                                                   .ended = load_ended};
     test->tester.addresses = (struct host_addresses){1, {*target_address(slot->member.target)}};
     test->upstream = slot->timetable.way == WAY_UP;
     test->result =
@@ -146,13 +154,12 @@ static void conclude(const struct scheduled_test *test, int64_t now)
     report(test, &brief);
 }
 
-static int64_t drain_time(const struct capacity_result *result)
+static void follow_load(const struct scheduled *scheduled)
 {
-    int64_t longest = 0;
-    for (size_t i = 0; i < result->phase_count; i++)
-        longest = MAX(longest, result->phases[i].total.rtt_max);
-    return 2 * MIN(longest, result->options->capacity_test.criteria.tmax) +
-           (capacity_result_error(result) ? DRAIN_BROKEN : DRAIN_MARGIN);
+    const int news = atomic_exchange(&scheduled->test->load_news, 0);
+    if (news)
+        slots_set_load(scheduled->slots,
+                       news == LOAD_BEGAN ? NANOS_NEVER : clock_monotonic() + news * NANOS_MS);
 }
 
 static void end_test(struct scheduled *scheduled)
@@ -160,11 +167,9 @@ static void end_test(struct scheduled *scheduled)
     struct scheduled_test *test = scheduled->test;
     if (test->has_thread)
         pthread_join(test->thread, NULL);
-    const int64_t now = clock_monotonic();
-    if (test->is_loading)
-        slots_set_load(scheduled->slots, now + drain_time(&test->result));
+    follow_load(scheduled);
     if (test->slot)
-        conclude(test, now);
+        conclude(test, clock_monotonic());
     if (test->stop.fd >= 0)
         close(test->stop.fd);
     tester_free_result(&test->result);
@@ -199,13 +204,10 @@ static void start_if_due(void *context, int64_t now)
 
 void scheduled_review(struct scheduled *scheduled)
 {
-    struct scheduled_test *test = scheduled->test;
-    if (test && test->is_over) {
+    if (scheduled->test && scheduled->test->is_over)
         end_test(scheduled);
-    } else if (test && test->is_loading && !test->has_marked) {
-        test->has_marked = true;
-        slots_set_load(scheduled->slots, NANOS_NEVER);
-    }
+    else if (scheduled->test)
+        follow_load(scheduled);
     scheduled->timer.expired = start_if_due;
     scheduled->timer.context = scheduled;
     if (!scheduled->test)
@@ -221,6 +223,8 @@ void scheduled_forget(struct scheduled *scheduled, const struct slot *slot)
         end_test(scheduled);
         return;
     }
+    if (slot)
+        outlet_tell(slot->planned->options.name, "its capacity test is broken off");
     test->slot = NULL;
     eventfd_write(test->stop.fd, 1);
 }

@@ -26,7 +26,7 @@ static bool is_name(const struct slot *slot)
 /* A ping-like run keeps the address that it began with. */
 static bool follows_name(const struct slot *slot)
 {
-    return is_name(slot) && (plan_is_monitor(slot->slots->plan) || plan_serves_metrics(slot->slots->plan));
+    return is_name(slot) && !plan_is_like_ping(slot->slots->plan);
 }
 
 static void take_event(struct target *target, const struct probe_event *event)
@@ -289,7 +289,7 @@ struct slot *slot_create(struct slots *slots, struct planned_target *planned, si
                           .attempt_timer = {attempt, slot}};
     slot->member.target =
         target_create(&slots->targets, &planned->options, planned->key ? planned->key->hmac : NULL, slot);
-    session_set_load(&slot->member.target->session, slots->loaded_until);
+    slot->member.target->session.loaded_until = slots->loaded_until;
     slots->unfinished++;
     if (!capacity)
         return slot;
@@ -365,12 +365,13 @@ void slots_follow(struct slots *slots, const struct plan *plan)
     slots->targets.intervals =
         !slots->is_live && (options->report_interval || (plan_is_monitor(plan) && !options->quiet));
     pacing_reset(slots->loop, slots->ticks);
-    outlet_size_for(plan->count);
+    outlet_adjust(plan->count, plan_is_long_running(plan));
 }
 
 void slots_set_load(struct slots *slots, int64_t until)
 {
+    const int64_t now = clock_monotonic();
     slots->loaded_until = until;
     for (size_t i = 0; i < slots->fleet.count; i++)
-        session_set_load(&slots->fleet.members[i]->target->session, until);
+        session_set_load(&slots->fleet.members[i]->target->session, now, until);
 }

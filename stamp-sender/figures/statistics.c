@@ -172,6 +172,7 @@ static void settle(struct statistics *statistics, const struct sample *sample)
     counts->new_ports += sample->new_port;
     if (sample->fate == SAMPLE_ANSWERED) {
         statistics->burst = 0;
+        counts->beyond_pending += counts->pending && !sample->loaded;
         add_reply(statistics, sample);
     } else {
         counts->lost++;
@@ -265,9 +266,14 @@ struct summary statistics_summary(const struct statistics *statistics)
     return summary;
 }
 
+uint64_t summary_decided(const struct summary *summary)
+{
+    return summary->counts.received + summary->counts.lost - summary->counts.beyond_pending;
+}
+
 double summary_loss_ratio(const struct summary *summary)
 {
-    const uint64_t decided = summary->counts.received + summary->counts.lost;
+    const uint64_t decided = summary_decided(summary);
     return decided ? (double)summary->counts.lost / (double)decided : -1;
 }
 

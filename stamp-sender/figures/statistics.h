@@ -11,7 +11,8 @@ enum direction { FORWARD, REVERSE, DIRECTIONS };
 /* Plain counts, which a summary repeats. */
 struct counts {
     uint64_t received, lost, unsent;
-    uint64_t pending; /* under way when the run was interrupted */
+    uint64_t pending;        /* under way when the run was interrupted */
+    uint64_t beyond_pending; /* answered without load, but sent after one of those */
     uint64_t duplicates, duplicated_requests, late;
     uint64_t reordered, reordered_reverse;
     uint64_t bursts, longest_burst;
@@ -87,6 +88,12 @@ struct summary statistics_summary(const struct statistics *statistics);
 
 /* The cheap part of a summary: the counts by direction. */
 void statistics_split(const struct statistics *statistics, struct summary *summary);
+
+/*
+ * The probes that a share of loss is taken of. After an interruption, the replies that followed a pending
+ * probe are not among them, as the losses between those are not known yet.
+ */
+uint64_t summary_decided(const struct summary *summary);
 
 /* Lost of those decided, from 0 to 1; negative if none is. */
 double summary_loss_ratio(const struct summary *summary);

@@ -84,9 +84,14 @@ uint32_t window_next_sequence(const struct window *window)
     return window->next;
 }
 
+uint32_t window_unsettled(const struct window *window)
+{
+    return window->next - window->settled;
+}
+
 uint32_t window_room(const struct window *window)
 {
-    return window->mask + 1 - (window->next - window->settled);
+    return window->mask + 1 - window_unsettled(window);
 }
 
 /* A sample that may yet be improved waits until the probe after it is decided, unless none will come. */
@@ -313,10 +318,12 @@ void window_flush(struct window *window, bool abandon)
     settle(window, true);
 }
 
-void window_mark_loaded(struct window *window)
+void window_mark_loaded(struct window *window, int64_t since)
 {
-    for (uint32_t sequence = window->waiting; sequence != window->next; sequence++)
-        slot(window, sequence)->loaded |= slot(window, sequence)->fate == SAMPLE_PENDING;
+    for (uint32_t sequence = window->waiting; sequence != window->next; sequence++) {
+        struct sample *sample = slot(window, sequence);
+        sample->loaded |= sample->fate == SAMPLE_PENDING && sample->sent_at > since;
+    }
 }
 
 void window_change_reflector(struct window *window)

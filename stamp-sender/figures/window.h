@@ -79,8 +79,11 @@ void window_expire(struct window *window, int64_t now);
 /* No probe will follow for now: settles the answered ones, and with `abandon` gives up the pending ones. */
 void window_flush(struct window *window, bool abandon);
 
-/* Marks the probes under way as loaded. */
-void window_mark_loaded(struct window *window);
+/* Marks the probes under way as loaded, as far as they were sent after the monotonic time `since`. */
+void window_mark_loaded(struct window *window, int64_t since);
+
+/* The probes that have been sent, but not handed on. */
+uint32_t window_unsettled(const struct window *window);
 
 /* The next replies come from another clock. */
 void window_change_reflector(struct window *window);

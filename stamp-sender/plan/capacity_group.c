@@ -57,11 +57,13 @@ static const struct field *members(void)
 {
     static const struct field_type key_file = {.shape = FIELD_TEXT, .parse = parse_key_file};
     static const struct field_type probe_port = {.shape = FIELD_NUMBER, .parse = parse_probe_port};
-    static struct field table[OPTIONS_MAX] = {{"every", .type = &field_duration,
-                                               .offset = offsetof(struct planned_capacity, every),
-                                               .min = NANOS_S, .max = 365 * NANOS_DAY}};
-    if (table[1].name)
+    static struct field table[OPTIONS_MAX];
+    /* Targets that are in use point into it, so it is filled only once. */
+    if (table[0].name)
         return table;
+    table[0] =
+        (struct field){"every", .type = &field_duration, .offset = offsetof(struct planned_capacity, every),
+                       .min = NANOS_S, .max = 365 * NANOS_DAY};
     field_copy(field_copy(table + 1, target_path_fields, offsetof(struct planned_capacity, options.target)),
                capacity_fields, offsetof(struct planned_capacity, options.capacity_test));
     for (struct field *row = table; row->name; row++) {
@@ -116,15 +118,29 @@ int64_t capacity_group_length(const struct planned_capacity *capacity)
     return direction_length(&capacity->options) * (test->up == test->down ? 2 : 1);
 }
 
+/* Those of loaded_delay are the target's, but with the group's key. */
+static bool check_probes(const struct sender_options *options, struct error *error)
+{
+    struct target_options probes = options->target;
+    probes.size = 0;
+    return !options->capacity_test.loaded_delay || target_options_finish_probes(&probes, error) ||
+           error_prefix(error, "loaded_delay: ");
+}
+
 bool capacity_group_finish(struct planned_target *target, struct error *error)
 {
     struct sender_options *options = &target->capacity->options;
     if (options->capacity_test.loaded_delay == OWN_PORT)
         options->capacity_test.loaded_delay = target->options.port;
-    if (!target_options_finish(&options->target, error) || !capacity_plan_check(options, error)) {
+    if (!target_options_finish(&options->target, error) || !capacity_plan_check(options, error) ||
+        !check_probes(options, error)) {
         speak_of_settings(error);
         return false;
     }
+    const int64_t first_port = options->target.source_port;
+    if (first_port && target->options.source_port >= first_port &&
+        target->options.source_port < first_port + options->capacity_test.flows)
+        return error_set(error, "source port %d is in use by the probes", (int)target->options.source_port);
     return target->capacity->every >= direction_length(options) ||
            error_set(error, "every is %s, but one direction takes %s",
                      units_duration(target->capacity->every).text,

@@ -1,5 +1,6 @@
 #include "stamp-sender/plan/gather.h"
 
+#include "base/log.h"
 #include "base/memory.h"
 #include "stamp-sender/plan/capacity_group.h"
 #include "stamp-sender/plan/host_list.h"
@@ -62,12 +63,13 @@ static struct field *copy_target_rows(struct field *to, size_t offset)
 
 const struct field *gather_settings(void)
 {
-    static struct field entry[TARGET_FIELDS_MAX + 4] = {
-        {"name", .type = &field_text, .offset = offsetof(struct planned_target, options.name),
-         .max = TARGET_NAME_SIZE},
-        {"host", .type = &host_field, .offset = offsetof(struct planned_target, options)},
-    };
+    static struct field entry[TARGET_FIELDS_MAX + 4];
     static struct field general[TARGET_FIELDS_MAX + 10];
+    entry[0] =
+        (struct field){"name", .type = &field_text, .offset = offsetof(struct planned_target, options.name),
+                       .max = TARGET_NAME_SIZE};
+    entry[1] =
+        (struct field){"host", .type = &host_field, .offset = offsetof(struct planned_target, options)};
     *copy_target_rows(entry + 2, offsetof(struct planned_target, options)) = capacity_group_row();
     struct field *end = copy_target_rows(general, offsetof(struct gathering, options.target));
     end = field_copy(end, sender_monitor_fields, offsetof(struct gathering, options));
@@ -97,16 +99,6 @@ static bool read_config(struct gathering *gathering, struct error *error)
            settings_resolve(options->config, options->hosts_file, error);
 }
 
-static bool take_row(void *context, const struct host_list_row *row, struct error *error)
-{
-    static const struct field name = {.max = TARGET_NAME_SIZE};
-    if (!has_room(context, error))
-        return false;
-    struct target_options *options = &add_target(context, FROM_LIST, row->line)->options;
-    return (!*row->name || field_text.parse(&name, row->name, options->name, error)) &&
-           target_options_set_host(options, row->host, error);
-}
-
 static bool is_standard_input(const struct sender_options *options)
 {
     return strcmp(options->hosts_file, "-") == 0;
@@ -115,6 +107,22 @@ static bool is_standard_input(const struct sender_options *options)
 static const char *list_name(const struct sender_options *options)
 {
     return is_standard_input(options) ? "standard input" : options->hosts_file;
+}
+
+static bool take_row(void *context, const struct host_list_row *row, struct error *error)
+{
+    static const struct field name = {.max = TARGET_NAME_SIZE};
+    const struct gathering *gathering = context;
+    const struct words word = text_words("%.*s", (int)strcspn(row->name, " "), row->name);
+    struct address address;
+    if (!strstr(row->host, word.text) && !strchr(word.text, '%') && address_parse(word.text, &address, error))
+        log_warning("%s:%u: %s is taken for the name of the host %s; the host comes first, one a line",
+                    list_name(&gathering->options), row->line, word.text, row->host);
+    if (!has_room(context, error))
+        return false;
+    struct target_options *options = &add_target(context, FROM_LIST, row->line)->options;
+    return (!*row->name || field_text.parse(&name, row->name, options->name, error)) &&
+           target_options_set_host(options, row->host, error);
 }
 
 static bool parse_list(struct gathering *gathering, const char *text, struct error *error)

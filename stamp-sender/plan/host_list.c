@@ -11,7 +11,7 @@
 
 /* The columns of one line, in a copy of it. */
 struct cells {
-    char *first, *second;
+    char *host, *name;
 };
 
 static char *skip_blanks(char *text)
@@ -27,16 +27,17 @@ static char *trim(char *text)
     return skip_blanks(text);
 }
 
-/* Copying from a page or a document leaves no-break spaces behind. */
+/* Copying from a page or a document leaves no-break spaces behind, and spaces and marks of no width. */
 static void blank_odd_spaces(char *line)
 {
-    char *out = line;
-    for (const char *in = line; *in; in++) {
-        const bool is_odd = strncmp(in, "\xc2\xa0", 2) == 0;
-        in += is_odd;
-        *out++ = (char)(is_odd ? ' ' : *in);
+    static const char *const odd[] = {"\u00a0", "\u200b", "\u200e", "\u200f", "\ufeff"};
+    for (size_t i = 0; i < COUNT_OF(odd); i++) {
+        for (char *at = line; (at = strstr(at, odd[i]));) {
+            const char *rest = at + strlen(odd[i]);
+            *at++ = ' ';
+            memmove(at, rest, strlen(rest) + 1);
+        }
     }
-    *out = '\0';
 }
 
 /* Copies what stands in the quotes at `*at` to `cell`, where two quotes are one. */
@@ -61,46 +62,66 @@ static bool is_comment(const char *at, bool in_column)
                       : strchr(BLANKS, at[-1]) != NULL);
 }
 
-/* `separator` is what came after the host: a blank, a tab, a comma or a semicolon. */
-static bool take_name(const char *at, char separator, char *name, struct error *error)
+/* `separator` is what came after the first cell: a blank, a tab, a comma or a semicolon. */
+static bool take_second(const char *at, char separator, char *cell, struct error *error)
 {
     const bool in_column = separator != ' ';
     const bool is_quoted = *at == '"';
-    if (is_quoted && !take_quoted(&at, name, error))
+    if (is_quoted && !take_quoted(&at, cell, error))
         return false;
     for (const char *start = at; !is_quoted && *at && !(in_column && *at == separator); at++) {
         if ((at == start || strchr(BLANKS, at[-1])) && is_comment(at, in_column))
             break;
-        *name++ = (char)(*at == '\t' ? ' ' : *at);
+        *cell++ = (char)(*at == '\t' ? ' ' : *at);
     }
     at += strspn(at, BLANKS SEPARATORS "\"");
     return !*at || *at == '#' ||
            error_set(error,
-                     "'%.40s' stands after the name; a line has a host and a name, which is put in "
+                     "'%.40s' is one column too many; a line has a host and a name, which is put in "
                      "double quotes if it holds the separator",
                      at);
 }
 
-/* Both cells come as zeros, each with room for the line. */
-static bool split(const char *at, struct cells cells, struct error *error)
+/* A host ends at a blank. A name that stands before it may hold blanks, if a separator follows. */
+static size_t first_length(const char *at, bool is_name)
 {
+    if (*at == '#')
+        return strlen(at);
+    size_t length = 0;
+    while (is_name && !strchr("\t" SEPARATORS, at[length]) && !(length && is_comment(at + length, true)))
+        length++;
+    return is_name && at[length] && at[length] != '#' ? length : strcspn(at, BLANKS SEPARATORS "#");
+}
+
+/* Both cells come as zeros, each with room for the line. With `name_first`, they are filled in reverse. */
+static bool split(const char *at, bool name_first, struct cells cells, struct error *error)
+{
+    char *first = name_first ? cells.name : cells.host;
     at += strspn(at, BLANKS);
     if (*at == '"') {
-        if (!take_quoted(&at, cells.first, error))
+        if (!take_quoted(&at, first, error))
             return false;
     } else {
-        const size_t length = *at == '#' ? strlen(at) : strcspn(at, BLANKS SEPARATORS "#");
-        memcpy(cells.first, at, length);
+        const size_t length = first_length(at, name_first);
+        memcpy(first, at, length);
         at += length;
     }
-    if (*at == '#' || *skip_blanks(cells.first) == '#')
+    if (*skip_blanks(first) == '#') {
+        *first = '\0';
         return true;
+    }
     const size_t blanks = strspn(at, BLANKS);
     char separator = memchr(at, '\t', blanks) ? '\t' : ' ';
     at += blanks;
+    if (name_first && (!*at || *at == '#') && separator == ' ') { /* a lone word is the host */
+        memcpy(cells.host, first, strlen(first));
+        *first = '\0';
+    }
+    if (*at == '#')
+        return true;
     if (*at && strchr(SEPARATORS, *at))
         separator = *at++;
-    return take_name(at + strspn(at, BLANKS), separator, cells.second, error);
+    return take_second(at + strspn(at, BLANKS), separator, name_first ? cells.host : cells.name, error);
 }
 
 static bool is_among(const char *const *words, const char *text, size_t length)
@@ -113,7 +134,7 @@ static bool is_among(const char *const *words, const char *text, size_t length)
 
 enum heading { HEADING_NONE, HEADING_HOST_FIRST, HEADING_NAME_FIRST };
 
-/* A first row that names the columns. It is compared without its blanks, separators and quotes. */
+/* A row that names the columns. It is compared without its blanks, separators and quotes. */
 static enum heading heading_of(const char *line)
 {
     static const char *const hosts[] = {"host", "hosts",     "hostname", "address",
@@ -140,25 +161,6 @@ static enum heading heading_of(const char *line)
     return HEADING_NONE;
 }
 
-/* With the name first, the host is what follows the last separator. It is moved to the front. */
-static void turn_round(char *line, char *spare)
-{
-    size_t end = strlen(line);
-    while (end && strchr(BLANKS SEPARATORS, line[end - 1]))
-        end--;
-    size_t start = end;
-    while (start && !strchr(BLANKS SEPARATORS, line[start - 1]))
-        start--;
-    if (!start || line[strspn(line, BLANKS "\"")] == '#')
-        return;
-    memcpy(spare, line, start);
-    memmove(line, line + start, end - start);
-    line[end - start] = spare[start - 1];
-    memcpy(line + end - start + 1, spare, start - 1);
-    line[end] = '\0';
-    memset(spare, 0, start);
-}
-
 struct reading {
     host_list_take *take;
     void *context;
@@ -172,24 +174,25 @@ static bool read_row(struct reading *reading, char *line, struct cells cells, st
     struct host host;
     blank_odd_spaces(line);
     /* Excel's way to state the separator. */
-    if (!reading->has_begun && strncasecmp(line + (*line == '"'), "sep=", strlen("sep=")) == 0)
+    if (strncasecmp(line + (*line == '"'), "sep=", strlen("sep=")) == 0)
         return true;
-    if (!reading->has_begun && (reading->heading = heading_of(line)) != HEADING_NONE) {
+    /* Lists that were joined have headings further down too. There a lone word is a host. */
+    const enum heading heading = heading_of(line);
+    if (heading != HEADING_NONE && (!reading->has_begun || strpbrk(line, SEPARATORS))) {
+        reading->heading = heading;
         reading->has_begun = true;
         return true;
     }
-    if (reading->heading == HEADING_NAME_FIRST)
-        turn_round(line, cells.first);
-    if (!split(line, cells, error))
+    if (!split(line, reading->heading == HEADING_NAME_FIRST, cells, error))
         return false;
     const struct host_list_row row = {
-        .line = reading->line, .host = trim(cells.first), .name = trim(cells.second)};
-    if (*row.host == '#' || (!*row.host && !*row.name))
+        .line = reading->line, .host = trim(cells.host), .name = trim(cells.name)};
+    if (!*row.host && !*row.name)
         return true;
     reading->has_begun = true;
     if (!*row.host)
-        return error_set(error, "'%.40s' has no host before it", row.name);
-    if (*row.name == '=' || *row.name == '{')
+        return error_set(error, "'%.40s' has no host", row.name);
+    if ((*row.name == '=' || *row.name == '{') && strcspn(line, "={") < strcspn(line, SEPARATORS))
         return error_set(error, "that is a setting, not a host");
     return host_parse(row.host, &host, error) && host_check_name(&host, error) &&
            reading->take(reading->context, &row, error);

@@ -12,7 +12,7 @@ bool plan_is_long_running(const struct plan *plan)
     for (size_t i = 0; i < plan->count; i++)
         if (plan->targets[i]->waits)
             return true;
-    return plan_serves_metrics(plan);
+    return false;
 }
 
 bool plan_waits(const struct plan *plan, const struct target_options *options)
@@ -67,7 +67,12 @@ static bool finish_target(const struct plan *plan, struct keys *keys, struct pla
         return error_prefix(error, "capacity: ");
     if (!target->waits)
         return target_options_find_interfaces(options, error);
-    return target->origin != FROM_COMMAND_LINE || host_check_name(&options->host, error);
+    if (host_check_name(&options->host, error))
+        return true;
+    /* Stored configurations have been read with such names, and must stay readable. */
+    if (target->origin == FROM_CONFIG)
+        log_warning("%s:%u: %s", plan->options.config, target->line, error->text);
+    return target->origin == FROM_CONFIG;
 }
 
 static bool finish_targets(const struct plan *plan, struct error *error)

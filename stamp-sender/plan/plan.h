@@ -36,7 +36,13 @@ static inline bool plan_is_monitor(const struct plan *plan)
     return plan->count > 1 || *plan->options.config || *plan->options.hosts_file;
 }
 
-/* Whether it serves metrics, or is a monitor of which some target has no end. */
+/* One host and no metrics: it neither queues its output, nor reloads, nor follows a name. */
+static inline bool plan_is_like_ping(const struct plan *plan)
+{
+    return !plan_is_monitor(plan) && !plan_serves_metrics(plan);
+}
+
+/* Whether some target waits, as the next function decides. */
 bool plan_is_long_running(const struct plan *plan);
 
 /* Whether a target with these options waits for what this host does not have yet. */

@@ -12,6 +12,9 @@ enum { SPARE_ONE_IN = 4, SPARE_PERIODIC = 6, SPARE_POISSON = 32 };
 /* So often a probe is sent off the schedule to find out the format of the timestamps. */
 enum { ODD_PROBES = 3 };
 
+/* The news that our load has begun comes at most this much later than the load. */
+#define LOAD_NOTICE (20 * NANOS_MS)
+
 static void take_event(void *context, const struct probe_event *event)
 {
     struct session *session = context;
@@ -272,10 +275,12 @@ void session_keep_intervals(struct session *session, bool intervals)
     session->setup.intervals = intervals;
 }
 
-void session_set_load(struct session *session, int64_t until)
+void session_set_load(struct session *session, int64_t now, int64_t until)
 {
+    /* A probe that has been out for much longer than a round trip was lost before the load. */
+    const int64_t usual = MAX(tally_spread(&session->statistics[PERIOD_RUN].elapsed).mean, 0);
     session->loaded_until = until;
-    window_mark_loaded(session->window);
+    window_mark_loaded(session->window, now - 2 * usual - LOAD_NOTICE);
 }
 
 void session_change_reflector(struct session *session)

@@ -82,7 +82,7 @@ void session_receive_foreign(struct session *session, const struct datagram *dat
 void session_keep_intervals(struct session *session, bool intervals);
 
 /* Our own load is on the path until the monotonic time `until`. That also concerns the probes under way. */
-void session_set_load(struct session *session, int64_t until);
+void session_set_load(struct session *session, int64_t now, int64_t until);
 
 /* The next replies come from another reflector. */
 void session_change_reflector(struct session *session);

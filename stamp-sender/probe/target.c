@@ -249,3 +249,11 @@ struct summary target_summary(struct target *target, enum period period)
     endpoint_count_drops(&target->endpoint);
     return statistics_summary(&target->session.statistics[period]);
 }
+
+struct summary target_summary_so_far(struct target *target)
+{
+    struct summary summary = target_summary(target, PERIOD_RUN);
+    summary.counts.pending += window_unsettled(target->session.window);
+    summary.sent += window_unsettled(target->session.window);
+    return summary;
+}

@@ -92,4 +92,7 @@ void target_report_trouble(struct target *target, const uint32_t *sequence, stru
 
 struct summary target_summary(struct target *target, enum period period);
 
+/* Of the whole run, with the probes that are not yet final as pending. */
+struct summary target_summary_so_far(struct target *target);
+
 #endif

@@ -39,19 +39,25 @@ def configuration(rig: Rig, names: list[str], interval: str) -> str:
 
 
 def reloads(rig: Rig, count: int) -> None:
-    """Each reload replaces half of 1,000 targets, and is followed by SIGQUIT."""
+    """Each reload replaces half of 1,000 targets, and is followed by SIGQUIT and a scrape."""
     kept = [f"kept{i}" for i in range(500)]
     config = rig.file(configuration(rig, kept + [f"first{i}" for i in range(500)], "100ms"))
-    process = rig.client.spawn(*CLIENT_CORE, SENDER, "-q", "--config", config, "--format", "json")
+    process = rig.client.spawn(
+        *CLIENT_CORE, SENDER, "-q", "--config", config, "--format", "json", "--metrics", ":9863"
+    )
     time.sleep(3)
-    times = []
+    times, scrapes = [], []
     for turn in range(count):
         config.write_text(configuration(rig, kept + [f"t{turn}-{i}" for i in range(500)], "100ms"))
         began = time.monotonic()
         rig.reload(process)
         times.append(time.monotonic() - began)
         process.signal(signal.SIGQUIT)
-        time.sleep(2)
+        time.sleep(1)
+        began = time.monotonic()
+        rig.client.run("curl", "-sSf", "--noproxy", "*", "http://127.0.0.1:9863/metrics")
+        scrapes.append(time.monotonic() - began)
+        time.sleep(1)
     memory = memory_kb(process.pid, "Rss") / 1024
     by_name = rig.finish(process).by_name
     sent = sum(by_name[name]["sent"] for name in kept)
@@ -62,6 +68,7 @@ def reloads(rig: Rig, count: int) -> None:
         "none, 32 MB",
         not spoiled and memory <= 32,
     )
+    row("a scrape of them", f"{max(scrapes):.2f} s at most", "1 s", max(scrapes) <= 1)
 
 
 def watch(rig: Rig, targets: int, interval: str, seconds: int) -> tuple[float, list[int]]:

@@ -133,6 +133,28 @@ def test_the_reflector_waits_for_its_listeners(namespace, flags, config, target)
     await_log(test, "so far")
 
 
+def test_two_reflectors_do_not_share_a_port_that_both_waited_for(namespace):
+    client, server = namespace(), namespace()
+    first, second = (Reflector(server, "-I", "eth0", "-l", "0.0.0.0", "--threads", 2) for _ in range(2))
+    second.process.pause()
+    hosts.link(client, server, 1)
+    first.await_log("now listening")
+    second.process.resume()
+    second.await_log("already in use")
+    assert second.status()["listen"][0]["waiting"]
+
+
+def test_metrics_follow_an_interface_that_is_made_anew(namespace):
+    client, server = namespace(), namespace()
+    Reflector(server, "--metrics", "[fe80::9%eth0]:9862")
+    curl = "curl", "-sfm1", "--noproxy", "*", "http://[fe80::9%25eth0]:9862/metrics"
+    for _ in range(2):
+        hosts.link(client, server, 1)
+        server.sh("ip addr add fe80::9/64 dev eth0 nodad")
+        wait_until(lambda: client.run(*curl, check=False).stdout, "the metrics")
+        client.sh("ip link del eth0")
+
+
 def test_a_port_that_may_never_be_had_is_an_error_though_the_interface_is_awaited(namespace):
     unprivileged = "setpriv", "--bounding-set=-net_bind_service", "--inh-caps=-all"
     done = namespace().run(

@@ -5,7 +5,7 @@ import pytest
 from programs import measure, on_loopback, sender, write
 
 WANTED = [("127.0.0.1", "Zürich, Hall 3"), ("127.0.0.2", "127.0.0.2"), ("127.0.0.3", "rack #3")]
-TYPED = '# sites\n\n  127.0.0.1   Zürich, Hall 3  # the first\n\t127.0.0.2\u00a0\n127.0.0.3 "rack #3"'
+TYPED = '# sites\n\n  127.0.0.1   Zürich, Hall 3  # the first\n\t127.0.0.2\u200b\u00a0\n127.0.0.3 "rack #3"'
 SAVED = '127.0.0.1,"Zürich, Hall 3"\r\n127.0.0.2,\r\n,\r\n127.0.0.3,rack #3\r\n'
 SEMICOLONS = "127.0.0.1;Zürich, Hall 3;;\r\n127.0.0.2;;;\r\n127.0.0.3;rack #3;;\r\n"
 QUOTED = '"host","name"\n"127.0.0.1","Zürich, Hall 3"\n"127.0.0.2",""\n"127.0.0.3", "rack #3"\n'
@@ -17,8 +17,9 @@ FORMS = {
     "CSV with a heading": ("IP Address,Name\r\n" + SAVED).encode("cp1252"),
     "semicolons": ("sep=;\r\nAdresse;Name\r\n" + SEMICOLONS).encode("cp1252"),
     "Unicode text": ("host\tname\r\n" + SEMICOLONS.replace(";", "\t")).encode("utf-16"),
+    "two joined": 'name,host\n"Zürich, Hall 3",127.0.0.1\nhost;name\n127.0.0.2\n127.0.0.3;rack #3'.encode(),
     "all quoted": QUOTED.encode(),
-    "name first": 'name,host\n"Zürich, Hall 3",127.0.0.1\n,127.0.0.2\nrack #3,127.0.0.3\n'.encode(),
+    "name first": 'name,host\n"Zürich, Hall 3", 127.0.0.1 # in May\n127.0.0.2\nrack #3,127.0.0.3'.encode(),
 }
 
 
@@ -56,7 +57,9 @@ def test_a_list_joins_the_other_targets_and_takes_their_settings(local):
         ("a.test\nb*.test\n", ":2: bad host 'b*.test'"),
         ("a.test\nb.test:99999\n", ":2: bad host 'b.test:99999': the port"),
         ("a.test\n224.0.0.1\n", ":2: host 224.0.0.1 is a multicast"),
-        ("a.test,one,two\n", ":1: 'two' stands after the name"),
+        ("a.test,one,two\n", ":1: 'two' is one column too many"),
+        ("name,host\nParis office,\n", ":2: 'Paris office' has no host"),
+        ("192.0.2.1-5\n", ":1: bad host '192.0.2.1-5': give each address"),
         ('a.test,"one\n', ":1: a quote is not closed"),
         ("a.test\n,nameless\n", ":2: 'nameless' has no host"),
         ("a.test x\nb.test\nc.test x\n", ":3: two targets are called 'x'; in a configuration or a list"),
@@ -83,6 +86,12 @@ def test_a_bad_line_is_named(local, text, words):
 def test_a_list_given_to_config_gets_a_pointer(local, text):
     done = sender(local, "--config", write(local, text))
     assert done.returncode == 2 and "--hosts-file" in done.stderr
+
+
+@pytest.mark.parametrize("text", ["Berlin,192.0.2.1", "192.0.2.9 192.0.2.1 192.0.2.2"])
+def test_an_address_in_place_of_a_name_is_warned_of(local, text):
+    done = sender(local, "--check", "--hosts-file", write(local, text))
+    assert done.returncode == 0 and ":1: 192.0.2.1 is taken for the name" in done.stderr
 
 
 def test_a_broken_configuration_gets_no_pointer_and_a_second_list_is_refused(local):

@@ -328,3 +328,14 @@ def test_prometheus_scrapes_both_programs(exporters):
         dead = f'ALERTS{{alertname="{alert}", target="dead"}}'
         wait_until(lambda: prometheus.query(dead), alert)
     assert len(prometheus.query('ALERTS{alertname="StampTargetDown"}')) == 1
+
+
+def test_an_interruption_does_not_lower_the_share_of_loss(namespace):
+    host = namespace()
+    Reflector(host)
+    host.rule("input", "udp dport 862 @th,95,1 1 drop")
+    process = start(host, "-i", "5ms", "-W", "500ms", "127.0.0.1")
+    await_records(process, "lost", 20)
+    process.stop()
+    summary = finish(process).summary
+    assert summary["pending"] > 0 and 0.47 < summary["loss_ratio"] < 0.53

@@ -12,7 +12,18 @@ import time
 import pytest
 
 from hosts import wait_until
-from programs import REFLECTOR, SENDER, Reflector, await_log, await_metrics, metrics, of, on_loopback, write
+from programs import (
+    REFLECTOR,
+    SENDER,
+    Reflector,
+    await_log,
+    await_metrics,
+    metrics,
+    of,
+    on_loopback,
+    reload,
+    write,
+)
 
 DROPPED = 'stamp_sender_dropped_lines_total{stream="%s"}'
 
@@ -165,3 +176,14 @@ def test_a_reader_that_goes_away_ends_a_monitor(local, pipe):
     process = local.spawn(SENDER, "--report-interval", "10ms", *targets, stdout=pipe[1])
     pipe[0].close()
     assert process.wait() == 2 and "cannot write to standard output: broken pipe" in process.stderr
+
+
+def test_a_reload_can_make_a_monitor_long_running(namespace, pipe):
+    host = namespace()
+    reflector = Reflector(host)
+    config = write(host, 'count = 1000; interval = "100ms"; targets = ( { host = "127.0.0.1"; } );')
+    process = host.spawn(SENDER, "--format", "json", "--config", config, stdout=pipe[1])
+    wait_until(lambda: reflector.counter("replies"), "the start")
+    fleet(host, 8, 'metrics = ":9863";').rename(config)
+    reload(process)
+    await_metrics(host, 9863, lambda samples: samples[DROPPED % "stdout"] > 0, "dropped lines")

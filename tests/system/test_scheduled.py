@@ -15,6 +15,7 @@ from programs import (
     await_metrics,
     await_records,
     finish,
+    measure,
     metrics,
     of,
     reload,
@@ -145,6 +146,26 @@ def test_a_result_outlasts_a_reload_and_a_failure(namespace):
     assert int(rows[0]["capacity_bps"]) > 500_000 and rows[-1]["capacity_bps"] == "" != rows[-1]["failure"]
 
 
+def test_the_load_is_over_before_its_lost_delay_probes_are(namespace):
+    host = namespace()
+    reflector = Reflector(host, "--capacity")
+    group = f"capacity = {{ every = 1; {SHORT} down = true; rate = 1; loaded_delay = 9; }};"
+    start(host, "--config", write(host, configuration("127.0.0.1", 'timeout = "50s";', line=group)))
+    wait_until(lambda: reflector.counter("capacity_flows_ended_complete"), "the end of the load")
+    idle = of("line", "rtt_seconds_count")
+    before = metrics(host, 9863)[idle]
+    await_metrics(host, 9863, lambda samples: samples[idle] > before + 5, "probes without load")
+
+
+def test_a_probe_that_was_lost_before_a_test_is_not_loaded(namespace):
+    host = namespace()
+    Reflector(host, "--capacity")
+    group = f"capacity = {{ every = 2; {SHORT} down = true; rate = 1; }};"
+    config = configuration("127.0.0.1", "timeout = 3; duration = 3;", line=group, dead="port = 9;")
+    line, dead = measure(host, "--config", write(host, config)).of("summary")
+    assert 0 < dead["loaded"]["lost"] < line["loaded"]["sent"] + 15
+
+
 def test_a_reload_or_a_signal_breaks_a_test_off(namespace):
     host = namespace()
     reflector = Reflector(host, "--capacity")
@@ -164,13 +185,21 @@ def test_a_reload_or_a_signal_breaks_a_test_off(namespace):
     [
         ("", "duration = 3;", ":1: capacity: say how often"),
         ("", "every = 5;", "every is 5s, but one direction takes 10s"),
+        ("", 'every = "366d";', "366d is out of range (1s to 8760h)"),
         ("", 'every = "1h"; rate = 1; search = "fast";', "capacity: search is for a search, and rate is"),
         ("", 'every = "1h"; sign_status = true;', "sign_status needs a key (key_file)"),
         ("", 'every = "1h"; serach = "fast";', "the nearest valid name here is 'search'"),
+        (
+            'auth = true; key_file = "key";',
+            'every = 60; key_file = ""; loaded_delay = true;',
+            "loaded_delay: auth",
+        ),
+        ("source_port = 9;", "every = 60; source_port = 8; flows = 2;", "port 9 is in use by the probes"),
         ('capacity = { every = "1h"; };', 'every = "1h";', "belongs in the braces of each target"),
     ],
 )
 def test_a_bad_group_is_refused(local, general, group, words):
+    write(local, KEY).rename(local.directory / "key")
     config = configuration("192.0.2.1", general, line=f"capacity = {{ {group} }};")
     done = sender(local, "--check", "--config", write(local, config))
     assert done.returncode == 2 and words in done.stderr

@@ -76,6 +76,8 @@ struct error line_of_totals(const struct target *target, const struct summary *s
                  occasion, summary->sent, summary->counts.received,
                  text_percent(summary_loss_ratio(summary)).text);
     append_losses(&line, summary);
+    if (summary->counts.pending)
+        APPEND(&line, " pending=%" PRIu64, summary->counts.pending);
     APPEND(&line, " min=%s max=%s", text_delay(summary->rtt.min).text, text_delay(summary->rtt.max).text);
     append_delays(&line, target, summary);
     return line;

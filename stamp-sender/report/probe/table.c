@@ -89,7 +89,7 @@ static void print_sparkline(FILE *out, const struct trend *trend, const struct l
 /* Of the probes that were decided. A negative count is unknown. */
 static struct words share_text(const struct summary *summary, int64_t count)
 {
-    const uint64_t decided = summary->counts.received + summary->counts.lost;
+    const uint64_t decided = summary_decided(summary);
     return text_percent(count < 0 || !decided ? -1 : (double)count / (double)decided);
 }
 

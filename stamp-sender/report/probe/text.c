@@ -241,7 +241,7 @@ static void print_summary(FILE *out, const struct target *target, const struct s
     if (kind == SUMMARY_INTERVAL)
         print_dated(out, line_of_interval(target, summary));
     if (kind == SUMMARY_REMOVED)
-        print_dated(out, line_of_totals(target, summary, "removed"));
+        print_dated(out, line_of_totals(target, summary, "ended"));
     if (kind != SUMMARY_FINAL)
         return;
     fprintf(out, "\n--- %s STAMP statistics ---\n", text_name(target).text);
