@@ -59,8 +59,8 @@ static enum exit_status run(const struct sender_options *options)
     if (options->capacity)
         return test_capacity(options);
     memory_keep_small();
-    /* A reload that is asked for while the files are still being read waits for its turn. */
-    signals_catch(*options->config || *options->hosts_file ? SIGNALS_HANGUP : 0);
+    /* A signal that comes while the files are still being read waits for its turn. */
+    signals_catch(*options->config || *options->hosts_file ? SIGNALS_HANGUP | SIGNALS_QUIT : 0);
     struct run_task task = {.flags = options, .plan = plan_create(options, NULL, &error)};
     const enum exit_status status = task.plan ? probe(&task) : fail(&error);
     timestamping_destroy(task.timestamping);

@@ -20,32 +20,48 @@ enum {
 };
 
 struct distribution_page {
-    int64_t low;
-    int64_t width; /* of a bucket */
+    int64_t
+        middle; /* As a page is aligned to its size, the lowest bit that is set here tells that size too. */
     uint32_t counts[PAGE_BUCKETS];
 };
 
+static struct distribution_page page_around(int64_t value, int64_t width)
+{
+    return (struct distribution_page){.middle = (value & -(PAGE_BUCKETS * width)) + PAGE_BUCKETS / 2 * width};
+}
+
+/* Of a bucket. */
+static int64_t page_width(const struct distribution_page *page)
+{
+    return (page->middle & -page->middle) / (PAGE_BUCKETS / 2);
+}
+
+static int64_t page_low(const struct distribution_page *page)
+{
+    return page->middle - PAGE_BUCKETS / 2 * page_width(page);
+}
+
 static int64_t page_end(const struct distribution_page *page)
 {
-    return page->low + PAGE_BUCKETS * page->width;
+    return page_low(page) + PAGE_BUCKETS * page_width(page);
 }
 
 static bool is_fine_enough(const struct distribution_page *page, int64_t min)
 {
-    const int64_t from_zero = page->low >= 0 ? page->low : -page_end(page);
-    const int64_t from_min = MAX(page->low - min, LEAST_DISTANCE);
-    return page->width <= MIN(from_zero, from_min) / WIDTHS_A_DISTANCE;
+    const int64_t from_zero = page_low(page) >= 0 ? page_low(page) : -page_end(page);
+    const int64_t from_min = MAX(page_low(page) - min, LEAST_DISTANCE);
+    return page_width(page) <= MIN(from_zero, from_min) / WIDTHS_A_DISTANCE;
 }
 
 /* The widest page around `value` that fits before page `index` and after the one before that. */
 static struct distribution_page page_for(const struct distribution *distribution, int64_t value, size_t index)
 {
-    struct distribution_page page = {value & -(int64_t)PAGE_BUCKETS, 1};
+    struct distribution_page page = page_around(value, 1);
     for (;;) {
-        const struct distribution_page wider = {value & -(2 * page.width * PAGE_BUCKETS), 2 * page.width};
+        const struct distribution_page wider = page_around(value, 2 * page_width(&page));
         if (!is_fine_enough(&wider, distribution->tally.min) ||
-            (index > 0 && wider.low < page_end(&distribution->pages[index - 1])) ||
-            (index < distribution->page_count && page_end(&wider) > distribution->pages[index].low))
+            (index > 0 && page_low(&wider) < page_end(&distribution->pages[index - 1])) ||
+            (index < distribution->page_count && page_end(&wider) > page_low(&distribution->pages[index])))
             return page;
         page = wider;
     }
@@ -75,7 +91,7 @@ static void count_in(struct distribution *distribution, int64_t value, uint32_t 
         else
             end = middle;
     }
-    if (index == distribution->page_count || distribution->pages[index].low > value) {
+    if (index == distribution->page_count || page_low(&distribution->pages[index]) > value) {
         const struct distribution_page page = page_for(distribution, value, index);
         if (distribution->page_count == distribution->page_capacity)
             reserve(distribution, distribution->page_capacity + SPARE_PAGES);
@@ -84,7 +100,7 @@ static void count_in(struct distribution *distribution, int64_t value, uint32_t 
         distribution->pages[index] = page;
     }
     struct distribution_page *page = &distribution->pages[index];
-    page->counts[(value - page->low) / page->width] += count;
+    page->counts[(value - page_low(page)) / page_width(page)] += count;
 }
 
 /* Sorts the counts into the widest pages that today's minimum allows. */
@@ -97,7 +113,7 @@ static void merge_pages(struct distribution *distribution)
     for (const struct distribution_page *page = old; page < old + count; page++)
         for (int64_t bucket = 0; bucket < PAGE_BUCKETS; bucket++)
             if (page->counts[bucket])
-                count_in(distribution, page->low + bucket * page->width, page->counts[bucket]);
+                count_in(distribution, page_low(page) + bucket * page_width(page), page->counts[bucket]);
     free(old);
 }
 
@@ -168,7 +184,8 @@ static uint64_t walk(const struct distribution *distribution, uint64_t most, int
         const struct distribution_page *page = &distribution->pages[i];
         for (int64_t bucket = 0; bucket < PAGE_BUCKETS; bucket++) {
             const int64_t middle =
-                MAX(MIN(page->low + bucket * page->width + page->width / 2, tally->max), tally->min);
+                MAX(MIN(page_low(page) + bucket * page_width(page) + page_width(page) / 2, tally->max),
+                    tally->min);
             if (rank >= most || middle > limit)
                 return rank;
             rank += (uint64_t)page->counts[bucket] << distribution->thinning;
