@@ -2,7 +2,8 @@
 
 import pytest
 
-from programs import REFLECTOR, Reflector, measure, preload, sender
+import hosts
+from programs import REFLECTOR, Reflector, await_log, await_records, finish, measure, preload, sender, start
 
 TX_ON, TX_ONE_STEP, FILTER_ALL, FILTER_PTP = 1, 2, 1, 12
 SHIFT = 12000
@@ -175,3 +176,17 @@ def test_packets_on_another_interface_use_the_kernels(pair):
 )
 def test_abilities_in_words(pair, environment, words):
     assert words in " ".join(sender(pair[0], "--list-interfaces", env=environment).stdout.split())
+
+
+def test_a_nic_that_appears_later_is_set_up_then(namespace):
+    client, server = namespace(), namespace()
+    reflector = Reflector(server, *HARDWARE, "-I", "eth0", env=nic())
+    flags = "-i 10ms --resolve-interval 100ms --metrics :9863 --tlv timestamp-info -I eth0 198.18.1.2"
+    process = start(client, *HARDWARE, *flags.split(), env=nic())
+    await_log(process, "waiting for that")
+    hosts.link(client, server, 1)
+    reflector.await_log("NIC set")
+    await_records(process, "reply", 20)
+    process.stop()
+    summary = finish(process).summary
+    assert summary["timestamps"]["t4"] == summary["tlvs"]["timestamp_info"]["method_in"] == "hardware"
