@@ -37,11 +37,6 @@ static void review(void *context)
         loop_stop(run->slots.loop);
 }
 
-static void review_soon(void *context)
-{
-    loop_wake(((struct run *)context)->slots.loop);
-}
-
 static void show_progress(void *context, int64_t began)
 {
     struct run *run = context;
@@ -159,9 +154,7 @@ struct run *run_create(const struct run_setup *setup, struct error *error)
                                 .report = reports[task->plan->options.format],
                                 .every_probe = setup->every_probe,
                                 .is_live = setup->ticker != NULL,
-                                .history = setup->history,
-                                .changed = review_soon,
-                                .context = run};
+                                .history = setup->history};
     run->scheduled.slots = &run->slots;
     run->reload = (struct reload){.flags = task->flags,
                                   .plan = &task->plan,

@@ -75,7 +75,7 @@ static void take_finish(struct target *target)
     struct slot *slot = target->owner;
     cancel(slot);
     if (--slot->slots->unfinished == 0)
-        slot->slots->changed(slot->slots->context);
+        loop_wake(slot->slots->loop);
 }
 
 void slot_report(const struct slot *slot, enum summary_kind kind)
@@ -174,7 +174,7 @@ static bool open_target(struct slot *slot, const struct host_addresses *found, i
     }
     succeed(slot);
     if (slot->planned->capacity)
-        slots->changed(slots->context);
+        loop_wake(slots->loop);
     return true;
 }
 

@@ -10,14 +10,12 @@
 
 /* What the slots of a run share. Its owner sets the members up to the gap, and then calls slots_init(). */
 struct slots {
-    struct loop *loop;
+    struct loop *loop; /* is woken when a target with capacity tests has started, or the last has finished */
     struct timestamping *timestamping;
     const struct report *report;
     bool every_probe; /* each reply, loss and error is reported, not only an error that is new */
     bool is_live;     /* a table shows the targets, which therefore write no intervals */
     size_t history;   /* see struct session_setup */
-    void (*changed)(void *context); /* a target with capacity tests has started, or the last has finished */
-    void *context;
 
     const struct plan *plan;
     bool ticks;
