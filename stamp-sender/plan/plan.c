@@ -199,6 +199,7 @@ static void warn(const struct plan *plan)
 
 static bool finish(struct plan *plan, const struct plan *previous, struct error *error)
 {
+    plan->by_name = memory_new(plan->count, sizeof(struct planned_target *));
     if (!finish_targets(plan, error) || !sort_by_name(plan, error) || !check_source_ports(plan, error))
         return false;
     if (previous) {
@@ -212,18 +213,9 @@ static bool finish(struct plan *plan, const struct plan *previous, struct error 
 
 struct plan *plan_create(const struct sender_options *flags, const struct plan *previous, struct error *error)
 {
-    struct gathering gathering = {.options = *flags};
-    if (!gather_targets(&gathering, previous ? previous->piped_hosts : NULL, error)) {
-        gather_free(&gathering);
-        return NULL;
-    }
     struct plan *plan = memory_new(1, sizeof *plan);
-    *plan = (struct plan){.options = gathering.options,
-                          .count = gathering.count,
-                          .targets = gathering.targets,
-                          .by_name = memory_new(gathering.count, sizeof(struct planned_target *)),
-                          .piped_hosts = gathering.piped_hosts};
-    if (finish(plan, previous, error))
+    plan->options = *flags;
+    if (gather_targets(plan, previous ? previous->piped_hosts : NULL, error) && finish(plan, previous, error))
         return plan;
     plan_destroy(plan);
     return NULL;
@@ -233,8 +225,10 @@ void plan_destroy(struct plan *plan)
 {
     if (!plan)
         return;
-    gather_free(&(struct gathering){
-        .count = plan->count, .targets = plan->targets, .piped_hosts = plan->piped_hosts});
+    for (size_t i = 0; i < plan->count; i++)
+        planned_release(plan->targets[i]);
+    free(plan->targets);
+    free(plan->piped_hosts);
     free(plan->by_name);
     free(plan);
 }

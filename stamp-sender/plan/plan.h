@@ -5,13 +5,6 @@
 
 #include "stamp-sender/plan/planned.h"
 
-struct plan {
-    struct sender_options options; /* with the file's general settings; its target is what each starts from */
-    size_t count;
-    struct planned_target **targets, **by_name;
-    char *piped_hosts; /* see struct gathering */
-};
-
 /*
  * Flags override the file's general settings, and a target's own settings override both. A target that is the
  * same in `previous`, which may be NULL, is taken over from there.

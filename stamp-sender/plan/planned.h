@@ -37,6 +37,14 @@ struct planned_target {
     atomic_uint holders;
 };
 
+/* All targets of a run. gather.h reads them, and plan.h finishes them. */
+struct plan {
+    struct sender_options options; /* with the file's general settings; its target is what each starts from */
+    size_t count;
+    struct planned_target **targets, **by_name; /* the first holds each */
+    char *piped_hosts; /* the text of a list that cannot be read a second time, or NULL */
+};
+
 /* Each of these three returns it held once more. Reading a key returns NULL on failure. */
 struct planned_key *planned_key_read(const char *file, struct error *error);
 struct planned_key *planned_key_hold(struct planned_key *key);

@@ -4,6 +4,7 @@
 
 #include "stamp-sender/plan/gather.h"
 #include "stamp-sender/plan/host_list.h"
+#include "stamp-sender/plan/plan.h"
 
 enum { MOST_WORDS = 32 };
 
@@ -42,19 +43,18 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct fuzz_input input = {data, size};
     const uint8_t choice = fuzz_octet(&input);
     char *text = (char *)fuzz_take(&input, size, 1).data;
-    struct gathering gathering = {0};
+    struct plan *plan = memory_new(1, sizeof *plan);
     struct error error;
-    sender_options_parse(&gathering.options, 1, (char *[]){(char[]){"fuzz"}, NULL},
-                         &error); /* the defaults */
+    sender_options_parse(&plan->options, 1, (char *[]){(char[]){"fuzz"}, NULL}, &error); /* the defaults */
     if (choice < 128)
-        as_value(text, choice, &gathering.options);
+        as_value(text, choice, &plan->options);
     else if (choice < 192)
-        as_command_line(text, &gathering.options);
+        as_command_line(text, &plan->options);
     else if (choice < 224)
-        settings_parse("fuzz", text, gather_settings(), &gathering, &error);
+        settings_parse("fuzz", text, gather_settings(), plan, &error);
     else
         host_list_parse("fuzz", text, take_row, NULL, &error);
-    gather_free(&gathering);
+    plan_destroy(plan);
     free(text);
     return 0;
 }
