@@ -168,6 +168,8 @@ bool options_answer(const struct options_program *program, const struct options_
 {
     if (given->help) {
         printf("Usage: %s %s\n", program->name, program->usage);
+        if (program->examples)
+            printf("\n%s\n", program->examples);
         text_fold(stdout, "", 0, program->summary);
         for (const struct options_section *section = program->sections; section->title; section++)
             print_section(section->title, section->fields);

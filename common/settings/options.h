@@ -16,6 +16,7 @@ struct options_section {
 struct options_program {
     const char *name;
     const char *usage;                      /* what follows the name in the usage line */
+    const char *examples;                   /* whole lines, which follow the usage line; or NULL */
     const char *summary;                    /* one paragraph */
     const char *manual;                     /* such as "stamp-sender(1)" */
     const struct options_section *sections; /* ends with a row of zeros */

@@ -134,11 +134,17 @@ bool loaded_delay_begin(struct loaded_delay *delay, const struct host_addresses 
     return true;
 }
 
+static int64_t offset_of(const struct loaded_delay *delay, const struct probe *probe,
+                         const struct phase *phase)
+{
+    return probe->sent_at + delay->unix_offset - phase->origin;
+}
+
 /* The path is loaded in the sub-intervals that came near the highest rate, not while the search climbs. */
 static bool was_loaded(const struct loaded_delay *delay, const struct probe *probe, const struct phase *phase,
                        double highest)
 {
-    const int64_t since = probe->sent_at + delay->unix_offset - phase->origin;
+    const int64_t since = offset_of(delay, probe, phase);
     const int64_t index = since / phase_subinterval(phase);
     return since >= 0 && index < phase->count && phase->subintervals[index].rate >= 0.9 * highest;
 }
@@ -174,6 +180,31 @@ static struct medians summarize(const struct loaded_delay *delay, const struct p
     return medians;
 }
 
+static void make_series(const struct loaded_delay *delay, const struct phase *phase,
+                        struct loaded_delay_figures *figures)
+{
+    const size_t together = (delay->count + LOADED_DELAY_MOST_POINTS - 1) / LOADED_DELAY_MOST_POINTS;
+    figures->series = memory_new(LOADED_DELAY_MOST_POINTS, sizeof *figures->series);
+    for (size_t first = 0; first < delay->count; first += together) {
+        struct loaded_delay_point *point = &figures->series[figures->points++];
+        struct tally rtt = {0};
+        point->offset = offset_of(delay, &delay->probes[first], phase);
+        for (size_t i = first; i < MIN(first + together, delay->count); i++) {
+            point->sent++;
+            point->lost += delay->probes[i].lost;
+            tally_add(&rtt, delay->probes[i].rtt);
+        }
+        const struct spread spread = tally_spread(&rtt);
+        point->rtt_min = spread.min;
+        point->rtt_max = spread.max;
+    }
+}
+
+void loaded_delay_free_figures(struct loaded_delay_figures *figures)
+{
+    free(figures->series);
+}
+
 struct loaded_delay_figures loaded_delay_end(struct loaded_delay *delay, const struct phase *phase,
                                              const bool *interrupted)
 {
@@ -190,6 +221,7 @@ struct loaded_delay_figures loaded_delay_end(struct loaded_delay *delay, const s
         const struct medians idle = summarize(delay, NULL, &figures.idle);
         const struct medians loaded = summarize(delay, phase, &figures.loaded);
         figures.probed = true;
+        make_series(delay, phase, &figures);
         figures.up_growth = nanos_between(idle.up, loaded.up);
         figures.down_growth = nanos_between(idle.down, loaded.down);
         if (figures.idle.lost == figures.idle.sent)

@@ -5,6 +5,15 @@
 #include "stamp-sender/capacity/phase.h"
 #include "stamp-sender/figures/tally.h"
 
+enum { LOADED_DELAY_MOST_POINTS = 1000 };
+
+/* One probe; or in a test with more of them than points, some that followed each other. */
+struct loaded_delay_point {
+    int64_t offset; /* when the first was sent, from the start of the first sub-interval */
+    uint32_t sent, lost;
+    int64_t rtt_min, rtt_max; /* or NANOS_UNKNOWN */
+};
+
 struct loaded_delay_figures {
     bool probed;
     struct words trouble; /* why there are no figures, or empty */
@@ -13,7 +22,11 @@ struct loaded_delay_figures {
         struct spread rtt;
     } idle, loaded;
     int64_t up_growth, down_growth; /* of the median one-way delay; or NANOS_UNKNOWN */
+    struct loaded_delay_point *series;
+    size_t points;
 };
+
+void loaded_delay_free_figures(struct loaded_delay_figures *figures);
 
 /* "up", "down", "both" or "neither"; NULL if it is not known. */
 const char *loaded_delay_queue(const struct loaded_delay_figures *figures);

@@ -69,6 +69,7 @@ void tester_free_result(struct capacity_result *result)
 {
     for (size_t i = 0; i < result->phase_count; i++)
         phase_free(&result->phases[i]);
+    loaded_delay_free_figures(&result->delay);
 }
 
 /* An activation is refused without a reason, and the usual one is a lack of room. */

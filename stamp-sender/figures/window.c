@@ -150,14 +150,15 @@ static bool may_hide_queue(const struct sample *sample, int64_t moved)
            moved > CORRECTION_UNQUEUED;
 }
 
-static const struct sample *apply_follow_up(struct window *window, const struct answer *answer)
+static struct correction apply_follow_up(struct window *window, const struct answer *answer)
 {
+    const struct correction none = {0};
     struct sample *sample =
         known(window, window->by_number[answer->follow_up_number & window->mask].sequence);
     if (answer->follow_up_time == NANOS_UNKNOWN || answer->new_format || !sample ||
         sample->fate != SAMPLE_ANSWERED || sample->number != answer->follow_up_number ||
         is_settled(window, sample) || sample->corrected)
-        return NULL;
+        return none;
     struct sample better = *sample;
     better.t3 = answer->follow_up_time;
     better.t3_method = answer->follow_up_method;
@@ -167,14 +168,14 @@ static const struct sample *apply_follow_up(struct window *window, const struct 
     /* A reply that is still in a queue has no timestamp yet, and then the Follow-Up repeats its T3. */
     if (moved == 0 || may_hide_queue(sample, moved)) {
         sample->followed_up = !sample->excludes_queues;
-        return NULL;
+        return none;
     }
     if (moved < -CORRECTION_BACK || moved > CORRECTION_FORWARD ||
         sample_raw_delays(&better).rtt == NANOS_UNKNOWN)
-        return NULL;
+        return none;
     better.queued_there = moved >= SAMPLE_QUEUED;
     *sample = better;
-    return sample;
+    return (struct correction){sample, moved};
 }
 
 static void fill(struct sample *sample, const struct answer *answer)
@@ -225,7 +226,7 @@ static bool note_number(struct window *window, const struct sample *sample)
 
 static void take_first(struct window *window, struct sample *sample, const struct answer *answer)
 {
-    const struct sample *corrected = apply_follow_up(window, answer);
+    const struct correction correction = apply_follow_up(window, answer);
     fill(sample, answer);
     sample->fate = SAMPLE_ANSWERED;
     sample->sent_after = window->next - 1 - sample->sequence;
@@ -236,7 +237,7 @@ static void take_first(struct window *window, struct sample *sample, const struc
     note_number(window, sample);
     judge_order(window, sample);
     clock_offset_judge(&window->offset, sample);
-    emit(window, (struct probe_event){.kind = PROBE_ANSWERED, .sample = sample, .corrected = corrected});
+    emit(window, (struct probe_event){.kind = PROBE_ANSWERED, .sample = sample, .correction = correction});
     settle(window, false);
 }
 
@@ -260,7 +261,6 @@ static void take_another(struct window *window, struct sample *sample, const str
     }
     emit(window, (struct probe_event){.kind = late ? PROBE_LATE : PROBE_DUPLICATE,
                                       .sample = &copy,
-                                      .corrected = NULL,
                                       .new_number = new_number,
                                       .after_settling = is_settled(window, sample)});
 }

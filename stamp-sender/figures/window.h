@@ -9,6 +9,11 @@
 #include "stamp/packet.h"
 #include "udp/departure.h"
 
+struct correction {
+    const struct sample *sample; /* the earlier one whose T3 was set right, or NULL */
+    int64_t moved;               /* by how much */
+};
+
 struct probe_event {
     enum probe_event_kind {
         PROBE_ANSWERED, /* at once, before a Follow-Up has corrected it */
@@ -17,9 +22,8 @@ struct probe_event {
         PROBE_SETTLED,   /* final: answered, lost or unsent. Once for each probe, in order */
         PROBE_ABANDONED, /* instead of that: it was under way when the run was interrupted */
     } kind;
-    const struct sample *sample; /* for a duplicate or late reply, with that reply's number and times */
-    const struct sample
-        *corrected;      /* PROBE_ANSWERED: the earlier sample that this reply corrected, or NULL */
+    const struct sample *sample;  /* for a duplicate or late reply, with that reply's number and times */
+    struct correction correction; /* PROBE_ANSWERED: what this reply's Follow-Up did */
     bool new_number;     /* a duplicate or late reply: the reflector had not used its number before */
     bool after_settling; /* ... and the probe has been handed on without it */
 };

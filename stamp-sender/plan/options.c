@@ -72,6 +72,10 @@ static const struct options_section sections[] = {
 const struct options_program sender_program = {
     .name = "stamp-sender",
     .usage = "[options] HOST...",
+    .examples = "  stamp-sender -c 10 r1                      # delay and loss, like ping\n"
+                "  stamp-sender --capacity --search fast r1   # capacity, down and then up\n"
+                "  stamp-sender r1 r2 r3                      # watch several hosts\n"
+                "  stamp-sender -c 60 --format json r1 > f    # for scripts, or stamp-report\n",
     .summary =
         "Measures delay and loss to STAMP and TWAMP Light reflectors until it is interrupted, or capacity to "
         "one. A HOST is "

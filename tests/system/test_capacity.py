@@ -2,6 +2,7 @@
 
 import csv
 import json
+import statistics
 import struct
 
 import pytest
@@ -225,6 +226,12 @@ def test_a_fixed_rate_is_reached_before_the_results_begin_on_a_long_path(routed)
     assert phase["max_mbps"] > 4.2 and 0.4e9 <= phase["rtt_min_ns"] < 0.5e9
 
 
+def test_the_text_leaves_out_the_servers_hop_limit(path):
+    client, _, server = path
+    text = sender(client, "--capacity", "--down", "-w", "1", "--rate", "1", server.ip4).stdout
+    assert f"{server.ip4} to {client.ip4}\n" in text and "MaxHops" not in text
+
+
 def test_it_works_from_behind_a_nat_and_a_stateful_firewall(path):
     client, router, server = path
     router.nft("table ip nat { chain c { type nat hook postrouting priority 100; oif right masquerade; }; }")
@@ -256,6 +263,27 @@ def test_loaded_delay_finds_a_queue_of_known_length(path, where, direction):
     ).records[0]["loaded_delay"]
     assert delay["queue"] == direction and delay["idle"]["rtt_ns"]["p50"] < 5e6
     assert delay[f"{direction}_growth_ns"] == pytest.approx(41e6, rel=0.2)
+    idle = [point for point in delay["series"] if point["offset_ns"] < -200e6]
+    loaded = [point for point in delay["series"] if 0 <= point["offset_ns"] < 1e9]
+    assert len(idle) > 50 and statistics.median(point["rtt_max_ns"] for point in idle) < 5e6
+    assert (len(loaded), sum(point["lost"] for point in loaded)) == (
+        delay["loaded"]["sent"],
+        delay["loaded"]["lost"],
+    )
+    assert all((point["rtt_max_ns"] is None) == bool(point["lost"]) for point in loaded)
+    assert max(point["rtt_max_ns"] or 0 for point in loaded) == delay["loaded"]["rtt_ns"]["max"]
+
+
+def test_a_long_series_of_loaded_delay_is_merged_and_keeps_its_extremes(path):
+    client, _, server = path
+    flags = "--down", "-w", "1", "--rate", "5", "--loaded-delay", "-i", "500us", "-W", "200ms"
+    delay = capacity(client, server.ip4, *flags).records[0]["loaded_delay"]
+    series, periods = delay["series"], (delay["idle"], delay["loaded"])
+    assert (
+        500 <= len(series) <= 1000 < sum(each["sent"] for each in periods) <= sum(p["sent"] for p in series)
+    )
+    assert max(point["rtt_max_ns"] for point in series) >= max(each["rtt_ns"]["max"] for each in periods)
+    assert min(point["rtt_min_ns"] for point in series) <= min(each["rtt_ns"]["min"] for each in periods)
 
 
 @pytest.mark.parametrize(

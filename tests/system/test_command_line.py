@@ -3,11 +3,13 @@
 import csv
 import os
 import re
+import struct
+import time
 
 import pytest
 
 from programs import REFLECTOR, SENDER, Reflector, measure, on_loopback, preload, sender, write
-from wire import relay
+from wire import FOLLOW_UP, answer, ntp, relay, scripted, tlv
 
 
 def assert_refused(done, words):
@@ -129,6 +131,42 @@ def test_text_report(local):
         assert words in done.stdout
     assert sum(int(count) for count in re.findall(r"\|#* (\d+)$", done.stdout, re.MULTILINE)) == 11
     assert "seq=" not in sender(local, "-q", "-c", 2, "-i", "5ms", path.target).stdout
+
+
+def test_a_correction_is_shown_from_one_percent_of_the_round_trip(local):
+    """The round trips are 4 ms or more. Follow-Up moves T3 by 20 us in two, and by 990 us in two."""
+    moves, sent = {0: 20_000, 1: 20_000, 2: -990_000, 3: -990_000}, {}
+
+    def reply(packet, sequence):
+        sent[sequence] = time.time_ns()
+        time.sleep(0.005)
+        earlier = ntp(sent[sequence - 1] + moves[sequence - 1]) if sequence - 1 in moves else bytes(8)
+        follow_up = tlv(FOLLOW_UP, struct.pack("!I8sB3x", max(sequence - 1, 0), earlier, 2), flags=0)
+        return [answer(packet, trailer=follow_up, t2=ntp(sent[sequence] - 10**6), t3=ntp(sent[sequence]))]
+
+    output = sender(local, "-c", 5, "-i", "60ms", scripted(local, reply).target).stdout
+    assert "corrected T3 in 4 of 5" in output
+    assert re.findall(r"^seq=(\d) .* \[seq (\d) corrected to [\d.]+ ms\]$", output, re.M) == [
+        ("3", "2"),
+        ("4", "3"),
+    ]
+    assert output.count("[") == 2
+
+
+def test_the_question_mark_is_explained_once(local):
+    claim = "--clock-error", "1ms"
+    unsynchronized = scripted(local, lambda packet, sequence: [answer(packet)])
+    lines = sender(local, "-c", 3, "-i", "5ms", unsynchronized.target).stdout.splitlines()
+    assert [number for number, line in enumerate(lines) if "? means" in line] == [2] and "?" in lines[1]
+    assert "?" not in sender(local, "-c", 3, "-i", "5ms", *claim, on_loopback(local, *claim).target).stdout
+
+
+def test_help_opens_with_commands_that_are_accepted(local):
+    examples = local.run(SENDER, "--help").stdout.split("\n\n")[1].splitlines()
+    assert len(examples) == 4
+    for example in examples:
+        program, *words = re.split("[#>]", example)[0].split()
+        assert program == SENDER.name and local.run(SENDER, "--help", *words).returncode == 0
 
 
 def test_csv_is_one_table_with_empty_unknowns(local):

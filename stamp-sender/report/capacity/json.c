@@ -251,14 +251,25 @@ static json_t *period_json(const struct loaded_delay_period *period)
                      output_json_nanos(rtt->p99), "max", output_json_nanos(rtt->max));
 }
 
+static json_t *series_json(const struct loaded_delay_figures *delay)
+{
+    json_t *list = json_array();
+    for (const struct loaded_delay_point *at = delay->series; at < delay->series + delay->points; at++)
+        json_array_append_new(list, json_pack("{sI si si so so}", "offset_ns", (json_int_t)at->offset, "sent",
+                                              (int)at->sent, "lost", (int)at->lost, "rtt_min_ns",
+                                              output_json_nanos(at->rtt_min), "rtt_max_ns",
+                                              output_json_nanos(at->rtt_max)));
+    return list;
+}
+
 static json_t *delay_json(const struct loaded_delay_figures *delay)
 {
     if (!delay->probed)
         return json_null();
-    return json_pack("{so so so so so}", "idle", period_json(&delay->idle), "loaded",
+    return json_pack("{so so so so so so}", "idle", period_json(&delay->idle), "loaded",
                      period_json(&delay->loaded), "up_growth_ns", output_json_nanos(delay->up_growth),
                      "down_growth_ns", output_json_nanos(delay->down_growth), "queue",
-                     output_json_text(loaded_delay_queue(delay)));
+                     output_json_text(loaded_delay_queue(delay)), "series", series_json(delay));
 }
 
 static void add_note(void *list, const char *sentence)

@@ -118,9 +118,10 @@ static void print_parameters(FILE *out, const struct sender_options *options, co
     const struct address *client = &phase->flows[0].client;
     const bool up = phase->upstream;
     struct error line;
-    error_format(&line, "%s to %s, MaxHops %s", address_ip_text(up ? client : &phase->server).text,
-                 address_ip_text(up ? &phase->server : client).text,
-                 up ? units_number(options->target.ttl).text : "unknown");
+    error_format(&line, "%s to %s", address_ip_text(up ? client : &phase->server).text,
+                 address_ip_text(up ? &phase->server : client).text);
+    if (up) /* downstream the server sets it, and the protocol does not carry it */
+        text_append(line.text, sizeof line.text, ", MaxHops %d", (int)options->target.ttl);
     print_item(out, "Path", line.text);
     error_format(&line, "T0 %s, I %s, dt %s, FT %ums", units_date(phase->began).text,
                  units_duration(phase->planned * phase_subinterval(phase)).text,

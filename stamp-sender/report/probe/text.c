@@ -12,6 +12,9 @@
 
 enum { LABEL_WIDTH = 16, HISTOGRAM_ROWS = 8, BAR_WIDTH = 40 };
 
+/* A correction is shown if it is at least one part in so many of the round trip. */
+enum { NOTABLE_CORRECTION = 100 };
+
 static void heading(FILE *out, const struct target *target)
 {
     const struct target_options *options = target->options;
@@ -35,6 +38,23 @@ static void print_reply(FILE *out, const struct sample *sample)
     }
 }
 
+static void print_correction(FILE *out, const struct correction *correction)
+{
+    const int64_t rtt = sample_delays(correction->sample).rtt;
+    if (llabs(correction->moved) * NOTABLE_CORRECTION >= rtt)
+        fprintf(out, " [seq %u corrected to %s]", correction->sample->sequence, units_delay(rtt).text);
+}
+
+/* Under the first line that has a question mark. A process lists the replies of one target only. */
+static void explain_doubt(FILE *out, const struct sample *sample)
+{
+    static bool is_explained;
+    if (is_explained || sample_is_synchronized(sample) || sample_delays(sample).forward == NANOS_UNKNOWN)
+        return;
+    is_explained = true;
+    fputs("  (? means unreliable: fwd and rev need both clocks to be synchronized)\n", out);
+}
+
 static void event(FILE *out, const struct target *target, const struct probe_event *event)
 {
     const struct sample *sample = event->sample;
@@ -51,10 +71,10 @@ static void event(FILE *out, const struct target *target, const struct probe_eve
         fprintf(out, event->kind == PROBE_LATE ? " (late)" : " (duplicate)");
     else if (sample->reordered)
         fprintf(out, " (reordered)");
-    if (event->corrected)
-        fprintf(out, " [#%u was %s]", event->corrected->sequence,
-                units_delay(sample_delays(event->corrected).rtt).text);
+    if (event->correction.sample)
+        print_correction(out, &event->correction);
     fputc('\n', out);
+    explain_doubt(out, sample);
 }
 
 struct text_notes {
