@@ -1,7 +1,8 @@
-# `make` builds both programs into build/. `make help` lists the other targets.
+# `make` builds the programs into build/. `make help` lists the other targets.
 
 VERSION := 1.0.0
 BUILD ?= build
+PYTHON ?= /usr/bin/python3
 
 ifeq ($(origin CC),default)
 CC := $(if $(CROSS_COMPILE),$(CROSS_COMPILE)gcc,cc)
@@ -94,10 +95,11 @@ clean:
 	rm -rf $(BUILD)
 
 help:
-	@echo "all        both programs, in $(BUILD)/ (V=1 shows the commands)"
+	@echo "all        the programs, in $(BUILD)/ (V=1 shows the commands)"
 	@echo "deps       install the Debian packages that the other targets on the line need"
-	@echo "demo       run both programs on loopback"
+	@echo "demo       find a shaped line between namespaces, or without them run on loopback"
 	@echo "check      unit tests, plain and with sanitizers, and system tests"
+	@echo "check-page the page of stamp-report, in Chromium"
 	@echo "lint       formatting, linters and strict compiles; 'format' rewrites the formatting"
 	@echo "vm         test the packages on Debian's kernel and systemd, under qemu (VM_TESTS picks tests)"
 	@echo "fuzz, coverage, soak, bench, cross, package    see docs/testing.md"

@@ -1,7 +1,6 @@
 # Tests. The folders of tests/unit are those of the source, and each test_NAME.c in them is a program of its own.
 # The files in tests/unit itself are shared by all of them.
 
-PYTHON ?= /usr/bin/python3
 JOBS ?= $(shell nproc)
 SUBMAKE = $(MAKE) --no-print-directory $(if $(findstring -j,$(MAKEFLAGS)),,-j$(JOBS))
 SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
@@ -16,7 +15,7 @@ $(BUILD)/sender.a: $(filter-out %/main.o,$(call objects,stamp-sender))
 $(BUILD)/unit.a: $(UNIT_SHARED)
 insides = $(foreach part,reflector sender,$(if $(findstring $(part),$1),$(BUILD)/$(part).a))
 
-.PHONY: check check-unit check-sanitized check-system test-programs
+.PHONY: check check-page check-unit check-sanitized check-system check-report test-programs
 .SECONDARY:
 .SECONDEXPANSION:
 
@@ -39,6 +38,7 @@ check: | $(filter deps,$(MAKECMDGOALS))
 	+@$(SUBMAKE) test-programs
 	+@$(SUBMAKE) check-unit
 	+@$(SUBMAKE) check-sanitized
+	+@$(SUBMAKE) check-report
 	+@$(SUBMAKE) check-system
 
 # RUN is put in front of each test: an emulator, or valgrind.
@@ -55,3 +55,13 @@ SERIAL_TESTS := $(wildcard tests/system/test_capacity*.py) tests/system/test_soa
 check-system: all $(PRELOADS) $(LINE)
 	$(PYTEST) -n 3 $(filter-out $(SERIAL_TESTS),$(wildcard tests/system/test_*.py))
 	$(PYTEST) $(SERIAL_TESTS)
+
+# The tests of stamp-report that draw are slow, and some need a browser.
+PAGE_TESTS := $(wildcard tests/report/test_page*.py)
+
+check-report: all
+	$(PYTEST) $(filter-out $(PAGE_TESTS),$(wildcard tests/report/test_*.py))
+
+check-page: | $(filter deps,$(MAKECMDGOALS))
+	+@$(SUBMAKE) all
+	$(PYTEST) -n 2 $(PAGE_TESTS)

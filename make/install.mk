@@ -14,13 +14,14 @@ EXAMPLES := $(notdir $(wildcard conf/*.conf conf/*.yml conf/*.json))
 page_path = "$(DESTDIR)$(MANDIR)/man$(subst .,,$(suffix $1))/$1"
 ARCHIVE := stamp-$(VERSION)
 SHIPPED := Makefile README.md .ci .clang-format .clang-tidy .flake8 .gitignore common conf debian docs make man \
-	scripts $(PROGRAMS) tests
+	scripts $(PROGRAMS) stamp-report tests
 
 .PHONY: install uninstall dist cross package
 
 install: all
 	$(INSTALL) -D -m 755 $(BUILD)/stamp-sender "$(DESTDIR)$(BINDIR)/stamp-sender"
 	$(INSTALL) -D -m 755 $(BUILD)/stamp-reflector "$(DESTDIR)$(SBINDIR)/stamp-reflector"
+	$(if $(REPORT),$(INSTALL) -D -m 755 $(REPORT) "$(DESTDIR)$(BINDIR)/stamp-report")
 	$(Q)$(foreach page,$(PAGES),$(INSTALL) -D -m 644 man/$(page) $(call page_path,$(page)) &&) :
 	$(Q)$(INSTALL) -d "$(DESTDIR)$(EXAMPLEDIR)" "$(DESTDIR)$(UNITDIR)" "$(DESTDIR)$(COMPLETIONDIR)"
 	$(Q)$(INSTALL) -m 644 $(EXAMPLES:%=conf/%) "$(DESTDIR)$(EXAMPLEDIR)"
@@ -32,6 +33,7 @@ install: all
 
 uninstall:
 	$(Q)rm -f "$(DESTDIR)$(BINDIR)/stamp-sender" "$(DESTDIR)$(SBINDIR)/stamp-reflector" \
+		"$(DESTDIR)$(BINDIR)/stamp-report" \
 		$(foreach page,$(PAGES),$(call page_path,$(page))) $(EXAMPLES:%="$(DESTDIR)$(EXAMPLEDIR)/%") \
 		$(PROGRAMS:%="$(DESTDIR)$(UNITDIR)/%.service") $(PROGRAMS:%="$(DESTDIR)$(COMPLETIONDIR)/%")
 	$(Q)rmdir "$(DESTDIR)$(EXAMPLEDIR)" "$(DESTDIR)$(PREFIX)/share/doc/stamp" 2>/dev/null || :

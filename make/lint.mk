@@ -1,7 +1,7 @@
 # Formatting, linters, and strict compiles of the source with both compilers.
 
 C_FILES := $(sort $(shell find common $(PROGRAMS) tests -name '*.[ch]'))
-PYTHON_FILES := $(sort $(shell find tests -name '*.py')) scripts/check-layers
+PYTHON_FILES := $(sort $(shell find stamp-report tests -name '*.py')) scripts/check-layers
 SHELL_FILES := $(shell grep -rlE '^\#! ?/(usr/)?bin/(env )?(ba)?sh' .ci scripts conf debian tests 2>/dev/null)
 MAN_PAGES := $(wildcard man/*.[1-8])
 TIDY_STAMPS := $(patsubst %.c,$(BUILD)/tidy/%.ok,$(filter %.c,$(C_FILES)))
@@ -17,7 +17,8 @@ lint-text:
 	$(Q)shellcheck $(SHELL_FILES)
 	$(Q)$(PYTHON) -m flake8 $(PYTHON_FILES)
 	$(Q)$(PYTHON) -m mypy --strict --ignore-missing-imports --follow-imports=skip --cache-dir $(BUILD)/mypy \
-		scripts/check-layers $(wildcard tests/bench/*.py) tests/system/lines.py
+		scripts/check-layers $(wildcard tests/bench/*.py) tests/system/lines.py tests/report/saved.py
+	$(Q)$(PYTHON) -m mypy --strict --ignore-missing-imports --cache-dir $(BUILD)/mypy-report stamp-report
 	$(Q)mandoc -Tlint -Wwarning $(MAN_PAGES)
 
 lint-compile:

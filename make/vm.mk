@@ -7,7 +7,7 @@ VM := $(BUILD)/vm
 VM_SHARE := $(VM)/share
 RELEASE_1 := 3289abf
 HAVE_RELEASE_1 = $(shell git cat-file -e '$(RELEASE_1)^{commit}' 2>/dev/null && echo yes)
-PACKAGED := Makefile make/install.mk $(shell find common $(PROGRAMS) conf debian man -type f)
+PACKAGED := Makefile make/install.mk $(shell find common $(PROGRAMS) stamp-report conf debian man -type f)
 QUICK_PACKAGE = DEB_BUILD_OPTIONS="nocheck noautodbgsym parallel=$(JOBS)" DEB_BUILD_PROFILES=nocheck scripts/package
 
 # The tools of tests/system take long to install, so they have a root of their own.

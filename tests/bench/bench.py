@@ -11,6 +11,7 @@ import bench_delay
 import bench_footprint
 import bench_lines
 import bench_rate
+import bench_report
 from rig import BARE, Rig
 
 import hosts
@@ -22,6 +23,7 @@ PARTS: dict[str, Callable[[Rig], None]] = {
     "fleet": bench_footprint.fleet,
     "capacity": lambda rig: bench_capacity.run(rig.client.directory),
     "lines": lambda rig: bench_lines.run(rig.client.directory),
+    "report": lambda rig: bench_report.run(rig.client.directory),
 }
 
 

@@ -36,6 +36,8 @@ def test_archive_builds_without_optional_libraries_installs_and_runs(local):
         in (stage / "opt/stamp/lib/systemd/system/stamp-reflector.service").read_text()
     )
     assert local.run(reflector, "--version").stdout.count("built without") == 3
+    version = local.run(stage / "opt/stamp/bin/stamp-report", "--version").stdout.split()
+    assert version == ["stamp-report", local.run(sender, "--version").stdout.split()[1]]
 
     ports = local.free_port(), local.free_port()
     Reflector(

@@ -104,7 +104,11 @@ def shortened(line):
     return line + " -i 2ms -w 300ms"
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if page.suffix != ".5"], ids=lambda page: page.name)
+# tests/report runs those of stamp-report.
+COMMAND_PAGES = [page for page in PAGES if page.suffix != ".5" and page.stem != "stamp-report"]
+
+
+@pytest.mark.parametrize("page", COMMAND_PAGES, ids=lambda page: page.name)
 def test_commands_run(pair, page):
     client, server = pair
     names = write(client, f"r1 {server.ip4}\nr2 {server.ip6}\n")

@@ -1,0 +1,20 @@
+"""The entry of the program, which `make` packs with stamp_report into one file."""
+
+import os
+import sys
+
+# No matrix is multiplied here, and each thread of numpy's BLAS would take memory.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+try:
+    from stamp_report.command import main
+except ModuleNotFoundError as error:
+    print(
+        f"stamp-report: {sys.executable} lacks {error.name}; on Debian or Ubuntu, install python3-matplotlib",
+        file=sys.stderr,
+    )
+    sys.exit(2)
+except KeyboardInterrupt:
+    sys.exit(130)
+
+sys.exit(main())

@@ -1,0 +1,116 @@
+"""Fits any number of values into the columns of a plot. A column keeps its extremes; nothing is averaged."""
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+
+from stamp_report.figures.basics import known
+from stamp_report.figures.history import History
+from stamp_report.reading.rows import Floats, Integers
+
+LOSSES = "forward", "reverse", "undirected", "local", "own_lost"
+
+
+class Columns:
+    """Equal parts of a range. Each item lies at a point, or with `ends` reaches over some columns."""
+
+    def __init__(
+        self, low: float, high: float, count: int, starts: Floats, ends: Floats | None = None
+    ) -> None:
+        self.count, self.edges = count, np.linspace(low, high, count + 1)
+        scale = count / (high - low)
+        if ends is None:
+            first = np.clip((starts - low) * scale, 0, count - 1).astype(np.int64)
+            self._items = np.argsort(first, kind="stable")
+            self._columns = first[self._items]
+        else:
+            # A short item takes the column of its middle. A long one takes those that it covers half of.
+            first, after = (
+                np.rint(np.clip((each - low) * scale, 0, count)).astype(np.int64) for each in (starts, ends)
+            )
+            middle = np.clip(((starts + ends) / 2 - low) * scale, 0, count - 1).astype(np.int64)
+            first, widths = np.where(after > first, first, middle), np.maximum(after - first, 1)
+            items = np.repeat(np.arange(starts.size), widths)
+            columns = np.arange(items.size) + (first - np.cumsum(widths) + widths)[items]
+            order = np.argsort(columns, kind="stable")
+            self._items, self._columns = items[order], columns[order]
+        self._filled, self._firsts = np.unique(self._columns, return_index=True)
+
+    def _reduce(self, reduce_at: Callable[[Floats, Integers], Floats], values: Floats) -> Floats:
+        result = np.full(self.count, np.nan)
+        if self._items.size:
+            result[self._filled] = reduce_at(values[self._items].astype(np.float64), self._firsts)
+        return result
+
+    def least(self, values: Floats) -> Floats:
+        return self._reduce(np.fmin.reduceat, values)
+
+    def greatest(self, values: Floats) -> Floats:
+        return self._reduce(np.fmax.reduceat, values)
+
+    def total(self, values: Floats) -> Floats:
+        return self._reduce(np.add.reduceat, values)
+
+    def _ranked(self, values: Floats, share: float) -> Integers:
+        """For each column that has items, the one of that rank among its known values."""
+        order = np.lexsort((values[self._items], self._columns))  # NaN sorts last
+        counts = self.total(np.where(np.isnan(values), 0.0, 1.0))[self._filled]
+        ranks = np.maximum(np.ceil(counts * share).astype(np.int64) - 1, 0)
+        chosen: Integers = self._items[order[self._firsts + ranks]]
+        return chosen
+
+    def median(self, values: Floats) -> Floats:
+        result = np.full(self.count, np.nan)
+        result[self._filled] = values[self._ranked(values, 0.5)]
+        return result
+
+    def at_greatest(self, key: Floats) -> tuple[Integers, Integers]:
+        """The columns that have items, and in each the item with the greatest key."""
+        return self._filled, self._ranked(key, 1)
+
+
+@dataclasses.dataclass(frozen=True)
+class Smoke:
+    """A history in columns. Each has the worst of its periods, and the median of their medians."""
+
+    edges: Floats
+    rtt: dict[str, Floats]  # min, p50, p90, p99, max
+    loss: dict[str, Floats]  # each of LOSSES, as a share of the probes
+    silent: Floats  # 1 where a period had no reply
+    own: Floats  # 1 where all probes met a capacity test of the monitor's own, and so have no delays
+
+
+def reach_of(history: History) -> tuple[Floats, Floats]:
+    """A period runs from its first probe up to the next period, unless something is missing between them."""
+    starts, ends = history.periods["start"][history.drawn], history.periods["end"][history.drawn]
+    probes = history.periods["probes"][history.drawn] + history.periods["own"][history.drawn]
+    step = float(np.median(np.diff(starts))) if starts.size > 1 else 0
+    pause = np.where(probes > 1, (ends - starts) / np.maximum(probes - 1, 1), step)
+    following = np.append(starts[1:], np.inf)
+    return starts, np.where(following - ends <= pause + step / 2, following, ends + pause)
+
+
+def smoke_of(history: History, low: float, high: float, count: int) -> Smoke:
+    def field(name: str) -> Floats:
+        return history.periods[name][history.drawn]
+
+    columns = Columns(low, high, count, *reach_of(history))
+    rtt = {name: columns.greatest(field(name)) for name in ("p90", "p99", "max")}
+    rtt |= {"min": columns.least(field("min")), "p50": columns.median(field("p50"))}
+    lost, probes = field("lost"), field("probes")
+    sent = np.maximum(probes + field("own"), 1)
+    # Of two periods that lost nothing to the path, the one that lost more to our own load is shown.
+    filled, worst = columns.at_greatest(np.where(lost > 0, 1 + lost / sent, field("own_lost") / sent))
+    parts = {name: np.nan_to_num(field(name)[worst]) for name in LOSSES if name != "undirected"}
+    parts["undirected"] = np.maximum(lost[worst] - parts["forward"] - parts["reverse"] - parts["local"], 0)
+    loss = {name: np.full(count, np.nan) for name in LOSSES}
+    for name in LOSSES:
+        loss[name][filled] = parts[name] / sent[worst]
+    silent = columns.greatest(np.where((probes > 0) & (lost == probes), 1.0, np.nan))
+    return Smoke(columns.edges, rtt, loss, silent, np.where(columns.greatest(probes) == 0, 1.0, np.nan))
+
+
+def typical_step(times: Floats) -> float:
+    steps = known(np.diff(times))
+    return float(np.median(steps)) if steps.size else np.nan

@@ -1,0 +1,172 @@
+"""The page. It is built as a tree, so that no text can become markup, and it loads nothing from outside."""
+
+import base64
+import importlib.resources
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+from stamp_report import VERSION, words
+from stamp_report.plots import canvas
+from stamp_report.plots.canvas import Plot
+from stamp_report.progress import Progress
+from stamp_report.sections.section import Cell, Section, Table
+
+Item = TypeVar("Item")
+
+# The octets that each part may take, of all sections together. With the opening they are under 5 MB.
+PLOT_ROOM, TABLE_ROOM, NOTE_ROOM = 2_500_000, 2_000_000, 100_000
+
+MOST_SENTENCES = 3
+POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+PHONE = "(max-width: 640px)"  # as in page.css
+
+
+def add(parent: Element, tag: str, text: str = "", **attributes: str) -> Element:
+    element = SubElement(
+        parent, tag, {name.rstrip("_").replace("_", "-"): v for name, v in attributes.items()}
+    )
+    element.text, element.tail = text, "" if tag in ("td", "th") else "\n"
+    return element
+
+
+def embedded(kind: str, content: bytes) -> str:
+    return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
+
+
+class Allowance:
+    def __init__(self, octets: int) -> None:
+        self.octets = octets
+
+    def fill(self, parent: Element, items: Iterable[Item], make: Callable[[Element, Item], Element]) -> int:
+        """Adds the items as long as they fit. Returns how many did."""
+        count = 0
+        for item in items:
+            element = make(parent, item)
+            if (size := len(tostring(element, "utf-8", "html"))) > self.octets:
+                parent.remove(element)
+                break
+            self.octets, count = self.octets - size, count + 1
+        return count
+
+
+def add_plot(parent: Element, plot: Plot) -> Element:
+    """It is drawn twice, so that its text can be read on a phone as on a desk."""
+    figure = add(parent, "figure")
+    add(figure, "h3", plot.heading)
+    picture = add(figure, "picture")
+    add(picture, "source", media=PHONE, srcset=embedded("svg+xml", canvas.render(plot, canvas.NARROW, "svg")))
+    add(
+        picture,
+        "img",
+        src=embedded("svg+xml", canvas.render(plot, canvas.WIDE, "svg")),
+        alt=f"Plot: {plot.heading}",
+    )
+    add(figure, "figcaption", plot.caption)
+    return figure
+
+
+def add_row(parent: Element, cells: Sequence[Cell]) -> Element:
+    row = add(parent, "tr")
+    for index, cell in enumerate(cells):
+        if isinstance(cell, bytes):
+            add(add(row, "td"), "img", src=embedded("png", cell), alt="Small plot")
+        else:
+            add(row, "td" if index else "th", cell)
+    return row
+
+
+def say_left_out(parent: Element, count: int, noun: str) -> None:
+    if count:
+        text = (
+            f"Left out to keep the page under 5 MB: {words.count(count, f'more {noun}')}. --target"
+            " narrows it."
+        )
+        add(parent, "p", text, class_="quiet")
+
+
+def add_table(parent: Element, table: Table, room: Allowance) -> None:
+    add(parent, "h3", table.heading)
+    if table.caption:
+        add(parent, "p", table.caption, class_="quiet")
+    element = add(add(parent, "div", class_="scroll"), "table", class_=table.style)
+    if table.columns:
+        head = add(add(element, "thead"), "tr")
+        for column in table.columns:
+            add(head, "th", column)
+    say_left_out(parent, table.count - room.fill(add(element, "tbody"), table.rows, add_row), "row")
+
+
+def add_notes(parent: Element, heading: str, notes: Sequence[str], room: Allowance) -> None:
+    if notes:
+        add(parent, "h3", heading)
+        shown = room.fill(add(parent, "ul"), notes, lambda items, note: add(items, "li", note))
+        say_left_out(parent, len(notes) - shown, "note")
+
+
+def opening(sections: Sequence[Section]) -> list[str]:
+    """The sections share the page's first sentences."""
+    ranks = sorted((rank, at) for at, each in enumerate(sections) for rank in range(len(each.sentences)))
+    return [
+        sections[at].sentences[rank] for at, rank in sorted(pair[::-1] for pair in ranks[:MOST_SENTENCES])
+    ]
+
+
+def title_of(sections: Sequence[Section]) -> str:
+    return sections[0].title if len(sections) == 1 else "Network measurements"
+
+
+def start(title: str) -> tuple[Element, Element]:
+    html = Element("html", lang="en")
+    head = add(html, "head")
+    add(head, "meta", charset="utf-8")
+    add(head, "meta", http_equiv="Content-Security-Policy", content=POLICY)
+    add(head, "meta", name="viewport", content="width=device-width, initial-scale=1")
+    add(head, "title", title)
+    add(head, "link", rel="icon", href="data:,")
+    add(head, "style", (importlib.resources.files("stamp_report") / "page.css").read_text(encoding="utf-8"))
+    return html, add(add(html, "body"), "main")
+
+
+def make_page(
+    sections: Sequence[Section], labels: Sequence[str], notes: Sequence[str], progress: Progress
+) -> bytes:
+    """`notes` are those on the files."""
+    html, main = start(title_of(sections))
+    header, is_alone = add(main, "header"), len(sections) == 1
+    add(header, "h1", title_of(sections))
+    if is_alone:
+        add(header, "p", sections[0].when, class_="quiet")
+    result = add(header, "p", class_="result")
+    for sentence in (opened := opening(sections)):
+        add(result, "span", sentence)
+    total, numbers = sum(len(each.plots) for each in sections), itertools.count(1)
+
+    def add_counted_plot(parent: Element, plot: Plot) -> Element:
+        progress.show(f"drawing plot {next(numbers)} of {total}")
+        return add_plot(parent, plot)
+
+    for each in sections:
+        part = add(main, "section")
+        if not is_alone:
+            add(part, "h2", each.title)
+            add(part, "p", each.when, class_="quiet")
+            add(part, "p", " ".join(sentence for sentence in each.sentences if sentence not in opened))
+        if each.guide:
+            add(part, "p", each.guide, class_="quiet")
+        shown = Allowance(PLOT_ROOM // len(sections)).fill(part, each.plots, add_counted_plot)
+        say_left_out(part, len(each.plots) - shown, "plot")
+        progress.show("writing the tables")
+        for table in each.tables:
+            add_table(
+                part,
+                table,
+                Allowance(TABLE_ROOM // len(sections) if table is each.tables[0] else NOTE_ROOM // 4),
+            )
+        add_notes(part, "Notes", each.notes, Allowance(NOTE_ROOM // len(sections)))
+    add_notes(add(main, "section"), "Notes on the files", notes, Allowance(NOTE_ROOM))
+    sources = words.listing(labels) if len(labels) <= MOST_SENTENCES * 2 else words.count(len(labels), "file")
+    methods = "Probes are STAMP (RFC 8762), and capacity is that of RFC 9097."
+    add(main, "footer", f"Made by stamp-report {VERSION} from {sources}. {methods}", class_="quiet")
+    return f"<!DOCTYPE html>\n{tostring(html, 'unicode', 'html')}\n".encode()

@@ -1,0 +1,1 @@
+"""From the octets of a file to a Recording, in one pass."""

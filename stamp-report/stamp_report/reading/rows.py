@@ -1,0 +1,139 @@
+"""Records of which there may be millions, packed as they are read. NaN stands for null."""
+
+import enum
+import math
+import struct
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stamp_report.reading.members import LARGEST, Record
+
+Rows = NDArray[np.void]
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+# What packing raises for a record that lacks a member, or has one of another type.
+MALFORMED = KeyError, TypeError, AttributeError, ValueError, OverflowError, struct.error
+
+
+class Layout:
+    """The members of a row, each with its code in the struct module."""
+
+    def __init__(self, **codes: str) -> None:
+        self.dtype = np.dtype([(name, "<" + code) for name, code in codes.items()])
+        self._pack = struct.Struct("<" + "".join(codes.values())).pack
+
+    def pack(self, *values: Any) -> bytes:
+        try:
+            return self._pack(*values)
+        except struct.error:
+            return self._pack(*[math.nan if value is None else value for value in values])
+
+    def view(self, packed: bytearray) -> Rows:
+        rows = np.frombuffer(packed, self.dtype)
+        for name in self.dtype.names or ():
+            if self.dtype[name].kind == "f":
+                rows[name][np.abs(rows[name]) > LARGEST] = np.nan
+        return rows
+
+
+class Outcome(enum.IntEnum):
+    ANSWERED = 0
+    LOST = 1
+    UNSENT = 2
+
+
+PROBE = Layout(
+    outcome="b",
+    seq="I",
+    time="d",
+    number="I",
+    rtt="d",
+    forward="d",
+    reverse="d",
+    synchronized="?",
+    followed="?",
+)
+
+# A late or duplicate reply.
+EXTRA = Layout(late="?", seq="I", number="I")
+
+# An interval, or with `final` a whole run. The counts leave out the probes that met a scheduled capacity
+# test, which are `own`. A loss that is in no direction, and not this host's, has an unknown one.
+PERIOD = Layout(
+    run="I",
+    final="?",
+    start="d",
+    end="d",
+    probes="d",
+    lost="d",
+    forward="d",
+    reverse="d",
+    local="d",
+    own="d",
+    own_lost="d",
+    min="f",
+    p50="f",
+    p90="f",
+    p99="f",
+    max="f",
+)
+
+# A capacity test. Only a valid one that is not masked has a rate.
+TEST = Layout(time="d", mbps="d", lower_bound="?", masked="?")
+
+
+def probe(record: Record) -> bytes:
+    if record["type"] == "lost":
+        outcome = Outcome.UNSENT if record.get("unsent") else Outcome.LOST
+        return PROBE.pack(outcome, record["seq"], record["time_ns"], 0, *[math.nan] * 3, False, False)
+    return PROBE.pack(
+        Outcome.ANSWERED,
+        record["seq"],
+        record["time_ns"],
+        record["reflector_seq"],
+        record["rtt_ns"],
+        record["forward_ns"],
+        record["reverse_ns"],
+        record["clocks_synchronized"] is True,
+        record["timestamps"]["follow_up"] is True,
+    )
+
+
+def extra(record: Record) -> bytes:
+    return EXTRA.pack(record["type"] == "late", record["seq"], record["reflector_seq"])
+
+
+def period(record: Record, run: int) -> bytes:
+    lost, rtt = record["lost"], record["rtt_ns"]
+    total, forward, reverse = lost["total"], lost["forward"], lost["reverse"]
+    own, own_lost = (loaded["sent"], loaded["lost"]) if (loaded := record.get("loaded")) else (0, 0)
+    # At an interruption, the sender's ratio leaves out the replies that came after the first pending probe.
+    probes = (
+        round(total / record["loss_ratio"]) if total and record["pending"] else total + record["received"]
+    )
+    if not 0 <= own_lost <= total <= probes <= LARGEST or not 0 <= own <= probes:
+        raise ValueError("the counts contradict each other")
+    if own_lost and forward is not None:  # either direction's count may hold those
+        forward, reverse = max(forward - own_lost, 0), max(reverse - own_lost, 0)
+    return PERIOD.pack(
+        run,
+        record["type"] == "summary",
+        record["time_ns"],
+        record["end_time_ns"],
+        probes - own,
+        total - own_lost,
+        forward,
+        reverse,
+        min(record["local"]["lost"], total - own_lost),
+        own,
+        own_lost,
+        rtt["min"],
+        rtt["p50"],
+        rtt["p90"],
+        rtt["p99"],
+        rtt["max"],
+    )

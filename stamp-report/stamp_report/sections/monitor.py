@@ -1,0 +1,178 @@
+"""Targets over time, the worst first."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from stamp_report import words
+from stamp_report.figures.basics import greatest, least
+from stamp_report.figures.history import History
+from stamp_report.plots import smoke
+from stamp_report.plots.axes import TimeScale
+from stamp_report.plots.canvas import Plot
+from stamp_report.plots.spread import spreads
+from stamp_report.sections import section
+from stamp_report.sections.monitor_sentences import Files, account, median, sentences
+from stamp_report.sections.section import Cell, Section, Table
+
+Group = list[History]  # one target in each of the files that have it
+
+MOST_PANELS = 30  # of a page; the table has a small plot of each other target
+MOST_IN_PICTURE = 6
+MOST_BARS = 30
+
+GUIDE = (
+    "The line is the median round trip of each period, and the smoke around it reaches from the shortest to"
+    " the longest. Where periods are too many to be drawn singly, the worst of them is. A gap has no figure."
+)
+
+
+def worst_first(histories: Sequence[History]) -> list[Group]:
+    groups: dict[str, Group] = {}
+    for history in histories:
+        name = history.target.name
+        if any(other.label == history.label for other in groups.get(name, ())):
+            name += f" {history.target.place}"
+        groups.setdefault(name, []).append(history)
+    return sorted(groups.values(), key=lambda group: max(each.badness for each in group), reverse=True)
+
+
+def most_telling(groups: Sequence[Group], most: int) -> list[Group]:
+    """The worst by loss and the worst by delay in turn, so that neither crowds the other out."""
+    by_delay = sorted(range(len(groups)), key=lambda at: -max(each.badness[1] for each in groups[at]))
+    in_turn = dict.fromkeys(itertools.chain.from_iterable(enumerate(by_delay)))
+    return [groups[at] for at in sorted(list(in_turn)[:most])]
+
+
+def title_of(history: History, is_compared: bool) -> str:
+    return f"{history.target.name}, {history.label}" if is_compared else history.target.name
+
+
+def target_plot(group: Group, times: Mapping[str, TimeScale], is_alone: bool) -> Plot:
+    """The page's first sentences already tell of a target that is alone."""
+    if len(times) > 1:
+        titled, caption = {each.label: each for each in group}, "\n".join(
+            f"{each.label}: {account(each)}" for each in group
+        )
+    else:
+        titled, caption = {"": group[0]}, account(group[0])
+    return Plot(
+        group[0].target.name, "" if is_alone else caption, [smoke.shelf(titled, times)], smoke.legend(group)
+    )
+
+
+def picture(groups: Sequence[Group], times: Mapping[str, TimeScale]) -> Plot:
+    chosen = most_telling(groups, MOST_IN_PICTURE)
+    shelves = [
+        smoke.shelf({title_of(each, len(times) > 1): each for each in group}, times) for group in chosen
+    ]
+    return Plot("", "", shelves, smoke.legend([each for group in chosen for each in group]))
+
+
+def overview(groups: Sequence[Group], files: int) -> Plot:
+    bars = [
+        (title_of(each, files > 1), each.rtt, f", loss {words.percent(each.loss.ratio)}")
+        for group in most_telling(groups, MOST_BARS // files)
+        for each in group
+    ]
+    caption = (
+        "The file has one summary of each target. With --report-interval, the sender also saves their course."
+    )
+    return spreads("Spread of the round trip", caption, [[("", bars)]])
+
+
+def row(history: History, times: Mapping[str, TimeScale], has_thumbnail: bool) -> list[Cell]:
+    loss, rtt = history.loss, history.rtt
+    cells: list[Cell] = [title_of(history, len(times) > 1)]
+    if has_thumbnail:
+        cells.append(smoke.thumbnail(history, times[history.label]))
+    cells += [words.percent(loss.ratio), *map(words.number, (loss.total, *loss.directed, loss.probes))]
+    return [*cells, median(history, 4), words.exact_delay(rtt.p99), words.exact_delay(rtt.max)]
+
+
+def table(groups: Sequence[Group], times: Mapping[str, TimeScale], has_thumbnails: bool) -> Table:
+    columns = ["Target", "Loss", "Lost", "Forward", "Reverse", "Probes", "Median", "99 %", "Longest"]
+    caption = "The worst come first: by loss, and then by the longest round trip." if len(groups) > 1 else ""
+    if has_thumbnails:
+        columns.insert(1, "Over time")
+        caption += " Each small plot has its own scale, with the loss along its foot."
+    histories = [each for group in groups for each in group]
+    rows = (row(each, times, has_thumbnails) for each in histories)
+    return Table(
+        "Figures", columns, rows, len(histories), caption, "pictured" if has_thumbnails else "numbers"
+    )
+
+
+def parameters(histories: Sequence[History]) -> dict[str, str]:
+    lengths = [np.diff(each.periods["start"][each.drawn[:1000]]) for each in histories[:1000]]
+    steps = np.concatenate(lengths)
+    return {
+        "Time": period_of(histories),
+        "Targets": (
+            "\n".join(f"{each.target.name} ({each.target.place})" for each in histories)
+            if len(histories) <= MOST_PANELS
+            else words.number(len(histories))
+        ),
+        "Usual period": words.span(float(f"{np.median(steps):.2g}")) if steps.size else "",
+    }
+
+
+def period_of(histories: Sequence[History]) -> str:
+    return section.period(
+        least(np.array([h.start for h in histories])), greatest(np.array([h.end for h in histories]))
+    )
+
+
+def notes(groups: Sequence[Group], is_compared: bool, plotted: int) -> Iterator[str]:
+    histories = [each for group in groups for each in group]
+    if plotted < len(groups):
+        yield (
+            f"The plots show {plotted} of the {len(groups):,} targets: the worst by loss, and by delay."
+            " --target shows any other."
+        )
+    if any(each.is_median_rough for each in histories):
+        yield (
+            "Where no single summary covers the time, the median is that of the periods’ medians, and other "
+            "percentiles are unknown."
+        )
+    if undrawn := sum(max(each.undrawn, 0) for each in histories):
+        yield (
+            f"The figures count {words.count(undrawn, 'probe')} that the plots lack: their periodic lines are"
+            " not in the file, or are from before the clock was set."
+        )
+    if own := sum(each.own for each in histories):
+        yield (
+            f"Left out of the figures: {words.count(own, 'probe')} that met the monitor’s own capacity tests,"
+            f" of which {words.number(sum(each.own_lost for each in histories))} got lost."
+        )
+    for each in histories:  # the sender's own note on that load is true of its counts, not of these
+        yield from (
+            f"{title_of(each, is_compared)}: {n}" for n in each.notes if not n.startswith("own load:")
+        )
+
+
+def make(files: Files) -> Section:
+    histories = [history for each in files.values() for history in each]
+    groups = worst_first(histories)
+    times = {label: smoke.time_scale(each) for label, each in files.items()}
+    has_course = any(history.drawn.size > 1 for history in histories)
+    if has_course:
+        chosen = most_telling(groups, MOST_PANELS // len(files))
+        main, plots = picture(groups, times), [target_plot(each, times, len(groups) == 1) for each in chosen]
+        plotted = len(plots)
+    else:
+        plots, plotted = [main := overview(groups, len(files))], MOST_BARS // len(files)
+    return Section(
+        title=f"Delay and loss to {section.named((each.target.name for each in histories), 'target')}",
+        when=period_of(histories) if len(files) == 1 else f"{len(files)} files compared",
+        sentences=sentences(files),
+        main=main,
+        plots=plots,
+        tables=[
+            table(groups, times, has_course and plotted < len(groups)),
+            section.table_of("Parameters", files, parameters, "prose"),
+        ],
+        notes=list(notes(groups, len(files) > 1, plotted)),
+        guide=GUIDE if has_course else "",
+    )

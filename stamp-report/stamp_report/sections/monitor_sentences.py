@@ -1,0 +1,107 @@
+"""A monitor's result in words."""
+
+import dataclasses
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from stamp_report import words
+from stamp_report.figures.basics import Loss
+from stamp_report.figures.history import History
+from stamp_report.sections import section
+
+Files = Mapping[str, Sequence[History]]  # by their labels
+
+MOST_NAMED = 2  # of the targets that never answered
+
+
+def median(history: History, digits: int = 3) -> str:
+    if history.is_median_rough:
+        return f"about {words.delay(history.rtt.p50)}"
+    return words.delay(history.rtt.p50, digits)
+
+
+def delays(history: History, to: str = "") -> str:
+    if math.isnan(history.rtt.max):
+        return f"No round trip{to} was measured."
+    return (
+        f"The round trip{to} took {median(history)} at the median and {words.delay(history.rtt.max)} at most."
+    )
+
+
+def account(history: History) -> str:
+    """Of one target, under its plot."""
+    if history.loss.ratio == 1:
+        return f"None of {words.count(history.loss.probes, 'probe')} was answered."
+    return f"{words.sentence(section.loss_clause(history.loss))} {delays(history)}"
+
+
+def answering(histories: Sequence[History]) -> list[History]:
+    return [each for each in histories if each.has_answered]
+
+
+def slowest(histories: Sequence[History]) -> History:
+    return max(histories, key=lambda each: each.badness[1])
+
+
+def of_fleet(histories: Sequence[History]) -> Iterator[str]:
+    silent = [each.target.name for each in histories if not each.has_answered]
+    lossy = [each for each in answering(histories) if each.loss.total]
+    kinds = {
+        f"never answered ({words.listing(silent)})"
+        if len(silent) <= MOST_NAMED
+        else "never answered": len(silent),
+        "lost some probes": len(lossy),
+        "lost no probe": len(histories) - len(silent) - len(lossy),
+    }
+    parts = [f"{count:,} {kind}" for kind, count in kinds.items() if count]
+    if len(silent) == len(histories):
+        yield f"None of the {len(histories):,} targets answered."
+    elif silent or lossy:
+        yield f"Of {len(histories):,} targets, {words.listing(parts)}."
+    else:
+        yield f"None of the {len(histories):,} targets lost a probe."
+    if lossy:
+        worst = max(lossy, key=lambda each: each.badness)
+        opening = "Of those that answered, the" if silent else "The"
+        yield f"{opening} worst was {worst.target.name}: {section.loss_clause(worst.loss)}."
+    if (slow := slowest(histories)).rtt.max > 0:
+        longest = words.delay(slow.rtt.max)
+        yield f"The longest round trip was {longest}, to {slow.target.name}, whose median was {median(slow)}."
+    else:
+        yield "No delay was measured."
+
+
+def joint_loss(histories: Sequence[History]) -> float:
+    counts = [dataclasses.astuple(each.loss) for each in histories]
+    return Loss(*np.nansum(counts, axis=0)).ratio if counts else math.nan
+
+
+def of_comparison(files: Files) -> Iterator[str]:
+    silent = {label: len(each) - len(answering(each)) for label, each in files.items()}
+    if all(len(each) == 1 for each in files.values()):
+        medians = {label: (each[0].rtt.p50, median(each[0])) for label, each in files.items()}
+        yield section.compared("The median round trip", medians)
+        figure, losses = "The loss", {label: joint_loss(each) for label, each in files.items()}
+    else:
+        if any(silent.values()):
+            counts = {
+                label: (count, f"{count:,} of {len(files[label]):,}") for label, count in silent.items()
+            }
+            yield section.compared("The number of targets that never answered", counts)
+        figure = "The loss to the other targets" if any(silent.values()) else "The loss to all targets"
+        losses = {label: joint_loss(answering(each)) for label, each in files.items()}
+    yield section.compared(figure, section.worded(losses, words.percent))
+    longest = {label: slowest(each).rtt.max for label, each in files.items()}
+    yield section.compared("The longest round trip", section.worded(longest, words.delay))
+
+
+def sentences(files: Files) -> list[str]:
+    if len(files) > 1:
+        return list(of_comparison(files))
+    (histories,) = files.values()
+    if len(histories) > 1:
+        return list(of_fleet(histories))
+    (only,) = histories
+    return [delays(only, f" to {only.target.name}"), words.sentence(section.loss_clause(only.loss))]

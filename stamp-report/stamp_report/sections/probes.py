@@ -1,0 +1,209 @@
+"""Runs of single probes."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from stamp_report import words
+from stamp_report.figures.basics import greatest, has_time, least
+from stamp_report.figures.probe_run import WAYS, ProbeRun, bursts, figure_run
+from stamp_report.plots import probes as plots
+from stamp_report.plots.spread import spreads
+from stamp_report.reading import members
+from stamp_report.reading.recording import Run, Target
+from stamp_report.sections import section
+from stamp_report.sections.section import Section
+
+LOSS_LABELS = "Lost forward", "Lost in reverse", "Lost, way unknown", "Longest burst of losses"
+PERCENTILES = {
+    "min": "least",
+    "p50": "median",
+    "mean": "mean",
+    "p90": "90th percentile",
+    "p99": "99th percentile",
+    "max": "longest",
+}
+
+
+def delay_sentence(run: ProbeRun) -> str:
+    rtt, name = run.totals.rtt, run.target.name
+    if run.totals.loss.ratio == 1:
+        return f"No reply came from {name}, so no delay was measured."
+    if math.isnan(rtt.p50):
+        return f"No round trip to {name} could be measured."
+    tail = f"; 99 % of the replies came within {words.delay(rtt.p99)}" if rtt.p99 < rtt.max else ""
+    return (
+        f"The round trip to {name} took {words.delay(rtt.p50)} at the median and {words.delay(rtt.max)} at"
+        f" most{tail}."
+    )
+
+
+def outage_sentence(run: ProbeRun) -> str:
+    firsts, lengths = bursts(run.probes)
+    if (
+        not lengths.size
+        or not plots.OUTAGE <= lengths.max() < run.probes.size
+        or lengths.max() != run.totals.longest_burst
+    ):
+        return ""
+    first, length = firsts[np.argmax(lengths)], int(lengths.max())
+    start, end = run.probes["time"][[first, min(first + length, run.probes.size - 1)]]
+    to_the_end = " to the end" if first + length == run.probes.size else ""
+    return (
+        f"The longest silence lasted {words.span(end - start)}, {words.count(length, 'probe')} in a row from"
+        f" {words.moment(start)}{to_the_end}."
+    )
+
+
+def variation_sentence(run: ProbeRun) -> str:
+    forward, reverse = (run.totals.jitter[way] for way in WAYS)
+    if math.isnan(forward + reverse):
+        return ""
+    return (
+        f"From one probe to the next, the delay varied by {words.delay(forward)} on the way there and"
+        f" {words.delay(reverse)} on the way back, on average."
+    )
+
+
+def sentences(runs: plots.Runs) -> list[str]:
+    if len(runs) == 1:
+        (run,) = runs.values()
+        loss = words.sentence(section.loss_clause(run.totals.loss))
+        return list(
+            filter(None, (delay_sentence(run), loss, outage_sentence(run) or variation_sentence(run)))
+        )
+    medians = {title: run.totals.rtt.p50 for title, run in runs.items()}
+    longest = {title: run.totals.rtt.max for title, run in runs.items()}
+    losses = {title: run.totals.loss.ratio for title, run in runs.items()}
+    return [
+        section.compared("The median round trip", section.worded(medians, words.delay)),
+        section.compared("The loss", section.worded(losses, words.percent)),
+        section.compared("The longest round trip", section.worded(longest, words.delay)),
+    ]
+
+
+def figures(run: ProbeRun) -> dict[str, str]:
+    def if_any(value: float) -> str:
+        return words.number(value) if value > 0 else ""
+
+    loss, totals = run.totals.loss, run.totals
+    cells = {
+        "Probes": words.number(loss.probes),
+        "Lost": f"{words.number(loss.total)} ({words.percent(loss.ratio)})",
+    }
+    if loss.total:
+        counts = *loss.directed, loss.undirected, totals.longest_burst
+        cells |= dict(zip(LOSS_LABELS, map(words.number, counts)))
+    else:
+        cells |= dict.fromkeys(LOSS_LABELS, "")
+    cells["Lost in the sending host"] = if_any(loss.local)
+    others = {"late": "Late, and counted as lost", "duplicates": "Duplicates", "reordered": "Reordered"}
+    cells |= {label: if_any(members.count(run.summary, name)) for name, label in others.items()}
+    cells |= {
+        f"Round trip, {label}": words.exact_delay(getattr(totals.rtt, name))
+        for name, label in PERCENTILES.items()
+    }
+    cells["Jitter of the round trip"] = words.exact_delay(totals.jitter["rtt"])
+    cells |= {f"Jitter, {way}": words.exact_delay(totals.jitter[way]) for way in WAYS}
+    cells |= {f"Variation, {way}, 99th percentile": words.exact_delay(run.variation_p99[way]) for way in WAYS}
+    for way in WAYS:
+        cells[f"One-way delay, {way}, median"] = (
+            words.exact_delay(getattr(run.one_way, way).p50) if run.one_way else ""
+        )
+    return cells
+
+
+def hops(run: ProbeRun, way: str) -> str:
+    low, high = (members.number(run.summary, "hops", way, end) for end in ("min", "max"))
+    if math.isnan(low):
+        return ""
+    return f"{low:.0f} to {high:.0f} {way}" if high > low else f"{low:.0f} {way}"
+
+
+def parameters(run: ProbeRun) -> dict[str, str]:
+    timed = run.probes[has_time(run.probes["time"])]
+    steps = (
+        int(timed["seq"][-1]) - int(timed["seq"][0]) if timed.size else members.count(run.summary, "sent") - 1
+    )
+    start, end = (
+        (least(timed["time"]), greatest(timed["time"])) if timed.size else (run.totals.start, run.totals.end)
+    )
+    origins = [f"{name.upper()} {members.text(run.summary, 'timestamps', name)}" for name in ("t1", "t4")]
+    queues = {"include": "count as delay", "exclude": "are left out"}
+    return {
+        "Target": run.target.name,
+        "Address": run.target.place,
+        "Time": section.period(run.totals.start, run.totals.end),
+        "Mean interval": words.span((end - start) / steps) if steps > 0 else "",
+        "Reply size": "" if math.isnan(run.size) else words.count(run.size, "octet"),
+        "Routers on the way": ", ".join(filter(None, (hops(run, way) for way in WAYS))),
+        "Timestamps": ", ".join(origins) if members.text(run.summary, "timestamps", "t1") else "",
+        "The sender’s own queues": queues.get(members.text(run.summary, "host_queues"), ""),
+        "Clocks’ error": words.delay(run.one_way.error) if run.one_way else "",
+    }
+
+
+def notes(run: ProbeRun) -> Iterator[str]:
+    decided = members.count(run.summary, "received") + run.totals.loss.total
+    if failure := members.text(run.summary, "failure"):
+        yield failure
+    if not run.summary:
+        yield "The run has no summary, so its figures are worked out from the probes that the file has."
+    elif run.probes.size and run.probes.size != decided:
+        yield (
+            f"The figures are of {words.count(decided, 'probe')}, and the plots of the"
+            f" {run.probes.size:,} that the file has a line for."
+        )
+    if pending := members.count(run.summary, "pending"):
+        yield (
+            f"The run was interrupted with {words.count(pending, 'probe')} under way, and neither lost nor"
+            " answered."
+        )
+    if untimed := np.count_nonzero(~has_time(run.probes["time"])):
+        yield (
+            f"Left out of the plots over time, as the clock was not yet set: {words.count(untimed, 'probe')}."
+        )
+    if not run.one_way and not math.isnan(run.totals.rtt.p50):
+        yield f"One-way delays are not shown: {run.distrust}. The round trip does not depend on that."
+    if run.has_drifted:
+        yield (
+            "The two clocks drifted apart or were stepped. The sender’s own PDV includes drift; the variation"
+            " here does not."
+        )
+    yield from members.texts(run.summary, "notes")
+
+
+def make(found: Sequence[tuple[str, Target, Run]]) -> Section:
+    """Takes each run with the label of its file."""
+    figured = [figure_run(target, run) for _, target, run in found]
+    facts = [
+        (label, run.target.name, words.moment(run.totals.start)) for (label, _, _), run in zip(found, figured)
+    ]
+    runs = dict(zip(section.titles(facts), figured))
+    bars = [
+        (title or run.target.name, run.totals.rtt, f", loss {words.percent(run.totals.loss.ratio)}")
+        for title, run in runs.items()
+    ]
+    drawn = [plots.round_trip(runs)] if any(run.probes.size for run in figured) else []
+    if any(not np.isnan(run.probes["rtt"]).all() for run in figured):
+        drawn += filter(None, (plots.distribution(runs), plots.variation(runs), plots.one_way(runs)))
+    if not all(run.probes.size for run in figured):
+        caption = "A run that was saved with -q has its summary only, and no plot over time."
+        drawn.insert(0, spreads("Spread of the round trip", caption, [[("", bars)]]))
+    return Section(
+        title=f"Delay and loss to {section.named((run.target.name for run in figured), 'target')}",
+        when=(
+            section.period(figured[0].totals.start, figured[0].totals.end)
+            if len(runs) == 1
+            else f"{len(runs)} runs compared"
+        ),
+        sentences=sentences(runs),
+        main=drawn[0],
+        plots=drawn,
+        tables=[
+            section.table_of("Figures", runs, figures),
+            section.table_of("Parameters", runs, parameters, "prose"),
+        ],
+        notes=section.prefixed({title: list(notes(run)) for title, run in runs.items()}),
+    )

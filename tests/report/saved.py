@@ -1,0 +1,98 @@
+"""Results of any length with a known truth. Each record is one that release 1 saved, with other values."""
+
+import copy
+import json
+import pathlib
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+RELEASE_1 = pathlib.Path(__file__).resolve().parent / "release-1"
+MS, SECOND = 10**6, 10**9
+START = 1_798_000_000 * SECOND  # 2026-12-23 04:26:40 UTC
+
+Record = dict[str, Any]
+
+
+def released(name: str) -> list[Record]:
+    lines = (RELEASE_1 / f"{name}.jsonl").read_text(encoding="utf-8").splitlines()
+    return [json.loads(line) for line in lines]
+
+
+def first(name: str, kind: str) -> Record:
+    return next(record for record in released(name) if record["type"] == kind)
+
+
+REPLY, LOST, SUMMARY = (first("probes", kind) for kind in ("reply", "lost", "summary"))
+INTERVAL, CAPACITY = first("monitor", "interval"), first("capacity", "capacity")
+
+
+def text(records: Iterable[Record]) -> str:
+    return "".join(json.dumps(record, ensure_ascii=False) + "\n" for record in records)
+
+
+def reply(
+    seq: int, forward: int = 10 * MS, reverse: int = 10 * MS, step: int = SECOND, **more: Any
+) -> Record:
+    delays = {"rtt_ns": forward + reverse, "forward_ns": forward, "reverse_ns": reverse}
+    return {**REPLY, "seq": seq, "reflector_seq": seq, "time_ns": START + seq * step, **delays, **more}
+
+
+def lost(seq: int, step: int = SECOND, **more: Any) -> Record:
+    return {**LOST, "seq": seq, "time_ns": START + seq * step, **more}
+
+
+def spread(values: Sequence[int]) -> Record:
+    ordered = sorted(values)
+    ranks = {"min": 0, "p50": 50, "p90": 90, "p99": 99, "max": 100}
+    if not ordered:
+        return dict.fromkeys([*ranks, "mean", "stddev"])
+    figures = {name: ordered[max(-(-len(ordered) * rank // 100), 1) - 1] for name, rank in ranks.items()}
+    return {**figures, "mean": sum(ordered) // len(ordered), "stddev": 0}
+
+
+def period(
+    index: int, rtts: Sequence[int], losses: int = 0, name: str = "r1", length: int = 10 * SECOND, **more: Any
+) -> Record:
+    """The losses are forward ones, unless nothing was answered."""
+    sent, start = len(rtts) + losses, START + index * length
+    directed: Record = {"forward": losses, "reverse": 0, "unknown": 0}
+    undirected: Record = {"forward": None, "reverse": None, "unknown": losses}
+    return {
+        **INTERVAL,
+        "target": {**INTERVAL["target"], "name": name},
+        "time_ns": start,
+        "end_time_ns": start + length - length // sent,
+        "sent": sent,
+        "received": len(rtts),
+        "lost": {
+            "total": losses,
+            **(directed if rtts else undirected),
+        },
+        "loss_ratio": losses / sent,
+        "rtt_ns": spread(rtts),
+        "notes": [],
+        **more,
+    }
+
+
+def capacity(
+    direction: str = "down", rates: Sequence[float | None] = (40, 50, 49), hour: int = 0, **more: Any
+) -> Record:
+    """A rate of None is a sub-interval that was not reported. `more` are members of the phase."""
+    record = copy.deepcopy(CAPACITY)
+    phase, best = record["phases"][0], max(rate or 0 for rate in rates)
+    phase["subintervals"] = [
+        {
+            **phase["subintervals"][0],
+            "mbps": rate,
+            "end_ns": (index + 1) * SECOND,
+            "state": "missing" if rate is None else "measured",
+        }
+        for index, rate in enumerate(rates)
+    ]
+    phase.update(
+        max_mbps=best, max_end_ns=(rates.index(best) + 1) * SECOND, lower_bound=False, limited_by="path"
+    )
+    phase.update(more)
+    record["parameters"]["start"] = f"2026-12-{1 + hour // 24:02}T{hour % 24:02}:00:00.000000Z"
+    return {**record, "direction": direction}

@@ -1,0 +1,63 @@
+"""What is said of capacity tests."""
+
+import numpy as np
+import pytest
+
+from saved import capacity
+from stamp_report.figures.capacity_test import figure_test
+
+
+def test_a_lower_bound_is_called_one_wherever_it_stands(report):
+    bound = capacity("up", (5, 8), lower_bound=True, limited_by="sender-host")
+    made = report([capacity(), bound])
+    assert "carried 50.00 Mbit/s downstream and at least 8.00 Mbit/s upstream." in made.text
+    assert "upstream figure is only a lower bound, as the sending host could not send more" in made.text
+    assert made.cells["Maximum IP-layer capacity"] == ["50.00 Mbit/s", "at least 8.00 Mbit/s"]
+    assert "was at least 8.00 Mbit/s (1.jsonl) and 50.00" in report([bound], [capacity("up")]).text
+
+
+@pytest.mark.parametrize(
+    "change, words",
+    [
+        ({"valid": False, "error": "the load stopped"}, "is not valid: the load stopped"),
+        (
+            {"valid": False, "error": "no answer", "phases": [], "parameters": {}, "loaded_delay": None},
+            "no answer",
+        ),
+        ({"mask": True}, "is masked"),
+    ],
+)
+def test_a_test_that_does_not_count_gives_no_figure(report, change, words):
+    made = report([{**capacity(), **change}])
+    assert "is unknown" in made.text and words in made.text and "Mbit/s" not in made.text
+    assert made.cells["Maximum IP-layer capacity"] == ["unknown"] and "Mean of the test" not in made.cells
+
+
+def test_a_burst_is_not_passed_off_as_the_lasting_rate(report):
+    assert "50.00 Mbit/s downstream (40.00 Mbit/s sustained)" in report([capacity(sustained_mbps=40)]).text
+    assert "sustained" not in report([capacity(sustained_mbps=49.9)]).text
+
+
+def test_a_sub_interval_that_was_not_reported_has_no_figures_but_an_empty_one_has():
+    phase = figure_test(capacity(rates=(40, None, 0))).first
+    np.testing.assert_equal(phase.mbps, [40, np.nan, 0])
+    assert np.isnan([phase.loss[1], phase.rtt_max[1]]).all()
+
+
+def test_a_round_trip_of_no_whole_millisecond_is_not_zero(report):
+    made = report([{**capacity("up", rtt_min_ns=0, rtt_max_ns=0), "loaded_delay": None}])
+    assert "round trips under 1 ms" in made.text and made.cells["Least round trip at the maximum"] == [
+        "<1 ms"
+    ]
+
+
+def test_many_tests_are_shown_over_time(report):
+    tests = [capacity(rates=(rate,), hour=hour) for hour, rate in enumerate((50, 51, 12, 52, 53, 54, 55))]
+    made = report([*tests, {**capacity(hour=9), "valid": False, "error": "busy"}])
+    assert made.headings[:2] == ["Capacity over time", "The latest result: rate, loss and round trip"]
+    assert "52.00 Mbit/s at the median of 7 tests, and 12.00 Mbit/s in the worst" in made.text
+    assert "Of 8 tests, 1 gave no result." in made.text and "busy" in made.notes
+    assert made.cells["Maximum IP-layer capacity"] == ["55.00 Mbit/s"]
+
+    tests[2]["phases"][0]["lower_bound"] = True
+    assert "at least 52.00 Mbit/s at the median of 7 tests, and at least 12.00" in report(tests).text
