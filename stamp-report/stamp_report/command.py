@@ -146,7 +146,7 @@ def run(options: argparse.Namespace, progress: Progress) -> list[str]:
         first = sections[0]
         write(
             output,
-            canvas.render(first.main, canvas.WIDE, suffix[1:], [first.title, " ".join(first.sentences)]),
+            canvas.render(first.main, canvas.WIDE, suffix[1:], [first.title, *first.sentences]),
         )
     else:
         write(output, page.make_page(sections, [each.label for each in recordings], notes, progress))

@@ -85,9 +85,11 @@ TEXT_FAULTS = """
     for (const source of arguments[0]) {
         document.body.innerHTML = source;
         const whole = document.querySelector("svg").getBoundingClientRect();
-        const texts = [...document.querySelectorAll("text")].map(t => [t.textContent, t.getBoundingClientRect()]);
+        const texts = [...document.querySelectorAll("text")]
+            .map(each => [each.textContent, each.getBoundingClientRect()]);
         texts.forEach(([text, a], index) => {
-            if (a.left < whole.left - 1 || a.right > whole.right + 1 || a.top < whole.top - 1 || a.bottom > whole.bottom + 1)
+            if (a.left < whole.left - 1 || a.right > whole.right + 1 ||
+                a.top < whole.top - 1 || a.bottom > whole.bottom + 1)
                 faults.push(`cut off: ${text}`);
             for (const [other, b] of texts.slice(0, index))
                 if (a.left < b.right && b.left < a.right && a.top + 3 < b.bottom && b.top + 3 < a.bottom)

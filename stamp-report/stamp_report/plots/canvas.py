@@ -19,6 +19,7 @@ from stamp_report.plots import palette, svg
 WIDE, NARROW = 9.6, 3.7
 LEFT, RIGHT, TITLE, ROW_TITLE, ROW_GAP, AXIS, LINE = 0.68, 0.2, 0.28, 0.22, 0.09, 0.42, 0.2
 CHARACTER, BOLD_CHARACTER = 0.072, 0.092  # about the mean widths
+MARGIN = 0.08
 LEGEND_KEY = 0.38  # with the space around it
 COLUMNS_AN_INCH = 40
 PNG_DOTS = 150  # an inch
@@ -119,7 +120,7 @@ def place(figure: Figure, panel: Panel, left: float, top: float, width: float) -
     inner, axes = width - LEFT - RIGHT, []
     if panel.title:
         title = fitted(panel.title, int((width - RIGHT) / BOLD_CHARACTER))
-        figure.text(left + 0.05, top - TITLE + 0.08, title, size=10, weight="bold", transform=inches)
+        figure.text(left + MARGIN, top - TITLE + 0.08, title, size=10, weight="bold", transform=inches)
         top -= TITLE
     for title, height in panel.rows:
         if title:
@@ -139,29 +140,43 @@ def place(figure: Figure, panel: Panel, left: float, top: float, width: float) -
         each.set_xlabel("")
 
 
+def wrapped(paragraphs: Sequence[str], width: float) -> list[str]:
+    return [line for text in paragraphs for line in textwrap.wrap(text, int(width / CHARACTER))]
+
+
+def write_lines(figure: Figure, lines: Sequence[str], top: float, **style: object) -> None:
+    for index, line in enumerate(lines, 1):
+        figure.text(MARGIN, top - index * LINE, plain(line), transform=figure.dpi_scale_trans, **style)
+
+
 def compose(plot: Plot, width: float, head: Sequence[str] = ()) -> Figure:
-    """`head` is a title and some sentences, for a picture that stands alone."""
+    """`head` is a title and some sentences, for a picture that stands alone. That gets its caption too."""
     lines, across = lines_of(plot, width)
-    heads = [line for text in head[1:] for line in textwrap.wrap(text, int(width / CHARACTER) - 12)]
     heights = [max(panel.height for panel in line) for line in lines]
-    legend_columns = columns_of_legend(plot.legend, width)
-    legend_height = -(-len(plot.legend) // legend_columns) * LINE
-    head_height = 2 * TITLE + len(heads) * LINE if head else 0
-    top = head_height + sum(heights) + legend_height + ROW_GAP
+    above, below = wrapped(head[1:], width - LEFT), wrapped([plot.caption] if head and lines else [], width)
+    legend = plot.legend if lines else ()
+    legend_columns = columns_of_legend(legend, width)
+    head_height = 2 * TITLE + len(above) * LINE if head else 0
+    foot_height = len(below) * LINE + ROW_GAP if below else 0
+    top = head_height + sum(heights) + -(-len(legend) // legend_columns) * LINE + ROW_GAP + foot_height
     figure = Figure(figsize=(width, top), facecolor="white")
     if head:
         title = fitted(head[0], int(width / BOLD_CHARACTER * 10 / 13))
-        figure.text(0.12, top - TITLE - 0.05, title, size=13, weight="bold", transform=figure.dpi_scale_trans)
-    for index, line in enumerate(heads, 1):
-        level = top - TITLE - 0.1 - index * LINE
-        figure.text(0.12, level, plain(line), size=9, transform=figure.dpi_scale_trans)
+        figure.text(
+            MARGIN, top - TITLE - 0.05, title, size=13, weight="bold", transform=figure.dpi_scale_trans
+        )
+        write_lines(figure, above, top - TITLE - 0.1, size=9)
+        write_lines(figure, below, foot_height, size=8, color=palette.QUIET)
+    if legend:
+        anchor = 0.5, foot_height / top
+        figure.legend(
+            handles=legend, loc="lower center", ncol=legend_columns, borderaxespad=0.2, bbox_to_anchor=anchor
+        )
     top -= head_height
     for panels, height in zip(lines, heights):
         for index, panel in enumerate(panels):
             place(figure, panel, index * width / across, top, width / across)
         top -= height
-    if plot.legend:
-        figure.legend(handles=plot.legend, loc="lower center", ncol=legend_columns, borderaxespad=0.2)
     return figure
 
 
@@ -186,7 +201,7 @@ def render(plot: Plot, width: float, kind: str, head: Sequence[str] = ()) -> byt
         matplotlib.rcParams.update(STYLE)
         if kind == "png":
             titles = [panel.title for shelf in plot.shelves for panel in shelf]
-            matplotlib.rcParams["font.family"] = fonts_for("".join([*head, *titles]))
+            matplotlib.rcParams["font.family"] = fonts_for("".join([*head, *titles, plot.caption]))
         unsigned = (
             {"Software": None} if kind == "png" else dict.fromkeys(("Creator", "Date", "Format", "Type"))
         )

@@ -1,4 +1,4 @@
-"""Makes matplotlib's SVG smaller. Most of a plot is level and upright steps, written to a millionth of a point."""
+"""Makes matplotlib's SVG smaller. A plot is mostly level and upright steps, written with six decimals."""
 
 import re
 

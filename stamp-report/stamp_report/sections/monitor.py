@@ -67,7 +67,12 @@ def picture(groups: Sequence[Group], times: Mapping[str, TimeScale]) -> Plot:
     shelves = [
         smoke.shelf({title_of(each, len(times) > 1): each for each in group}, times) for group in chosen
     ]
-    return Plot("", "", shelves, smoke.legend([each for group in chosen for each in group]))
+    left_out = (
+        f"These are the worst {len(chosen)} of the {len(groups):,} targets. "
+        if len(chosen) < len(groups)
+        else ""
+    )
+    return Plot("", left_out + GUIDE, shelves, smoke.legend([each for group in chosen for each in group]))
 
 
 def overview(groups: Sequence[Group], files: int) -> Plot:
