@@ -7,6 +7,7 @@
 enum {
     HELP_INDENT = 30,
     HELP_SIZE = 512,
+    WHOLE_HELP_SIZE = 16 << 10,
     LONG_ONLY = 256 /* getopt's value for a long option: this plus its index */
 };
 
@@ -167,6 +168,8 @@ static void print_section(const char *title, const struct field *table)
 bool options_answer(const struct options_program *program, const struct options_given *given)
 {
     if (given->help) {
+        static char whole[WHOLE_HELP_SIZE]; /* written at once, so that `| head` breaks no pipe */
+        setvbuf(stdout, whole, _IOFBF, sizeof whole);
         printf("Usage: %s %s\n", program->name, program->usage);
         if (program->examples)
             printf("\n%s\n", program->examples);

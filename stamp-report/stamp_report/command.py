@@ -1,6 +1,7 @@
 """The command line: what is read, and where the result goes."""
 
 import argparse
+import dataclasses
 import datetime
 import logging
 import math
@@ -20,6 +21,7 @@ from stamp_report.sections import choice
 
 STANDARD_OUTPUT = "-"
 PICTURES = ".png", ".svg"
+NOTES_IN_PICTURE = 3
 
 # Names that promise another format, or that saved results have: `-o *.jsonl` must not overwrite the first.
 NO_PAGE = ".json .jsonl .ndjson .log .txt .csv .gz .pdf .jpg .jpeg .gif .webp .eps".split()
@@ -83,6 +85,13 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     return parser.parse_intermixed_args(arguments)
 
 
+def is_read(output: str, path: str) -> bool:
+    try:
+        return os.path.samestat(os.stat(output), os.stat(0 if path == files.STANDARD_INPUT else path))
+    except OSError:
+        return False
+
+
 def check_output(output: str, paths: Sequence[str]) -> None:
     """Before the reading, which may take as long as a measurement."""
     name, folder = words.clean(output), os.path.dirname(os.path.realpath(output))
@@ -99,7 +108,7 @@ def check_output(output: str, paths: Sequence[str]) -> None:
                 f"cannot write {name}: its folder"
                 f" {'is read-only' if os.path.isdir(folder) else 'does not exist'}"
             )
-    elif any(os.path.exists(path) and os.path.samefile(path, output) for path in paths):
+    elif os.path.isfile(output) and any(is_read(output, path) for path in paths):
         raise Refusal(f"-o {name}: that is one of the files to be read")
 
 
@@ -144,12 +153,15 @@ def run(options: argparse.Namespace, progress: Progress) -> list[str]:
     sections = list(choice.sections(recordings))
     if (suffix := os.path.splitext(output)[1].lower()) in PICTURES:
         first = sections[0]
-        write(
-            output,
-            canvas.render(first.main, canvas.WIDE, suffix[1:], [first.title, *first.sentences]),
+        plot = dataclasses.replace(
+            first.main,
+            caption=" ".join(
+                [first.main.caption, *(words.shortened(n, 200) for n in notes[:NOTES_IN_PICTURE])]
+            ),
         )
+        write(output, canvas.render(plot, canvas.WIDE, suffix[1:], [first.title, *first.sentences]))
     else:
-        write(output, page.make_page(sections, [each.label for each in recordings], notes, progress))
+        write(output, page.make_page(sections, files.labels_of(paths), notes, progress))
     return notes
 
 

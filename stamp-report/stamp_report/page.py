@@ -3,6 +3,7 @@
 import base64
 import importlib.resources
 import itertools
+import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
 from xml.etree.ElementTree import Element, SubElement, tostring
@@ -11,6 +12,7 @@ from stamp_report import VERSION, words
 from stamp_report.plots import canvas
 from stamp_report.plots.canvas import Plot
 from stamp_report.progress import Progress
+from stamp_report.reading.target import MOST_COMPARED
 from stamp_report.sections.section import Cell, Section, Table
 
 Item = TypeVar("Item")
@@ -19,6 +21,7 @@ Item = TypeVar("Item")
 PLOT_ROOM, TABLE_ROOM, NOTE_ROOM = 2_500_000, 2_000_000, 100_000
 
 MOST_SENTENCES = 3
+QUANTITY = re.compile(r"(?<![\w.,])(\d[\d.,]{0,20} (?:%|[nµm]?s\b|Mbit/s))")
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 PHONE = "(max-width: 640px)"  # as in page.css
 
@@ -51,6 +54,14 @@ class Allowance:
         return count
 
 
+def add_sentence(parent: Element, text: str) -> None:
+    """A number stays on one line with its unit."""
+    first, *rest = QUANTITY.split(text)
+    sentence = add(parent, "span", first)
+    for quantity, after in zip(rest[::2], rest[1::2]):
+        add(sentence, "b", quantity).tail = after
+
+
 def add_plot(parent: Element, plot: Plot) -> Element:
     """It is drawn twice, so that its text can be read on a phone as on a desk."""
     figure = add(parent, "figure")
@@ -67,11 +78,14 @@ def add_plot(parent: Element, plot: Plot) -> Element:
     return figure
 
 
-def add_row(parent: Element, cells: Sequence[Cell]) -> Element:
+def add_row(parent: Element, cells: Sequence[Cell], labels: Sequence[str]) -> Element:
+    """On a phone, a cell's label stands above it."""
     row = add(parent, "tr")
     for index, cell in enumerate(cells):
         if isinstance(cell, bytes):
             add(add(row, "td"), "img", src=embedded("png", cell), alt="Small plot")
+        elif index and labels:
+            add(row, "td", cell, title=labels[index])
         else:
             add(row, "td" if index else "th", cell)
     return row
@@ -95,7 +109,9 @@ def add_table(parent: Element, table: Table, room: Allowance) -> None:
         head = add(add(element, "thead"), "tr")
         for column in table.columns:
             add(head, "th", column)
-    say_left_out(parent, table.count - room.fill(add(element, "tbody"), table.rows, add_row), "row")
+    labels = table.columns if table.style in ("listed", "pictured") else ()
+    shown = room.fill(add(element, "tbody"), table.rows, lambda body, cells: add_row(body, cells, labels))
+    say_left_out(parent, table.count - shown, "row")
 
 
 def add_notes(parent: Element, heading: str, notes: Sequence[str], room: Allowance) -> None:
@@ -140,7 +156,7 @@ def make_page(
         add(header, "p", sections[0].when, class_="quiet")
     result = add(header, "p", class_="result")
     for sentence in (opened := opening(sections)):
-        add(result, "span", sentence)
+        add_sentence(result, sentence)
     total, numbers = sum(len(each.plots) for each in sections), itertools.count(1)
 
     def add_counted_plot(parent: Element, plot: Plot) -> Element:
@@ -166,7 +182,7 @@ def make_page(
             )
         add_notes(part, "Notes", each.notes, Allowance(NOTE_ROOM // len(sections)))
     add_notes(add(main, "section"), "Notes on the files", notes, Allowance(NOTE_ROOM))
-    sources = words.listing(labels) if len(labels) <= MOST_SENTENCES * 2 else words.count(len(labels), "file")
+    sources = words.listing(labels) if len(labels) <= MOST_COMPARED else words.count(len(labels), "file")
     methods = "Probes are STAMP (RFC 8762), and capacity is that of RFC 9097."
     add(main, "footer", f"Made by stamp-report {VERSION} from {sources}. {methods}", class_="quiet")
     return f"<!DOCTYPE html>\n{tostring(html, 'unicode', 'html')}\n".encode()

@@ -51,8 +51,12 @@ def span(nanos: float) -> str:
     """A length of time."""
     if math.isnan(nanos):
         return UNKNOWN
-    units = (DAY, "days"), (HOUR, "hours"), (MINUTE, "minutes")
-    size, name = next((unit for unit in units if nanos >= 2 * unit[0]), delay_unit(float(f"{nanos:.3g}")))
+    steps = (DAY, "d", HOUR, "h"), (HOUR, "h", MINUTE, "min"), (MINUTE, "min", SECOND, "s")
+    for large, large_name, small, small_name in steps:
+        if nanos >= 2 * large:
+            whole, rest = divmod(round(nanos / small), round(large / small))
+            return f"{whole} {large_name} {rest} {small_name}" if rest else f"{whole} {large_name}"
+    size, name = delay_unit(float(f"{nanos:.3g}"))
     return f"{float(f'{nanos / size:.3g}'):g} {name}"
 
 
@@ -69,7 +73,11 @@ def percent(ratio: float) -> str:
     if ratio in (0, 1):
         return f"{100 * ratio:g} %"
     digits = significant(100 * ratio, 3)
-    return "over 99.9 %" if digits == "100" else f"{digits} %"
+    return (
+        "over 99.9 %"
+        if digits == "100"
+        else f"{digits.rstrip('0').rstrip('.') if '.' in digits else digits} %"
+    )
 
 
 def rate(mbps: float, lower_bound: bool = False) -> str:

@@ -7,6 +7,7 @@
 
 struct capacity_result {
     const struct sender_options *options;
+    int64_t began;          /* Unix time, when it was first asked for */
     struct phase phases[2]; /* a search or a fixed rate; then perhaps --verify */
     size_t phase_count;
     struct loaded_delay_figures delay;

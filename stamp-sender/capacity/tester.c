@@ -44,7 +44,8 @@ bool tester_run(struct tester *tester, bool upstream, struct capacity_result *re
     struct capacity_client *client = &tester->client;
     const struct capacity_options *test = &client->options->capacity_test;
     struct phase *first = &result->phases[0];
-    *result = (struct capacity_result){.options = client->options, .phase_count = 1};
+    *result =
+        (struct capacity_result){.options = client->options, .began = clock_realtime(), .phase_count = 1};
     first->upstream = upstream;
     if (tester->delay && !loaded_delay_begin(tester->delay, &tester->addresses, &client->interrupted, error))
         return false;

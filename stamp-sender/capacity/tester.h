@@ -23,7 +23,7 @@ void tester_close(struct tester *tester);
 bool tester_run(struct tester *tester, bool upstream, struct capacity_result *result, struct error *error);
 void tester_free_result(struct capacity_result *result);
 
-/* Its `failure` is empty only if the result is valid and reaches --min-capacity. It has no times yet. */
+/* Its `failure` is empty only if the result is valid and reaches --min-capacity. It has no time yet. */
 struct capacity_brief tester_brief(const struct capacity_result *result);
 
 #endif

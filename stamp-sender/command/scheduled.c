@@ -37,7 +37,6 @@ struct scheduled_test {
     struct slot *slot; /* NULL once it is gone */
     pthread_t thread;
     bool has_thread;
-    int64_t began; /* Unix time */
 };
 
 static void load_began(struct capacity_client *client, const struct phase *phase)
@@ -101,13 +100,14 @@ static struct scheduled_test *start_test(struct slot *slot)
                                                    .ended = load_ended};
     test->tester.addresses = (struct host_addresses){1, {*target_address(slot->member.target)}};
     test->upstream = slot->timetable.way == WAY_UP;
-    test->result =
-        (struct capacity_result){.options = options, .phase_count = 1, .phases[0].upstream = test->upstream};
+    test->result = (struct capacity_result){.options = options,
+                                            .began = clock_realtime(),
+                                            .phase_count = 1,
+                                            .phases[0].upstream = test->upstream};
     test->planned = planned_hold(slot->planned);
     test->monitor = slot->slots->loop;
     test->stop = (struct loop_watch){.fd = eventfd(0, EFD_CLOEXEC), .ready = stop_asked, .context = test};
     test->slot = slot;
-    test->began = clock_realtime();
     if (test->stop.fd < 0)
         error_format(&error, "cannot start a test: %s", error_words(errno).text);
     test->has_thread = test->stop.fd >= 0 && thread_start(&test->thread, run, test, &error);
@@ -139,7 +139,6 @@ static void conclude(const struct scheduled_test *test, int64_t now)
 {
     struct slot *slot = test->slot;
     struct capacity_brief brief = tester_brief(&test->result);
-    brief.began = test->began;
     brief.ended = now;
     capacity_log_add(&slot->member.capacity, &brief);
     if (timetable_advance(&slot->timetable, brief.outcome, now)) {

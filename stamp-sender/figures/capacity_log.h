@@ -17,7 +17,6 @@ struct capacity_brief {
     double rate, sustained; /* bit/s; NAN if it is not known */
     bool lower_bound, masked;
     uint64_t octets; /* of load that this host sent or received, at the IP layer */
-    int64_t began;   /* Unix time */
     int64_t ended;   /* monotonic */
     struct error failure;
 };

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from saved import capacity
+from saved import START, capacity
 from stamp_report.figures.capacity_test import figure_test
 
 
@@ -13,7 +13,7 @@ def test_a_lower_bound_is_called_one_wherever_it_stands(report):
     assert "carried 50.00 Mbit/s downstream and at least 8.00 Mbit/s upstream." in made.text
     assert "upstream figure is only a lower bound, as the sending host could not send more" in made.text
     assert made.cells["Maximum IP-layer capacity"] == ["50.00 Mbit/s", "at least 8.00 Mbit/s"]
-    assert "was at least 8.00 Mbit/s (1.jsonl) and 50.00" in report([bound], [capacity("up")]).text
+    assert "was at least 8.00 Mbit/s (1) and 50.00" in report([bound], [capacity("up")]).text
 
 
 @pytest.mark.parametrize(
@@ -55,9 +55,44 @@ def test_many_tests_are_shown_over_time(report):
     tests = [capacity(rates=(rate,), hour=hour) for hour, rate in enumerate((50, 51, 12, 52, 53, 54, 55))]
     made = report([*tests, {**capacity(hour=9), "valid": False, "error": "busy"}])
     assert made.headings[:2] == ["Capacity over time", "The latest result: rate, loss and round trip"]
-    assert "52.00 Mbit/s at the median of 7 tests, and 12.00 Mbit/s in the worst" in made.text
+    assert "carried 52.00 Mbit/s downstream. Its worst tests found 12.00 Mbit/s downstream." in made.text
     assert "Of 8 tests, 1 gave no result." in made.text and "busy" in made.notes
     assert made.cells["Maximum IP-layer capacity"] == ["55.00 Mbit/s"]
 
     tests[2]["phases"][0]["lower_bound"] = True
-    assert "at least 52.00 Mbit/s at the median of 7 tests, and at least 12.00" in report(tests).text
+    assert "at least 52.00 Mbit/s downstream. Its worst tests found at least 12.00" in report(tests).text
+    assert report(tests[::-1]).cells["Maximum IP-layer capacity"] == ["55.00 Mbit/s"]
+
+
+REFUSED = {"valid": False, "phases": [], "parameters": {}, "error": "no answer. Tried: this. Next: that"}
+
+
+def test_a_direction_that_one_file_lacks_is_not_said_of_it(report, save):
+    made = report(save([capacity(), capacity("up", (9,))], "a.json"), save([capacity() | REFUSED], "b.json"))
+    assert "was 50.00 Mbit/s (a) and unknown (b). The upstream capacity was 9.00 Mbit/s (a)." in made.text
+
+
+def test_advice_to_the_operator_stays_in_the_notes(report):
+    made = report([capacity() | REFUSED])
+    assert made.text.endswith("is not valid: no answer.") and "Next: that" in made.notes
+
+
+def test_a_refused_test_is_drawn_at_its_time_or_is_said_to_have_none(report):
+    tests = [capacity(hour=hour) for hour in range(7)]
+    assert "2026-12-23" in report([*tests, capacity() | REFUSED | {"time_ns": START}]).sections[0].when
+    assert "want of a time: 1 test" in report([*tests, capacity() | REFUSED]).notes
+    assert "want of a time: 1 capacity test" in report([*tests, capacity() | REFUSED], since=0).file_notes[0]
+
+
+def test_each_mode_has_its_own_time(report):
+    modes = [
+        {"from_ns": start * 10**9, "to_ns": (start + 2) * 10**9, "max_mbps": 9 - start}
+        for start in (0, 2)
+    ]
+    assert report([capacity(modes=modes)]).cells["Highest rate from 2 to 4 s"] == ["7.00 Mbit/s"]
+
+
+def test_a_loaded_median_of_few_replies_says_so(report):
+    test = capacity()
+    test["loaded_delay"]["loaded"].update(sent=200, lost=184)
+    assert "(where 92 % of the probes were lost)" in report([test]).text

@@ -19,7 +19,7 @@ CALM = [20 * MS] * 10
 def smoke(save):
     def make(records, periods, columns):
         (recording,), _ = read([str(save(records))], Selection(), Progress())
-        history = figure_history(*recording.traces, "", ())
+        history = figure_history(*recording.traces.values(), "", ())
         return smoke_of(history, START, START + periods * 10 * SECOND, columns)
 
     return make
@@ -45,7 +45,16 @@ def test_the_worst_targets_come_first(report):
         " answered, the worst was bad: 15 of 45 probes (33.3 %) were lost, all on the way there. The"
         " longest round trip was 1.00 s, to slow, whose median was about 20.0 ms."
     )
-    assert made.cells["gone"] == ["100 %", "30", "unknown", "unknown", "30", "unknown", "unknown", "unknown"]
+    assert made.cells["gone"] == [
+        "100 %",
+        "30 of 30",
+        "unknown",
+        "unknown",
+        "30",
+        "unknown",
+        "unknown",
+        "unknown",
+    ]
 
 
 def test_among_many_lossy_targets_the_one_with_a_spike_is_drawn_and_all_are_listed(report):
@@ -79,7 +88,7 @@ def test_what_follows_the_last_period_is_drawn(smoke):
 
 
 def test_lines_that_are_missing_elsewhere_are_not_drawn_at_the_end(report, smoke):
-    records = [period(3, CALM), period(4, CALM), summary(6, CALM * 5, 10)]
+    records = [period(0, CALM), period(4, CALM), summary(6, CALM * 5, 10)]
     assert np.isnan(smoke(records, 6, 6).loss["undirected"][5])
     assert "40 probes that the plots lack" in report(records).notes
 
@@ -92,14 +101,14 @@ def test_each_probe_counts_once(report):
         period(1, CALM),
         summary(2, CALM * 2, 1),
     ]
-    assert report(ended).cells["r1"][:6] == ["4.76 %", "1", "1", "0", "21", "20.00 ms"]
+    assert report(ended).cells["r1"][:6] == ["4.76 %", "1 of 21", "1", "0", "0", "20.00 ms"]
     row = report([*ended, period(2, CALM), period(2, CALM)]).cells["r1"]
-    assert row[4:] == ["31", "about 20.0 ms", "unknown", "20.00 ms"]
+    assert row[1] == "1 of 31" and row[5:] == ["about 20.0 ms", "unknown", "20.00 ms"]
 
 
 def test_a_run_that_was_killed_counts_beside_the_next_with_the_same_ssid(report):
     records = [period(0, CALM, 2), period(5, CALM), period(5, CALM, type="summary")]
-    assert report(records).cells["r1"][4] == "22"
+    assert report(records).cells["r1"][1] == "2 of 22"
 
 
 def test_the_monitors_own_load_is_not_held_against_the_line(report, smoke):
@@ -145,7 +154,7 @@ def test_a_target_can_be_chosen_and_the_others_leave_no_trace(report):
     records = [period(index, CALM, 0, name) for index in range(2) for name in ("ours", "secret")]
     made = report(records, targets=frozenset({"ours"}))
     assert made.headings == ["ours"] and "secret" not in f"{made.rows}{made.text}{made.notes}"
-    with pytest.raises(Refusal, match="matches --target"):
+    with pytest.raises(Refusal, match="among its targets: ours, secret"):
         report(records, targets=frozenset({"other"}))
 
 
@@ -160,3 +169,58 @@ def test_a_target_that_is_still_awaited_has_no_figures(report):
     unsent["lost"] = {"total": 0, "forward": None, "reverse": None, "unknown": 0}
     made = report([unsent, period(0, CALM), unsent, period(1, CALM)])
     assert made.cells["later"][0] == "unknown" and "1 never answered (later)" in made.text
+
+
+WATCH = [period(0, CALM, 4), period(1, CALM), period(2, CALM), period(3, CALM), summary(4, CALM * 4, 4)]
+
+
+@pytest.mark.parametrize(
+    "files",
+    [[WATCH * 2], [WATCH[2:] + WATCH[:3]], [WATCH[::-1]], [[record] for record in (*WATCH, *WATCH[:2])]],
+    ids=["twice", "overlapping", "reversed", "rotated"],
+)
+def test_a_probe_counts_once_in_whatever_order_and_however_often_it_comes(report, files):
+    assert report(*files).cells["r1"] == report(WATCH).cells["r1"] and "4 of 44" in report(*files).text
+
+
+def test_two_monitors_in_one_file_add_up(report):
+    mixed = [each for record in WATCH for each in (record, record | {"ssid": 7})]
+    assert report(mixed).cells["r1"][1] == "8 of 88"
+
+
+def test_a_summary_of_more_than_the_file_holds_is_left_out(report):
+    made = report(WATCH[2:])
+    assert made.cells["r1"][1] == "0 of 20" and "began before the file" in made.notes
+
+
+def test_probes_after_the_last_interval_of_a_killed_run_count(report):
+    def run(index):
+        times = [START + (index * 100 + seq) * SECOND for seq in range(18)]
+        probes = [
+            (saved.reply if seq < 10 else saved.lost)(seq, time_ns=time) for seq, time in enumerate(times)
+        ]
+        return [*probes[:10], period(index * 10, CALM, target=saved.REPLY["target"]), *probes[10:]]
+
+    assert "56 of 126 probes" in report(*map(run, range(7))).text
+
+
+def test_a_target_that_moves_stays_one(report):
+    moved = period(1, CALM)
+    moved["target"].update(host="r9", address="192.0.2.9")
+    made = report([period(0, CALM), moved])
+    assert made.headings == ["r1"] and "192.0.2.9 port 862" in made.cells["Targets"][0]
+
+
+def test_the_longest_silence_is_told_and_does_not_reach_across_a_gap(report):
+    made = report(period(i, *([], 10) if i in (1, 3, 4, 6) else (CALM, 0)) for i in range(9) if i != 5)
+    assert "no reply came for 19 s or more from 2026-12-23 04:27:10 UTC" in made.text
+
+
+def test_loss_in_this_host_gives_the_rest_no_direction(report):
+    odd = {"lost": {"total": 5, "forward": 0, "reverse": 0, "unknown": 5}, "local": {"lost": 1}}
+    assert report([period(0, CALM, 5, **odd)]).cells["r1"][2:5] == ["unknown", "unknown", "5"]
+
+
+def test_a_note_of_one_run_among_many_has_its_time(report):
+    made = report(period(i, CALM, type="summary", notes=["size: odd"] * (i == 3)) for i in range(9))
+    assert "r1: size: odd (until 2026-12-23 04:27:19 UTC)" in made.notes

@@ -142,17 +142,19 @@ def test_standard_input_gives_the_same_page_and_notes_go_to_both_places(tmp_path
         ),
         ("-o a.jsonl results", "the output is a page"),
         ("-o results results", "one of the files to be read"),
+        ("-o results", "one of the files to be read"),
         ("-o no/page.html results", "folder does not exist"),
         ("-o /dev/full results", "No space left"),
         ("-o old.html --from yesterday results", "'yesterday' is not a time"),
-        ("-o old.html --to 2001-01-01 results", "nothing in results matches"),
+        ("-o old.html --to 2001-01-01 results", "results has nothing from the time"),
         ("--out old.html results", "unrecognized"),
     ],
 )
 def test_a_mistake_gives_one_line_and_touches_no_file(save, tmp_path, words, message):
     save(PROBES.read_text(), "results"), save("type,target\n", "table"), save("old", "old.html")
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
-    done = run(*words.split(), cwd=tmp_path)
+    with open(tmp_path / "results") as results:
+        done = run(*words.split(), cwd=tmp_path, stdin=results)
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1) and message in done.stderr
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 

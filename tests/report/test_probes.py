@@ -16,8 +16,8 @@ F, R = Fate.FORWARD, Fate.REVERSE
 
 
 def run_of(report, records):
-    (trace,) = report(records).recordings[0].traces
-    return figure_run(trace.target, *trace.runs)
+    (trace,) = report(records).recordings[0].traces.values()
+    return figure_run(trace, *trace.runs)
 
 
 def losses(run):
@@ -87,6 +87,8 @@ def test_no_loss_is_given_the_wrong_direction(report, jitter):
         (numbered(0, None, 2) + [summary(0, 0, 1)], {1: Fate.UNKNOWN}),  # dropped by our own socket
         ([reply(0), lost(1, unsent=True), lost(2), reply(3, reflector_seq=2)], {1: Fate.UNSENT, 2: R}),
         ([reply(0), lost(1), reply(3, reflector_seq=2)], {1: Fate.UNKNOWN}),  # a line is missing
+        (numbered(0, 1, *[None] * 30, 12), dict.fromkeys(range(2, 32), Fate.UNKNOWN)),  # perhaps a new port
+        (numbered(0, 1, *[None] * 30, 2) + [summary(30, 0)], dict.fromkeys(range(2, 32), F)),
     ],
 )
 def test_a_direction_needs_proof(report, records, expected):
@@ -162,21 +164,21 @@ def test_a_ratio_is_never_rounded_to_none_or_all(report):
     def text(losses, received):
         return report([summary(losses, 0, received=received)]).text
 
-    assert "(0.0000100 %)" in text(1, 10**7 - 1) and "(over 99.9 %)" in text(10**5, 1)
+    assert "(0.00001 %)" in text(1, 10**7 - 1) and "(over 99.9 %)" in text(10**5, 1)
 
 
 def test_the_loss_of_an_interrupted_run_is_the_senders(report):
     made = report([summary(5, 0, received=10, pending=3, loss_ratio=0.5)])
-    assert "5 of 10 probes (50.0 %)" in made.text and "3 probes under way" in made.notes
+    assert "5 of 10 probes (50 %)" in made.text and "3 probes under way" in made.notes
 
 
 def test_runs_are_compared_whether_in_one_file_or_in_two(report, save):
     before = [reply(seq, 40 * MS) for seq in range(5)]
     after = [reply(seq, time_ns=saved.START + (60 + seq) * SECOND) for seq in range(5)]
     apart = report(save(before, "before.jsonl"), save(after, "after.jsonl"))
-    assert "was 50.0 ms (before.jsonl) and 20.0 ms (after.jsonl)" in apart.text
+    assert "was 50.0 ms (before) and 20.0 ms (after)" in apart.text
     assert report(before + after).cells["Round trip, median"] == apart.cells["Round trip, median"]
-    assert [panel.title for panel in apart.sections[0].main.shelves[0]] == ["before.jsonl", "after.jsonl"]
+    assert [panel.title for panel in apart.sections[0].main.shelves[0]] == ["before", "after"]
 
 
 def test_a_time_can_be_chosen(report):
@@ -185,3 +187,60 @@ def test_a_time_can_be_chosen(report):
     ]
     made = report(records, since=saved.START + 10 * SECOND, until=saved.START + 19 * SECOND)
     assert made.cells["Probes"] == ["10"] and made.cells["Round trip, longest"] == ["29.00 ms"]
+
+
+def test_what_the_summary_says_of_the_clocks_holds_for_a_chosen_time(report):
+    records = [reply(seq, clocks_synchronized=True) for seq in range(9)]
+    records.append(summary(0, 0, clocks_synchronized=True, clock_error_ns=SECOND))
+    made = report(records, since=saved.START + SECOND)
+    assert "One-way delay" not in made.headings and "may differ by 1.00 s" in made.notes
+
+
+def test_clocks_that_claim_to_agree_but_move_give_no_one_way_delays(report):
+    steps = [6 * MS * (seq > 50) for seq in range(100)]
+    made = report(
+        reply(seq, 10 * MS + s, 10 * MS - s, clocks_synchronized=True) for seq, s in enumerate(steps)
+    )
+    assert "One-way delay" not in made.headings and "moved 6.00 ms against each other" in made.notes
+
+
+def test_late_replies_are_called_late(report):
+    def late(seq):
+        return [lost(seq), reply(seq, type="late")]
+
+    assert "came from 198.18.1.2 in time" in report(late(0) + late(1)).text
+    text = report([reply(0), *late(1), *late(2), *late(3), reply(4)]).text
+    assert "all by being answered after the timeout" in text and "replies that came in time" in text
+    assert "silence" not in text
+
+
+def test_a_run_that_was_interrupted_in_an_outage_does_not_look_perfect(report):
+    def text(pending):
+        return report([*(reply(seq, step=5 * MS) for seq in range(9)), summary(0, 0, pending=pending)]).text
+
+    assert "75 more probes were still unanswered" in text(75) and "unanswered" not in text(4)
+
+
+def test_probes_without_a_line_are_not_passed_off_as_answered(report):
+    assert "the fate of 3 more is not in the file" in report(map(reply, (0, 1, 5))).text
+
+
+@pytest.mark.parametrize("offset", [-saved.START, 3600 * SECOND])
+def test_a_silence_across_a_step_of_the_clock_has_no_length(report, offset):
+    before = [lost(seq, time_ns=saved.START + seq * SECOND + offset) for seq in range(4)]
+    assert "In the longest silence, 4 probes in a row" in report([*before, *map(reply, range(4, 20))]).text
+
+
+def test_the_intervals_of_a_run_of_probes_add_nothing_to_it(report):
+    own = {"target": saved.REPLY["target"]}
+    empty = saved.period(0, [MS], **own) | {"time_ns": None, "end_time_ns": None, "sent": 0, "received": 0}
+    assert len(report([empty, reply(0), saved.period(0, [MS], **own), reply(1), summary(0, 0)]).sections) == 1
+
+
+def test_each_run_has_its_own_address(report):
+    runs = [
+        reply(0, time_ns=saved.START + n, target={**saved.REPLY["target"], "address": f"::{n}"})
+        for n in (1, 2)
+    ]
+    assert report(runs).cells["Address"] == ["::1 port 862", "::2 port 862"]
+    assert report(runs, targets=frozenset({"::2"})).cells["Address"] == ["::2 port 862"]

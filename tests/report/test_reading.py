@@ -72,7 +72,7 @@ def test_the_way_of_saving_changes_no_figure(report, kind, form):
 
 def test_release_1_gives_the_figures_that_it_saved(report):
     probes, monitor, capacity = (report(text_of(kind)) for kind in KINDS)
-    assert "6 of 40 probes (15.0 %) were lost, 4 on the way there and 2 on the way back." in probes.text
+    assert "6 of 40 probes (15 %) were lost, 4 on the way there and 2 on the way back." in probes.text
     assert probes.cells["Round trip, median"] == [f"{saved.SUMMARY['rtt_ns']['p50'] / 1e6:.2f} ms"]
     assert probes.cells["Jitter, forward"] == [f"{saved.SUMMARY['ipdv_ns']['forward']['mean'] / 1e6:.3f} ms"]
     assert monitor.headings == ["gone", "Zürich <b>lab</b> & co"]

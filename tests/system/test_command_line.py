@@ -150,7 +150,7 @@ def test_a_correction_is_shown_from_one_percent_of_the_round_trip(local):
         ("3", "2"),
         ("4", "3"),
     ]
-    assert output.count("[") == 2
+    assert output.count("[") == 2 and output.count("which corrects") == 1
 
 
 def test_the_question_mark_is_explained_once(local):

@@ -71,10 +71,16 @@ class Loss:
     forward: float
     reverse: float
     local: float
+    late: float
 
     @property
     def ratio(self) -> float:
         return ratio(self.total, self.probes)
+
+    @property
+    def undirected(self) -> float:
+        """With those of this host and the late ones, as in the sender."""
+        return max(self.total - float(np.nansum([self.forward, self.reverse])), 0)
 
     @property
     def directed(self) -> tuple[float, float]:
@@ -82,7 +88,3 @@ class Loss:
         if not self.total:
             return 0, 0
         return (math.nan, math.nan) if self.undirected == self.total else (self.forward, self.reverse)
-
-    @property
-    def undirected(self) -> float:
-        return max(self.total - float(np.nansum([self.forward, self.reverse, self.local])), 0)

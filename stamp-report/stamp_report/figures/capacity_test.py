@@ -9,7 +9,7 @@ import numpy as np
 from stamp_report.figures.basics import Spread
 from stamp_report.reading import members
 from stamp_report.reading.members import Record
-from stamp_report.reading.recording import Target, target_of
+from stamp_report.reading.target import Target, target_of
 from stamp_report.reading.rows import Floats
 
 
@@ -83,7 +83,9 @@ def objection_to(record: Record, first: Phase) -> str:
         return f"is not valid: {members.text(record, 'error') or 'it did not run to its end'}"
     if members.flag(record, "mask"):
         return "is masked, and to be ignored"
-    return "has no sub-interval that met the criteria" if math.isnan(first.number("max_mbps")) else ""
+    if math.isnan(first.number("max_mbps")):
+        return "has no maximum" if first.is_eligible.any() else "has no sub-interval that met the criteria"
+    return ""
 
 
 def figure_test(record: Record) -> CapacityTest:

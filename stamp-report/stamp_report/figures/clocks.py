@@ -24,20 +24,28 @@ class Ways:
     reverse: Floats
 
 
-def distrust(forward: Spread, reverse: Spread, rtt: Spread, error: float, jumps: float) -> str:
+def drift(forward: Spread, reverse: Spread, rtt: Spread, jitters: float) -> float:
+    """
+    How far the clocks moved apart at least, or 0 if that may be chance. Drift lowers one direction's least
+    delay at one end of the run, and the other's at the other end.
+    """
+    excess = rtt.min - forward.min - reverse.min
+    return excess if excess > CHANCE_IN_JITTERS * jitters else 0
+
+
+def distrust(
+    forward: Spread, reverse: Spread, rtt: Spread, error: float, jumps: float, jitters: float
+) -> str:
     """Why one-way delays between clocks that claim to be synchronized cannot be shown; or nothing."""
     if jumps:
         return "a clock was stepped"
     if forward.min < 0 or reverse.min < 0:
         return "the clocks claim to be synchronized, yet one of the delays is negative"
+    if (moved := drift(forward, reverse, rtt, jitters)) and not moved <= 2 * error:
+        return f"the clocks claim to be synchronized, yet moved {words.delay(moved)} against each other"
     if error >= rtt.p50 / 2:  # the round trip alone says as much
         return f"the clocks may differ by {words.delay(error)}, which is half of the round trip or more"
     return ""
-
-
-def has_drifted(forward: Spread, reverse: Spread, rtt: Spread, jitters: float) -> bool:
-    """Drift lowers one direction's least delay at one end of the run, and the other's at the other end."""
-    return rtt.min - forward.min - reverse.min > CHANCE_IN_JITTERS * jitters
 
 
 def baseline(times: Floats, low: Floats, high: Floats, first: int) -> tuple[Floats, Floats]:

@@ -81,21 +81,9 @@ class Smoke:
     own: Floats  # 1 where all probes met a capacity test of the monitor's own, and so have no delays
 
 
-def reach_of(history: History) -> tuple[Floats, Floats]:
-    """A period runs from its first probe up to the next period, unless something is missing between them."""
-    starts, ends = history.periods["start"][history.drawn], history.periods["end"][history.drawn]
-    probes = history.periods["probes"][history.drawn] + history.periods["own"][history.drawn]
-    step = float(np.median(np.diff(starts))) if starts.size > 1 else 0
-    pause = np.where(probes > 1, (ends - starts) / np.maximum(probes - 1, 1), step)
-    following = np.append(starts[1:], np.inf)
-    return starts, np.where(following - ends <= pause + step / 2, following, ends + pause)
-
-
 def smoke_of(history: History, low: float, high: float, count: int) -> Smoke:
-    def field(name: str) -> Floats:
-        return history.periods[name][history.drawn]
-
-    columns = Columns(low, high, count, *reach_of(history))
+    field = history.drawn_of
+    columns = Columns(low, high, count, *history.reach())
     rtt = {name: columns.greatest(field(name)) for name in ("p90", "p99", "max")}
     rtt |= {"min": columns.least(field("min")), "p50": columns.median(field("p50"))}
     lost, probes = field("lost"), field("probes")

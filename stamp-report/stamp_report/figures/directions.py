@@ -10,11 +10,15 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from stamp_report import words
 from stamp_report.figures.basics import Loss, greatest, least
 from stamp_report.reading.rows import Integers, Mask, Outcome, Rows
 
 # Probes are taken to overtake no more than so many others.
 FARTHEST_OVERTAKING = 64
+
+# After so long a silence the sender may take a new source port, and the reflector then numbers anew.
+RENEWING_SILENCE, RENEWING_LOSSES = 20 * words.SECOND, 3
 
 
 class Fate(enum.IntEnum):
@@ -32,6 +36,10 @@ class Directions:
     fates: NDArray[np.int8]  # of each probe
     forward: float = math.nan
     reverse: float = math.nan
+
+    @property
+    def late(self) -> int:
+        return np.count_nonzero(self.fates == Fate.LATE)
 
 
 def overtaking_reach(probes: Rows) -> int:
@@ -57,7 +65,9 @@ def cluster_gaps(is_irregular: Mask, reach: int) -> Integers:
     return np.cumsum(~(is_near & np.append(False, is_near[:-1])), dtype=np.int64) - 1
 
 
-def split(probes: Rows, extras: Rows, fates: NDArray[np.int8], from_start: bool) -> Directions:
+def split(
+    probes: Rows, extras: Rows, fates: NDArray[np.int8], from_start: bool, may_renew: bool
+) -> Directions:
     """With `from_start`, the reflector is taken to have begun its numbers at 0 with this run."""
     replies = probes[fates == Fate.ANSWERED]
     seq, number = (
@@ -75,6 +85,9 @@ def split(probes: Rows, extras: Rows, fates: NDArray[np.int8], from_start: bool)
     candidates = np.diff(seq) - 1 - in_each_gap(probes["seq"][fates > Fate.UNKNOWN])
     holes = np.diff(number) - 1 - in_each_gap(further_numbers(replies, extras))
     lost = in_each_gap(probes["seq"][fates == Fate.UNKNOWN])
+    if may_renew:
+        times = np.concatenate((probes["time"][:1] if from_start else [], replies["time"]))
+        holes[(np.diff(times) >= RENEWING_SILENCE) & (np.diff(seq) > RENEWING_LOSSES)] = -(1 << 32)
     cluster = cluster_gaps((holes < 0) | (holes > candidates), overtaking_reach(probes))
     candidates, holes, lost = (
         np.bincount(cluster, each).astype(np.int64) for each in (candidates, holes, lost)
@@ -91,7 +104,7 @@ def split(probes: Rows, extras: Rows, fates: NDArray[np.int8], from_start: bool)
     return Directions(fates, float(forward), float(reverse))
 
 
-def find_directions(probes: Rows, extras: Rows, told: Loss | None) -> Directions:
+def find_directions(probes: Rows, extras: Rows, told: Loss | None, may_renew: bool = True) -> Directions:
     """`told` is the sender's own count. It knows more, so no direction gets more losses than it gave that."""
     outcome = probes["outcome"]
     is_late = (outcome == Outcome.LOST) & np.isin(probes["seq"], extras["seq"][extras["late"]])
@@ -105,15 +118,13 @@ def find_directions(probes: Rows, extras: Rows, told: Loss | None) -> Directions
     if not replies.size or (math.isnan(told.forward) if told else not is_stateful):
         return Directions(fates)
     if told is None:
-        return split(probes, extras, fates, False)
+        return split(probes, extras, fates, False, may_renew)
     for from_start in True, False:
-        found = split(probes, extras, fates, from_start)
+        found = split(probes, extras, fates, from_start, may_renew)
         if found.forward <= told.forward and found.reverse <= told.reverse:
             return found
-    for fate, is_too_many in (Fate.FORWARD, found.forward > told.forward), (
-        Fate.REVERSE,
-        found.reverse > told.reverse,
-    ):
+    excess = {Fate.FORWARD: found.forward > told.forward, Fate.REVERSE: found.reverse > told.reverse}
+    for fate, is_too_many in excess.items():
         if is_too_many:
             found.fates[np.isin(found.fates, (fate, Fate.BOTH))] = Fate.UNKNOWN
-    return found
+    return Directions(found.fates, *(np.count_nonzero(found.fates == fate) for fate in excess))

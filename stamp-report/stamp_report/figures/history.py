@@ -2,26 +2,23 @@
 
 import dataclasses
 import math
-from collections.abc import Collection
+from collections.abc import Sequence
 
 import numpy as np
 
-from stamp_report.figures import probe_run
-from stamp_report.figures.basics import Loss, Spread, greatest, has_time, least, ratio
+
+from stamp_report.figures.basics import Loss, Spread, greatest, has_time, least
+from stamp_report.figures.periods import nest, of_probes, rests, uncovered
 from stamp_report.reading import rows
-from stamp_report.reading.recording import Run, Target, Trace
-
-# If the intervals lack more probes than this many times what the time after them holds, lines are missing.
-MOST_OF_EXPECTED = 1.5
-
-MOST_RESTS = 100  # of a target's latest runs; among more, a few seconds cannot be seen
+from stamp_report.reading.trace import Run, Trace, notes_of
 
 
 @dataclasses.dataclass(frozen=True)
 class History:
-    target: Target
+    name: str
+    places: list[str]
     label: str  # of its file
-    notes: list[str]
+    notes: list[tuple[float, str]]  # with their times, unless they hold for all of it
     periods: rows.Rows
     drawn: rows.Integers  # the periods for the plots, in the order of time
     start: float
@@ -31,29 +28,49 @@ class History:
     is_median_rough: bool  # it is that of several periods' medians
     own: float
     own_lost: float
+    unused_summaries: int
+
+    def drawn_of(self, name: str) -> rows.Floats:
+        return self.periods[name][self.drawn]
 
     @property
     def undrawn(self) -> float:
         """The probes that count in the figures, but have no place in the plots."""
-        return self.loss.probes - float(self.periods["probes"][self.drawn].sum())
+        return self.loss.probes - float(self.drawn_of("probes").sum())
 
     @property
     def has_answered(self) -> bool:
-        return self.loss.ratio < 1 or self.own_lost < self.own
+        return self.loss.ratio < 1 or self.loss.late > 0 or self.own_lost < self.own
 
     @property
     def badness(self) -> tuple[float, float]:
         """A target that was never probed is as bad as one that never answered."""
         return 1 if math.isnan(self.loss.ratio) else self.loss.ratio, float(np.nan_to_num(self.rtt.max))
 
+    def reach(self) -> tuple[rows.Floats, rows.Floats]:
+        """A period runs from its first probe up to the next one, unless something is missing between them."""
+        starts, ends, probes = (
+            self.drawn_of("start"),
+            self.drawn_of("end"),
+            self.drawn_of("probes") + self.drawn_of("own"),
+        )
+        step = float(np.median(np.diff(starts))) if starts.size > 1 else 0
+        pause = np.where(probes > 1, (ends - starts) / np.maximum(probes - 1, 1), step)
+        following = np.append(starts[1:], np.inf)
+        return starts, np.where(following - ends <= pause + step / 2, following, ends + pause)
 
-def as_period(run: Run) -> bytes:
-    """For a run that has only its probes."""
-    totals = probe_run.counted_totals(*probe_run.probes_of(run))
-    spread = dataclasses.astuple(totals.rtt)[:-1]
-    return rows.PERIOD.pack(
-        run.number, True, totals.start, totals.end, *dataclasses.astuple(totals.loss), 0, 0, *spread
-    )
+    def longest_silence(self) -> tuple[float, float]:
+        """The start and the length of the longest row of periods without a reply."""
+        (starts, reaches), probes = self.reach(), self.drawn_of("probes")
+        silent = np.flatnonzero(
+            (probes > 0) & (self.drawn_of("lost") == probes) & (self.drawn_of("late") == 0)
+        )
+        if not silent.size:
+            return math.nan, math.nan
+        goes_on = (np.diff(silent) == 1) & (reaches[silent[:-1]] == starts[silent[1:]])
+        firsts, lasts = silent[np.append(True, ~goes_on)], silent[np.append(~goes_on, True)]
+        lengths = self.drawn_of("end")[lasts] - starts[firsts]
+        return float(starts[firsts[np.argmax(lengths)]]), float(lengths.max())
 
 
 def weighted_median(values: rows.Floats, weights: rows.Floats) -> float:
@@ -62,85 +79,70 @@ def weighted_median(values: rows.Floats, weights: rows.Floats) -> float:
     return float(values[order[np.searchsorted(running, running[-1] / 2)]]) if order.size else math.nan
 
 
-def spread_of(periods: rows.Rows, counted: rows.Mask) -> tuple[Spread, bool]:
+def spread_of(periods: rows.Rows, counted: rows.Integers) -> tuple[Spread, bool]:
     """Percentiles cannot be added up, so those of several periods are unknown, except for a rough median."""
-    answered = np.flatnonzero(counted & ~np.isnan(periods["max"]))
+    answered = counted[~np.isnan(periods["max"][counted])]
     if answered.size == 1:
-        return (
-            Spread(*(float(periods[name][answered[0]]) for name in ("min", "p50", "p90", "p99", "max"))),
-            False,
-        )
+        only = periods[answered[0]]
+        return Spread(*(float(only[name]) for name in ("min", "p50", "p90", "p99", "max"))), False
     replies = periods["probes"][answered] - periods["lost"][answered]
     median = weighted_median(periods["p50"][answered], replies)
     spread = Spread(min=least(periods["min"][answered]), p50=median, max=greatest(periods["max"][answered]))
     return spread, answered.size > 1
 
 
-def rest_of_run(periods: rows.Rows, summary: int) -> bytes:
-    """
-    The probes after a run's last interval are in its summary only, and may hold the fault that ended the
-    watching. What the intervals leave of the summary is a period without percentiles or directions.
-    """
-    whole = periods[summary]
-    intervals = periods[np.searchsorted(periods["run"], whole["run"]) : summary]
-    if not intervals.size:
-        return b""
-    left = {name: whole[name] - intervals[name].sum() for name in ("probes", "lost", "own", "own_lost")}
-    last, sent = greatest(intervals["end"]), left["probes"] + left["own"]
-    pause = ratio(whole["end"] - whole["start"], whole["probes"] + whole["own"] - 1)
-    is_all_at_the_end = 0 < sent <= 1 + MOST_OF_EXPECTED * ratio(whole["end"] - last, pause)
-    if not is_all_at_the_end or not 0 <= left["lost"] <= left["probes"]:
-        return b""
-    low, high = (
-        (whole["min"], whole["max"]) if not whole["max"] <= greatest(intervals["max"]) else (None, None)
-    )
-    counts = left["probes"], left["lost"], None, None, 0, left["own"], left["own_lost"]
-    start = min(last + pause, whole["end"])
-    return rows.PERIOD.pack(whole["run"], False, start, whole["end"], *counts, low, None, None, None, high)
+def beside(periods: rows.Rows, trace: Trace, apart: Sequence[Run]) -> rows.Mask:
+    """The periods that are not of these runs."""
+    is_other = np.ones(periods.size, dtype=np.bool_)
+    for run in apart:
+        times = rows.of_run(rows.PROBE.view(trace.probes), run.number)["time"]
+        times = np.append(times, np.nan if run.first_time is None else run.first_time)
+        is_other &= (periods["end"] < least(times)) | (periods["start"] > greatest(times))
+    return is_other
 
 
-def complete(trace: Trace, apart: Collection[Run]) -> None:
+def complete(trace: Trace, apart: Sequence[Run]) -> None:
     """Adds the periods that no record gave."""
     periods = rows.PERIOD.view(trace.periods)
-    latest = np.flatnonzero(periods["final"])[-MOST_RESTS:]
-    added = [rest_of_run(periods, summary) for summary in latest if trace.has_intervals]
-    added += [as_period(run) for run in trace.runs if not (run in apart or run.summary or run.has_intervals)]
+    added = b""
+    if trace.has_intervals and trace.run_count:
+        added = rests(periods, nest(periods, beside(periods, trace, apart)))
+    loose = uncovered(rows.PROBE.view(bytearray() if apart else trace.probes), periods)
     del periods  # while there is a view of them, they cannot grow
-    trace.periods += b"".join(added)
+    trace.periods += added
+    trace.periods += of_probes(loose, rows.EXTRA.view(trace.extras)).data
 
 
-def figure_history(trace: Trace, label: str, apart: Collection[Run]) -> History | None:
-    """Of the runs that are not shown `apart`. A summary is counted, and its intervals are drawn."""
+def figure_history(trace: Trace, label: str, apart: Sequence[Run]) -> History | None:
+    """Of all but the runs that are shown `apart`."""
     complete(trace, apart)
     periods = rows.PERIOD.view(trace.periods)
-    run_of, is_final = periods["run"], periods["final"]
-    is_ours = ~np.isin(run_of, [run.number for run in trace.runs if run in apart])
-    if not is_ours.any():
+    nesting = nest(periods, beside(periods, trace, apart))
+    if not trace.is_heard or (apart and not nesting.order.size):
         return None
-    summary_start = np.full(trace.run_count + 1, np.inf)
-    summary_start[run_of[is_final]] = periods["start"][is_final]
-    has_intervals = np.bincount(run_of[~is_final], periods["probes"][~is_final], trace.run_count + 1) > 0
-    counted = is_ours & (is_final | (periods["end"] < summary_start[run_of]))
-    is_timed = has_time(periods["start"]) & (periods["end"] >= periods["start"])
-    is_timed &= has_time(periods["end"])
-    drawn = np.flatnonzero(is_ours & is_timed & ~(is_final & has_intervals[run_of]))
+    is_timed = has_time(periods["start"]) & has_time(periods["end"]) & (periods["end"] >= periods["start"])
+    drawn, shown = nesting.drawn[is_timed[nesting.drawn]], np.append(nesting.drawn, nesting.counted)
+    shown = shown[is_timed[shown]]
 
     def total(name: str) -> float:
-        values = periods[name][counted]
+        values = periods[name][nesting.counted]
         return math.nan if values.size and np.isnan(values).all() else float(np.nansum(values))
 
-    rtt, is_rough = spread_of(periods, counted)
+    rtt, is_rough = spread_of(periods, nesting.counted)
+    notes = [*trace.notes, *notes_of(trace.interim)]
     return History(
-        target=trace.target,
+        name=trace.name,
+        places=list(trace.places),
         label=label,
-        notes=trace.notes,
+        notes=notes if nesting.counted.size > 1 else [(math.nan, note) for _, note in notes],
         periods=periods,
         drawn=drawn[np.argsort(periods["start"][drawn], kind="stable")],
-        start=least(periods["start"][is_ours & is_timed]),
-        end=greatest(periods["end"][is_ours & is_timed]),
-        loss=Loss(*map(total, ("probes", "lost", "forward", "reverse", "local"))),
+        start=least(periods["start"][shown]),
+        end=greatest(periods["end"][shown]),
+        loss=Loss(*map(total, rows.LOSS_MEMBERS)),
         rtt=rtt,
         is_median_rough=is_rough,
         own=total("own"),
         own_lost=total("own_lost"),
+        unused_summaries=nesting.unused,
     )

@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stamp_report.figures import clocks
-from stamp_report.figures.basics import Loss, Spread, greatest, has_time, least, mean
+from stamp_report.figures.basics import Loss, Spread, greatest, has_time, least, mean, ratio
 from stamp_report.figures.directions import Directions, Fate, find_directions
 from stamp_report.reading import members, rows
 from stamp_report.reading.members import Record
-from stamp_report.reading.recording import Run, Target
+from stamp_report.reading.target import Target
+from stamp_report.reading.trace import Run, Trace
 
 WAYS = "forward", "reverse"
 
@@ -27,6 +28,10 @@ class Totals:
     jitter: dict[str, float]  # the mean IPDV of rtt, forward and reverse
     longest_burst: float
 
+    @property
+    def jitters(self) -> float:
+        return self.jitter["forward"] + self.jitter["reverse"]
+
 
 @dataclasses.dataclass(frozen=True)
 class OneWay:
@@ -41,6 +46,7 @@ class OneWay:
 class ProbeRun:
     target: Target
     summary: Record | None
+    is_told: bool  # the totals are the summary's
     size: float
     probes: rows.Rows
     fates: NDArray[np.int8]
@@ -51,10 +57,30 @@ class ProbeRun:
     variation: clocks.Ways | None
     variation_p99: dict[str, float]
 
+    def told(self, name: str) -> float:
+        """A count of the summary's."""
+        return members.count(self.summary, name) if self.is_told else 0
+
+    @property
+    def lacking(self) -> int:
+        """Probes between the first and the last whose lines are not in the file."""
+        seq = self.probes["seq"]
+        return int(seq[-1]) - int(seq[0]) + 1 - seq.size if seq.size else 0
+
+    @property
+    def interval(self) -> float:
+        """The mean time from one probe to the next."""
+        timed = self.probes[has_time(self.probes["time"])]
+        if not timed.size:
+            return ratio(self.totals.end - self.totals.start, self.totals.loss.probes - 1)
+        return ratio(
+            greatest(timed["time"]) - least(timed["time"]), int(timed["seq"][-1]) - int(timed["seq"][0])
+        )
+
 
 def told_loss(summary: Record) -> Loss:
-    row = rows.PERIOD.view(bytearray(rows.period(summary, 0)))[0]
-    return Loss(*(float(row[name]) for name in ("probes", "lost", "forward", "reverse", "local")))
+    row = rows.PERIOD.view(bytearray(rows.period(summary)))[0]
+    return Loss(*(float(row[name]) for name in rows.LOSS_MEMBERS))
 
 
 def told_totals(summary: Record) -> Totals:
@@ -91,7 +117,7 @@ def counted_totals(probes: rows.Rows, directions: Directions) -> Totals:
     return Totals(
         start=least(times),
         end=greatest(times),
-        loss=Loss(probes.size, lost, directions.forward, directions.reverse, unsent),
+        loss=Loss(probes.size, lost, directions.forward, directions.reverse, unsent, directions.late),
         rtt=Spread.of(probes["rtt"]),
         forward=Spread.of(probes["forward"]),
         reverse=Spread.of(probes["reverse"]),
@@ -109,14 +135,15 @@ def judge_one_way(summary: Record | None, probes: rows.Rows, totals: Totals) -> 
     if math.isnan(one_way.forward.min):
         return None, "the clocks were not both synchronized"
     jumps = members.count(summary, "clock_jumps")
-    reason = clocks.distrust(one_way.forward, one_way.reverse, totals.rtt, one_way.error, jumps)
+    reason = clocks.distrust(
+        one_way.forward, one_way.reverse, totals.rtt, one_way.error, jumps, totals.jitters
+    )
     return None if reason else one_way, reason
 
 
 def judge_variation(probes: rows.Rows, totals: Totals) -> tuple[bool, clocks.Ways | None, dict[str, float]]:
     """The summary leaves out the probes on one side of a clock's step, so the probes are asked as well."""
-    jitters = totals.jitter["forward"] + totals.jitter["reverse"]
-    has_drifted = clocks.has_drifted(totals.forward, totals.reverse, totals.rtt, jitters)
+    has_drifted = clocks.drift(totals.forward, totals.reverse, totals.rtt, totals.jitters) > 0
     p99 = {
         "forward": totals.forward.p99 - totals.forward.min,
         "reverse": totals.reverse.p99 - totals.reverse.min,
@@ -124,27 +151,28 @@ def judge_variation(probes: rows.Rows, totals: Totals) -> tuple[bool, clocks.Way
     if np.isnan(probes["forward"] + probes["rtt"]).all():
         return has_drifted, None, dict.fromkeys(WAYS, math.nan) if has_drifted else p99
     lows = [Spread(min=least(probes[name])) for name in (*WAYS, "rtt")]
-    if not has_drifted and not clocks.has_drifted(lows[0], lows[1], lows[2], jitters):
+    if not has_drifted and not clocks.drift(lows[0], lows[1], lows[2], totals.jitters):
         return False, clocks.above_least(probes), p99
     ways = clocks.without_drift(probes)
     return True, ways, {"forward": Spread.of(ways.forward).p99, "reverse": Spread.of(ways.reverse).p99}
 
 
-def probes_of(run: Run) -> tuple[rows.Rows, Directions]:
-    probes = rows.PROBE.view(run.probes)
+def figure_run(trace: Trace, run: Run) -> ProbeRun:
+    probes, extras = (
+        rows.of_run(each, run.number)
+        for each in (rows.PROBE.view(trace.probes), rows.EXTRA.view(trace.extras))
+    )
     probes["rtt"][probes["rtt"] <= 0] = np.nan
-    told = told_loss(run.summary) if run.summary else None
-    return probes, find_directions(probes, rows.EXTRA.view(run.extras), told)
-
-
-def figure_run(target: Target, run: Run) -> ProbeRun:
-    probes, directions = probes_of(run)
-    totals = told_totals(run.summary) if run.summary else counted_totals(probes, directions)
+    told = told_totals(run.summary) if run.summary else None
+    may_renew = told is None or members.count(run.summary, "new_ports") > 0
+    directions = find_directions(probes, extras, told.loss if told else None, may_renew)
+    totals = told if told and not run.is_clipped else counted_totals(probes, directions)
     one_way, distrust = judge_one_way(run.summary, probes, totals)
     has_drifted, variation, variation_p99 = judge_variation(probes, totals)
     return ProbeRun(
-        target=target,
+        target=run.target,
         summary=run.summary,
+        is_told=totals is told,
         size=members.number(run.size),
         probes=probes,
         fates=directions.fates,

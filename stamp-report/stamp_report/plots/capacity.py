@@ -174,7 +174,7 @@ def subintervals(shelves: Shelves, verifying: bool = False) -> Plot:
         )
     caption = (
         "Each bar is the IP-layer rate that arrived in one sub-interval; the darkest is the maximum. "
-        "The test fills the line on purpose, so its loss and delay are not those of the line at rest."
+        "The test loads the line on purpose, so its loss and delay are not those of the line at rest."
     )
     if has_series:
         caption += " The probes begin before the load, on the idle line."
@@ -218,8 +218,10 @@ def over_time(series: Mapping[str, Mapping[str, Rows]]) -> Plot:
     keys = [
         marks.line_key("maximum", palette.MEDIAN, marker="o", ls="", ms=4, mew=0),
         marks.line_key("at least: a lower bound", palette.SMOKE["p90"], **LOWER_BOUND),
-        marks.key("test without a result", palette.SILENT),
     ]
+    every = np.concatenate([tests for ways in series.values() for tests in ways.values()])
+    if (np.isnan(every["mbps"]) & ~every["masked"] & ~np.isnan(every["time"])).any():
+        keys.append(marks.key("test without a result", palette.SILENT))
     caption = (
         "Each mark is one test. Where tests are too many to be drawn singly, the lowest and the highest are."
     )

@@ -39,6 +39,7 @@ OUTAGE = 3  # consecutive losses that are shaded
 BINS = 60
 HISTOGRAM_REACH = 4  # on a linear scale, a longer tail would leave few bins to the usual delays
 
+NO_DELAYS = "No round trip was measured."
 NO_PROBES = "The file has the summary only."
 
 
@@ -126,11 +127,13 @@ def round_trip(runs: Runs) -> Plot:
             return
         timeline = Timeline(run, room)
         scale.apply(room.axes[0])
-        timeline.shade_outages(room.axes[0], np.where(run.fates == Fate.ANSWERED, 0.0, 1.0))
+        timeline.shade_outages(
+            room.axes[0], np.where(np.isin(run.fates, (Fate.ANSWERED, Fate.LATE)), 0.0, 1.0)
+        )
         timeline.draw(room.axes[0], run.probes["rtt"], palette.MAIN)
         timeline.draw_lanes(room.axes[1], run.fates.astype(np.float64), lanes)
         if np.isnan(run.probes["rtt"]).all():
-            marks.say(room.axes[0], "No round trip was measured.")
+            marks.say(room.axes[0], NO_DELAYS)
 
     def panel(title: str, run: ProbeRun) -> Panel:
         lost = "Lost probes, by direction" if run.fates.any() else "Lost probes: none"
@@ -179,6 +182,8 @@ def distribution(runs: Runs) -> Plot:
         shares = shares_of(run)
         heights = np.where(shares > 0, np.maximum(shares, marks.LEAST_BAR * top / 2), np.nan)
         marks.band(axes, edges, 0, heights, palette.SMOKE["p90"])
+        if not shares.any():
+            marks.say(axes, NO_DELAYS)
         axes.vlines(edges, 0, top, color="white", lw=0.5)
         axes.axvline(rtt.p50, color=palette.MEDIAN, lw=1.4)
         axes.axvline(rtt.p99, color=palette.MEDIAN, lw=1, ls="--")

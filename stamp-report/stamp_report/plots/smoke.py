@@ -10,7 +10,7 @@ from matplotlib import colors, image
 from matplotlib.artist import Artist
 
 from stamp_report.figures.basics import greatest, least
-from stamp_report.figures.columns import LOSSES, Smoke, reach_of, smoke_of
+from stamp_report.figures.columns import LOSSES, Smoke, smoke_of
 from stamp_report.figures.history import History
 from stamp_report.plots import axes as marks
 from stamp_report.plots import palette
@@ -31,38 +31,36 @@ THUMBNAIL_LOSS = 8  # of its height
 
 
 def time_scale(histories: Sequence[History]) -> TimeScale:
-    reaches = [reach_of(history) for history in histories]
+    reaches = [history.reach() for history in histories]
     starts, ends = np.array([least(s) for s, _ in reaches]), np.array([greatest(e) for _, e in reaches])
     return TimeScale.holding(least(starts), greatest(ends))
 
 
 def delay_scale(histories: Sequence[History]) -> DelayScale:
     def each(name: str) -> list[Floats]:
-        return [history.periods[name][history.drawn] for history in histories]
+        return [history.drawn_of(name) for history in histories]
 
     usuals = [history.rtt.p50 for history in histories]
     return DelayScale.holding(map(least, each("min")), usuals, map(greatest, each("max")))
 
 
 def worst_share(history: History) -> float:
-    periods, drawn = history.periods, history.drawn
-    sent = np.maximum(periods["probes"][drawn] + periods["own"][drawn], 1)
-    return greatest((periods["lost"][drawn] + periods["own_lost"][drawn]) / sent)
+    sent = np.maximum(history.drawn_of("probes") + history.drawn_of("own"), 1)
+    return greatest((history.drawn_of("lost") + history.drawn_of("own_lost")) / sent)
 
 
 def legend(histories: Sequence[History]) -> list[Artist]:
     def occurs(history: History, name: str) -> bool:
-        periods, drawn = history.periods, history.drawn
         if name != "undirected":
-            return bool((periods[name][drawn] > 0).any())
-        directed = sum(np.nan_to_num(periods[other][drawn]) for other in ("forward", "reverse", "local"))
-        return bool((periods["lost"][drawn] > directed).any())
+            return bool((history.drawn_of(name) > 0).any())
+        directed = sum(np.nan_to_num(history.drawn_of(other)) for other in ("forward", "reverse", "local"))
+        return bool((history.drawn_of("lost") > directed).any())
 
     keys = smoke_keys() if any(history.rtt.max > 0 for history in histories) else []
     keys += [marks.key(*LOSS_KEYS[name]) for name in LOSSES if any(occurs(each, name) for each in histories)]
     if any(worst_share(history) == 1 for history in histories):
         keys.append(marks.key("no reply at all", palette.SILENT))
-    if any((history.periods["probes"][history.drawn] == 0).any() for history in histories):
+    if any((history.drawn_of("probes") == 0).any() for history in histories):
         keys.append(marks.key("own capacity test", palette.MISSING))
     return keys
 

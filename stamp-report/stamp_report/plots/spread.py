@@ -36,9 +36,8 @@ def spreads(heading: str, caption: str, shelves: Sequence[Sequence[tuple[str, Ba
         axes.set(ylim=(len(bars) - 0.6, -0.7), yticks=[], xlabel=scale.title("Round trip"))
         axes.grid(axis="x")
         for level, (name, spread, remark) in enumerate(bars):
-            figure = (
-                f": {'no reply' if math.isnan(spread.max) else 'median ' + words.delay(spread.p50)}{remark}"
-            )
+            median = "no round trip" if math.isnan(spread.max) else f"median {words.delay(spread.p50)}"
+            figure = f": {median}{remark}"
             label = fitted(name, max(room.characters - len(figure), 9)) + figure
             axes.text(0.01, level - 0.26, label, transform=axes.get_yaxis_transform())
             if math.isnan(spread.max):

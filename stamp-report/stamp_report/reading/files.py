@@ -4,6 +4,7 @@ import contextlib
 import io
 import itertools
 import os
+import re
 import signal
 import stat
 from collections.abc import Iterator, Sequence
@@ -11,10 +12,12 @@ from collections.abc import Iterator, Sequence
 from stamp_report import Refusal, words
 from stamp_report.progress import Progress
 from stamp_report.reading import text
-from stamp_report.reading.recording import MOST_COMPARED, Recording, Selection
+from stamp_report.reading.recording import Recording, Selection
 from stamp_report.reading.records import Finder
+from stamp_report.reading.target import MOST_COMPARED
 
 STANDARD_INPUT = "-"
+SUFFIX = re.compile(r"(?<=\w)\.(jsonl?|ndjson|log|txt)(\.gz)?$")
 NEEDED = "stamp-report needs the output of stamp-sender --format json"
 
 
@@ -26,6 +29,12 @@ def labels_of(paths: Sequence[str]) -> list[str]:
         "standard input" if path == STANDARD_INPUT else words.clean("/".join(each[-depth:]))
         for path, each in zip(paths, parts)
     ]
+
+
+def short_labels(labels: Sequence[str]) -> list[str]:
+    """Without the suffix, unless that is what tells them apart."""
+    stems = [SUFFIX.sub("", label) for label in labels]
+    return stems if len(set(stems)) == len(set(labels)) else list(labels)
 
 
 @contextlib.contextmanager
@@ -53,7 +62,6 @@ def read_stream(stream: io.FileIO, label: str, recording: Recording, progress: P
     with contextlib.nullcontext() if is_file else outlasting_an_interrupt():
         for found, record in enumerate(finder.records(text.lines(text.Metered(stream, tell), notes)), 1):
             recording.take(record)
-    recording.end_file()
     if not found:
         raise Refusal(f"{label} {finder.diagnosis()}; {NEEDED}")
     return [f"{label}: {note}" for note in (*notes, *finder.notes())]
@@ -73,16 +81,18 @@ def read(paths: Sequence[str], selection: Selection, progress: Progress) -> tupl
     """One recording for each file, or one for all if they are too many to compare; and notes on the files."""
     labels = labels_of(paths)
     joint = Recording(words.count(len(paths), "file"), selection) if len(paths) > MOST_COMPARED else None
-    recordings = [joint] if joint else [Recording(label, selection) for label in labels]
+    recordings = [joint] if joint else [Recording(label, selection) for label in short_labels(labels)]
     notes = []
     for index, (path, label) in enumerate(zip(paths, labels)):
         notes += read_file(path, label, joint or recordings[index], progress)
-    for recording in recordings:
-        notes += [f"{recording.label}: {note}" for note in recording.notes()]
-        if recording.unselected and not recording.taken:
-            raise Refusal(f"nothing in {recording.label} matches --target, --from and --to")
-        if not recording.taken:
+    for recording, label in zip(recordings, [joint.label] if joint else labels):
+        notes += [f"{label}: {note}" for note in recording.notes()]
+        if recording.outside and not recording.taken:
+            raise Refusal(f"{label} has nothing from the time that --from and --to give")
+        if recording.other_names and not recording.taken:
             raise Refusal(
-                " ".join([f"{recording.label} has no usable results; {NEEDED}.", *recording.notes()])
+                f"{label} has no such --target; among its targets: {', '.join(recording.other_names)}"
             )
+        if not recording.taken:
+            raise Refusal(" ".join([f"{label} has no usable results; {NEEDED}.", *recording.notes()]))
     return recordings, notes

@@ -57,5 +57,6 @@ def date(record: Any, *path: str) -> float:
 
 
 def start_of_test(record: Record) -> float:
-    """A capacity test that never began has a time only if it was scheduled."""
-    return number(record, "time_ns") if "time_ns" in record else date(record, "parameters", "start")
+    """Release 1 gave no time to a capacity test that never began."""
+    start = date(record, "parameters", "start")
+    return number(record, "time_ns") if math.isnan(start) else start

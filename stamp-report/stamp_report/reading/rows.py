@@ -24,6 +24,7 @@ class Layout:
 
     def __init__(self, **codes: str) -> None:
         self.dtype = np.dtype([(name, "<" + code) for name, code in codes.items()])
+        self._reals = [name for name, code in codes.items() if code in "df"]
         self._pack = struct.Struct("<" + "".join(codes.values())).pack
 
     def pack(self, *values: Any) -> bytes:
@@ -32,11 +33,16 @@ class Layout:
         except struct.error:
             return self._pack(*[math.nan if value is None else value for value in values])
 
+    def unknown(self, count: int) -> Rows:
+        rows = np.zeros(count, self.dtype)
+        for name in self._reals:
+            rows[name] = np.nan
+        return rows
+
     def view(self, packed: bytearray) -> Rows:
         rows = np.frombuffer(packed, self.dtype)
-        for name in self.dtype.names or ():
-            if self.dtype[name].kind == "f":
-                rows[name][np.abs(rows[name]) > LARGEST] = np.nan
+        for name in self._reals if rows.size else ():
+            rows[name][np.abs(rows[name]) > LARGEST] = np.nan
         return rows
 
 
@@ -47,6 +53,7 @@ class Outcome(enum.IntEnum):
 
 
 PROBE = Layout(
+    run="I",
     outcome="b",
     seq="I",
     time="d",
@@ -59,12 +66,12 @@ PROBE = Layout(
 )
 
 # A late or duplicate reply.
-EXTRA = Layout(late="?", seq="I", number="I")
+EXTRA = Layout(run="I", late="?", seq="I", number="I")
 
 # An interval, or with `final` a whole run. The counts leave out the probes that met a scheduled capacity
-# test, which are `own`. A loss that is in no direction, and not this host's, has an unknown one.
+# test, which are `own`. A late reply is counted where it came, and its loss where that was decided.
 PERIOD = Layout(
-    run="I",
+    ssid="i",
     final="?",
     start="d",
     end="d",
@@ -73,6 +80,7 @@ PERIOD = Layout(
     forward="d",
     reverse="d",
     local="d",
+    late="d",
     own="d",
     own_lost="d",
     min="f",
@@ -82,15 +90,23 @@ PERIOD = Layout(
     max="f",
 )
 
+LOSS_MEMBERS = "probes", "lost", "forward", "reverse", "local", "late"
+
 # A capacity test. Only a valid one that is not masked has a rate.
 TEST = Layout(time="d", mbps="d", lower_bound="?", masked="?")
 
 
-def probe(record: Record) -> bytes:
+def of_run(rows: Rows, run: int) -> Rows:
+    first, after = np.searchsorted(rows["run"], [run, run + 1])
+    return rows[first:after]
+
+
+def probe(record: Record, run: int) -> bytes:
     if record["type"] == "lost":
         outcome = Outcome.UNSENT if record.get("unsent") else Outcome.LOST
-        return PROBE.pack(outcome, record["seq"], record["time_ns"], 0, *[math.nan] * 3, False, False)
+        return PROBE.pack(run, outcome, record["seq"], record["time_ns"], 0, *[math.nan] * 3, False, False)
     return PROBE.pack(
+        run,
         Outcome.ANSWERED,
         record["seq"],
         record["time_ns"],
@@ -103,11 +119,11 @@ def probe(record: Record) -> bytes:
     )
 
 
-def extra(record: Record) -> bytes:
-    return EXTRA.pack(record["type"] == "late", record["seq"], record["reflector_seq"])
+def extra(record: Record, run: int) -> bytes:
+    return EXTRA.pack(run, record["type"] == "late", record["seq"], record["reflector_seq"])
 
 
-def period(record: Record, run: int) -> bytes:
+def period(record: Record) -> bytes:
     lost, rtt = record["lost"], record["rtt_ns"]
     total, forward, reverse = lost["total"], lost["forward"], lost["reverse"]
     own, own_lost = (loaded["sent"], loaded["lost"]) if (loaded := record.get("loaded")) else (0, 0)
@@ -120,7 +136,7 @@ def period(record: Record, run: int) -> bytes:
     if own_lost and forward is not None:  # either direction's count may hold those
         forward, reverse = max(forward - own_lost, 0), max(reverse - own_lost, 0)
     return PERIOD.pack(
-        run,
+        record["ssid"],
         record["type"] == "summary",
         record["time_ns"],
         record["end_time_ns"],
@@ -129,6 +145,7 @@ def period(record: Record, run: int) -> bytes:
         forward,
         reverse,
         min(record["local"]["lost"], total - own_lost),
+        record["late"],
         own,
         own_lost,
         rtt["min"],

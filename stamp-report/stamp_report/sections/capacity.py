@@ -1,7 +1,7 @@
 """Capacity tests, singly or side by side."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -18,9 +18,6 @@ from stamp_report.sections.section import Section, Table
 
 
 def figures(test: CapacityTest) -> dict[str, str]:
-    def shown(text: str) -> str:
-        return "" if test.objection or words.UNKNOWN in text else text
-
     def loss_of(name: str) -> str:
         sent, lost = (members.number(test.record, "loaded_delay", name, count) for count in ("sent", "lost"))
         return f"{words.number(lost)} of {words.number(sent)}"
@@ -28,7 +25,7 @@ def figures(test: CapacityTest) -> dict[str, str]:
     first, verify = test.first, test.verify
     is_qualified = verify is not None and members.flag(verify.record, "qualified")
     cells = {
-        "Sustained": words.rate(first.number("sustained_mbps")),
+        "Sustained": words.rate(first.number("sustained_mbps")) if first.number("sustained_mbps") > 0 else "",
         "Mean of the test": words.rate(first.number("mean_mbps")),
         "Qualified": (
             (f"at {words.rate(verify.number('rate_mbps'))}" if is_qualified else "no") if verify else ""
@@ -38,8 +35,8 @@ def figures(test: CapacityTest) -> dict[str, str]:
         "Longest round trip at the maximum": round_trip(first.number("rtt_max_ns")),
     }
     for mode in members.items(first.record, "modes")[:2]:
-        label = f"Highest rate up to {words.span(members.number(mode, 'to_ns'))}"
-        cells[label] = words.rate(members.number(mode, "max_mbps"))
+        start, end = (members.number(mode, name) / words.SECOND for name in ("from_ns", "to_ns"))
+        cells[f"Highest rate from {start:g} to {end:g} s"] = words.rate(members.number(mode, "max_mbps"))
     if not math.isnan(test.idle.p50):
         cells |= {
             "Median round trip, idle": words.exact_delay(test.idle.p50),
@@ -50,7 +47,7 @@ def figures(test: CapacityTest) -> dict[str, str]:
                 queue := members.text(test.record, "loaded_delay", "queue"), queue
             ),
         }
-    return {"Maximum IP-layer capacity": result(test)} | {label: shown(text) for label, text in cells.items()}
+    return {"Maximum IP-layer capacity": result(test)} | ({} if test.objection else cells)
 
 
 def parameters(test: CapacityTest) -> dict[str, str]:
@@ -59,39 +56,41 @@ def parameters(test: CapacityTest) -> dict[str, str]:
     def number(name: str) -> float:
         return members.number(given, name)
 
-    search, source = members.text(given, "search"), members.text(given, "source")
-    criteria = [
-        f"round trip up to {words.span(number('tmax_ns'))}",
-        f"loss up to {words.percent(number('pm_loss_ratio'))}",
-        f"delay range up to {words.span(number('pm_delay_ns'))}",
-    ]
+    def if_given(name: str, show: Callable[[float], str]) -> str:
+        return show(number(name)) if number(name) >= 0 else ""
+
     cells = {
-        "Server": (
-            f"{test.target.name}, port {test.target.port:.0f}" if test.target.port > 0 else test.target.name
-        ),
-        "Path": f"{source} to {members.text(given, 'destination')}" if source else "",
+        "Server": test.target.name,
+        "Address": test.target.place if test.target.address else "",
+        "Start": section.period(test.start, math.nan),
         "Context": members.text(test.record, "context"),
         "Note": members.text(test.record, "note"),
     }
-    measured = {
-        "Start": words.moment(test.start),
-        "Duration": (
-            f"{words.span(number('duration_ns'))}, in sub-intervals of {words.span(number('subinterval_ns'))}"
-        ),
+    if not members.text(given, "source"):  # it never began
+        return cells
+    search, payload = members.text(given, "search"), members.text(given, "payload")
+    criteria = (
+        if_given("tmax_ns", lambda limit: f"round trip up to {words.span(limit)}"),
+        if_given("pm_loss_ratio", lambda limit: f"loss up to {words.percent(limit)}"),
+        if_given("pm_delay_ns", lambda limit: f"delay range up to {words.span(limit)}"),
+    )
+    return cells | {
+        "Path": f"{members.text(given, 'source')} to {members.text(given, 'destination')}",
+        "Duration": words.span(number("duration_ns")),
+        "Sub-interval": words.span(number("subinterval_ns")),
         "Preamble": words.span(number("preamble_ns")) if number("preamble_ns") else "",
         "Method": f"{search} search" if search else f"fixed at {words.rate(number('rate_mbps'))}",
-        "Rate limit": words.rate(number("max_rate_mbps")),
-        "Protocol": f"version {words.number(members.number(test.record, 'protocol'))}",
+        "Rate limit": if_given("max_rate_mbps", words.rate),
+        "Protocol version": words.number(members.number(test.record, "protocol")),
         "Flows": words.number(number("flows")),
         "Packets": (
             f"UDP/IPv{words.number(number('ip_version'))}, DSCP {words.number(number('dscp'))},"
-            f" {members.text(given, 'payload')} payload"
+            f" {payload} payload"
         ),
-        "Largest packet": words.count(number("largest_packet"), "octet"),
-        "Hop limit": words.number(number("max_hops")),
-        "Criteria": ", ".join(each for each in criteria if words.UNKNOWN not in each),
+        "Largest packet": if_given("largest_packet", lambda size: words.count(size, "octet")),
+        "Hop limit": if_given("max_hops", words.number),
+        "Criteria": ", ".join(filter(None, criteria)),
     }
-    return cells | {label: "" if words.UNKNOWN in text else text for label, text in measured.items()}
 
 
 def notes(test: CapacityTest) -> list[str]:
@@ -103,7 +102,10 @@ def idle_against_loaded(shelves: plots.Shelves) -> list[Plot]:
     def bars(test: CapacityTest) -> Bars:
         return [("Idle", test.idle, ""), ("Loaded", test.loaded, "")]
 
-    probed = [[(title, bars(test)) for title, test in each.items() if test.idle.max > 0] for each in shelves]
+    probed = [
+        [(title, bars(test)) for title, test in each.items() if test.idle.max > 0 and not test.objection]
+        for each in shelves
+    ]
     caption = "Probes that were sent before the load, and while the rate was within 10 % of its highest."
     shown = plots.side_by_side([each for each in probed if each])
     return [spreads("Round trip, idle against loaded", caption, shown)] if any(probed) else []

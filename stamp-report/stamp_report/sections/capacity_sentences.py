@@ -1,9 +1,11 @@
 """The result of capacity tests in words."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 
 from stamp_report import words
+from stamp_report.figures.basics import ratio
 from stamp_report.figures.capacity_test import CapacityTest
 from stamp_report.reading import members
 from stamp_report.sections import section
@@ -23,6 +25,12 @@ LIMITS = {
     "receiver-host": "the receiving host could not take more",
 }
 
+# The end of a message of the sender's that is for its operator. The notes have all of it.
+ADVICE = re.compile(r"\.? (Tried|Next): .*")
+
+# The loaded median is that of the replies, so this share of lost probes is worth saying.
+NOTABLE_LOSS = 0.25
+
 # A sustained rate below this share of the maximum is worth saying, as it is to the sender.
 NOTABLY_LOWER = 0.98
 
@@ -32,7 +40,7 @@ def result(test: CapacityTest) -> str:
 
 
 def round_trip(nanos: float) -> str:
-    """The protocol gives it to a millisecond."""
+    """It is good to a millisecond."""
     if math.isnan(nanos):
         return words.UNKNOWN
     return "<1 ms" if nanos < words.MILLISECOND else f"{nanos / words.MILLISECOND:.0f} ms"
@@ -52,7 +60,7 @@ def carried(tests: Sequence[CapacityTest]) -> str:
 def caveats(tests: Sequence[CapacityTest]) -> str:
     def caveat(test: CapacityTest) -> str:
         if test.objection:
-            return f"test {test.objection}"
+            return f"test {ADVICE.sub('', test.objection)}"
         limit = LIMITS.get(members.text(test.first.record, "limited_by"), "the line was not shown to be full")
         return f"figure is only a lower bound, as {limit}" if test.is_lower_bound else ""
 
@@ -73,14 +81,19 @@ def under_load(tests: Sequence[CapacityTest]) -> str:
             )
         return f"{words.listing(facts)} {DIRECTIONS[test.direction]}"
 
+    def rose(test: CapacityTest) -> str:
+        idle, loaded = words.delay(test.idle.p50), words.delay(test.loaded.p50)
+        lost = ratio(
+            *(members.number(test.record, "loaded_delay", "loaded", name) for name in ("lost", "sent"))
+        )
+        change = f"stayed at {idle}" if idle == loaded else f"went from {idle} to {loaded}"
+        caveat = f" (where {words.percent(lost)} of the probes were lost)" if lost >= NOTABLE_LOSS else ""
+        return f"{change} {DIRECTIONS[test.direction]}{caveat}"
+
     valid = [test for test in tests if not test.objection]
-    delays = [
-        f"from {words.delay(test.idle.p50)} to {words.delay(test.loaded.p50)} {DIRECTIONS[test.direction]}"
-        for test in valid
-        if not math.isnan(test.idle.p50 + test.loaded.p50)
-    ]
+    delays = [rose(test) for test in valid if not math.isnan(test.idle.p50 + test.loaded.p50)]
     if delays:
-        return f"Under load, the median round trip went {words.listing(delays)}."
+        return f"Under load, the median round trip {', and '.join(delays)}."
     return f"At the maximum, the test’s own load met {', and '.join(map(met, valid))}." if valid else ""
 
 

@@ -11,7 +11,7 @@ from stamp_report.figures.basics import greatest, has_time, least
 from stamp_report.figures.capacity_test import figure_test
 from stamp_report.plots import capacity as plots
 from stamp_report.reading import rows
-from stamp_report.reading.recording import Campaign
+from stamp_report.reading.campaign import Campaign
 from stamp_report.sections import capacity, section
 from stamp_report.sections.capacity_sentences import DIRECTIONS
 from stamp_report.sections.section import Section, Table
@@ -40,20 +40,20 @@ class Series:
         return words.rate(results["mbps"][rank - 1], bool(results["lower_bound"][:rank].any()))
 
 
-def way_sentence(every: Sequence[Series], way: str) -> Iterator[str]:
-    """Of several paths, the slowest is told."""
+def slowest(every: Sequence[Series], way: str) -> list[Series]:
     measured = [each for each in every if each.campaign.direction == way and each.results.size]
-    if not measured:
-        return
-    low = min(measured, key=lambda each: float(np.median(each.results["mbps"])))
-    path = f"the slowest path, to {low.title}," if len(measured) > 1 else f"the path to {low.title}"
-    text = f"{DIRECTIONS[way]}, {path} carried {low.ranked(0.5)}"
-    if low.results.size > 1:
-        text += f" at the median of {low.results.size:,} tests, and {low.ranked(0)} in the worst"
-    yield words.sentence(text)
+    return sorted(measured, key=lambda each: float(np.median(each.results["mbps"])))[:1]
 
 
 def sentences(every: Sequence[Series]) -> list[str]:
+    """Of several paths, the slowest in each direction is told."""
+    told = [each for way in DIRECTIONS for each in slowest(every, way)]
+    is_one_path = len({each.title for each in every}) == 1
+
+    def rates(share: float) -> str:
+        parts = [(f"{each.ranked(share)} {DIRECTIONS[each.campaign.direction]}", each.title) for each in told]
+        return words.listing([rate if is_one_path else f"{rate} ({title})" for rate, title in parts])
+
     tests = np.concatenate([each.tests for each in every])
     has_result = ~np.isnan(tests["mbps"])
     counts = {
@@ -61,8 +61,16 @@ def sentences(every: Sequence[Series]) -> list[str]:
         "only a lower bound": np.sum(tests["lower_bound"] & has_result),
     }
     flaws = [f"{count:,} gave {what}" for what, count in counts.items() if count]
-    said = [text for way in DIRECTIONS for text in way_sentence(every, way)] or ["The capacity is unknown."]
-    return [*said, f"Of {words.count(tests.size, 'test')}, {words.listing(flaws) or 'each filled its path'}."]
+    count = words.count(tests.size, "test")
+    ending = f"Of {count}, {words.listing(flaws)}." if flaws else f"All {count} gave a result."
+    if not told:
+        return ["The capacity is unknown.", ending]
+    path = f"the path to {every[0].title}" if is_one_path else "the slowest path"
+    return [
+        f"At the median of its tests, {path} carried {rates(0.5)}.",
+        f"Its worst tests found {rates(0)}.",
+        ending,
+    ]
 
 
 def table(every: Sequence[Series]) -> Table:
@@ -75,15 +83,20 @@ def table(every: Sequence[Series]) -> Table:
         ["Target", "Tests", "With a result", "Lowest", "Median", "Highest"],
         map(row, every),
         len(every),
+        style="listed",
     )
 
 
 def notes(every: Sequence[Series], plotted: int) -> Iterator[str]:
     if plotted < len({each.title for each in every}):
         yield f"The plots show the first {plotted} targets. --target shows any other."
+    if not all(each.campaign.is_detailed for each in every):
+        yield "The latest result is shown of the first targets only."
+    if untimed := sum(np.count_nonzero(np.isnan(each.tests["time"])) for each in every):
+        yield f"Not in the plots, for want of a time: {words.count(untimed, 'test')} that never began."
     for each in every:
         if each.campaign.error:
-            yield f"{each.title}, {each.campaign.direction}, the latest failure: {each.campaign.error}"
+            yield f"{each.title}, {each.campaign.direction}, the last failure: {each.campaign.error}"
 
 
 def with_latest(whole: Section, latest: Section) -> Section:

@@ -4,22 +4,26 @@ import collections
 from collections.abc import Iterator, Sequence
 
 from stamp_report.figures.capacity_test import figure_test
-from stamp_report.figures.history import figure_history
-from stamp_report.reading.recording import MOST_COMPARED, Recording, Run, Target
+from stamp_report.figures.history import History, figure_history
+from stamp_report.reading.recording import Recording
+from stamp_report.reading.target import MOST_COMPARED
+from stamp_report.reading.trace import Run, Trace
 from stamp_report.sections import capacity, capacity_series, monitor, probes
 from stamp_report.sections.section import Section
 
 
-def single_runs(recording: Recording) -> list[tuple[str, Target, Run]]:
+def single_runs(recording: Recording) -> list[tuple[str, Trace, Run]]:
     """If they are few: the runs with single probes, and those of a lone target without intervals."""
-    traces = recording.traces
-    if recording.probed_runs > MOST_COMPARED:
-        return []
+    traces = list(recording.traces.values())
     is_lone = len(traces) == 1 and not traces[0].has_intervals
-    if is_lone and traces[0].run_count > MOST_COMPARED:
+    traces = [each for each in traces if each.probed_runs or is_lone]
+    if sum(each.run_count for each in traces) > MOST_COMPARED:
         return []
     return [
-        (recording.label, each.target, run) for each in traces for run in each.runs if run.probes or is_lone
+        (recording.label, each, run)
+        for each in traces
+        for run in each.runs
+        if run.last_seq >= 0 or (is_lone and run.summary)
     ]
 
 
@@ -34,7 +38,7 @@ def capacity_section(recordings: Sequence[Recording]) -> Iterator[Section]:
         yield capacity_series.make(campaigns)
     elif campaigns:
         yield capacity.make(
-            [(label, figure_test(record)) for label, each in campaigns for record in each.latest]
+            [(label, figure_test(record)) for label, each in campaigns for record in each.first]
         )
 
 
@@ -44,11 +48,12 @@ def sections(recordings: Sequence[Recording]) -> Iterator[Section]:
         runs = []
     if runs:
         yield probes.make(runs)
-    apart = {run for _, _, run in runs}
-    files = {
-        each.label: list(filter(None, (figure_history(trace, each.label, apart) for trace in each.traces)))
-        for each in recordings
-    }
+
+    def histories_of(recording: Recording) -> Iterator[History | None]:
+        for trace in recording.traces.values():
+            yield figure_history(trace, recording.label, [run for _, owner, run in runs if owner is trace])
+
+    files = {each.label: list(filter(None, histories_of(each))) for each in recordings}
     if files := {label: histories for label, histories in files.items() if histories}:
         yield monitor.make(files)
     yield from capacity_section(recordings)

@@ -1,6 +1,7 @@
 """Targets over time, the worst first."""
 
 import itertools
+import math
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -24,17 +25,18 @@ MOST_BARS = 30
 
 GUIDE = (
     "The line is the median round trip of each period, and the smoke around it reaches from the shortest to"
-    " the longest. Where periods are too many to be drawn singly, the worst of them is. A gap has no figure."
+    " the longest. Where periods crowd, the worst one is drawn. A gap means that nothing was measured."
+)
+LATER_DIRECTION = (
+    "A period cannot tell the direction of a loss that lasts beyond its end. The summary of the run can, so"
+    " the figures give a direction to some losses that have none in the plots."
 )
 
 
 def worst_first(histories: Sequence[History]) -> list[Group]:
     groups: dict[str, Group] = {}
     for history in histories:
-        name = history.target.name
-        if any(other.label == history.label for other in groups.get(name, ())):
-            name += f" {history.target.place}"
-        groups.setdefault(name, []).append(history)
+        groups.setdefault(history.name, []).append(history)
     return sorted(groups.values(), key=lambda group: max(each.badness for each in group), reverse=True)
 
 
@@ -46,7 +48,7 @@ def most_telling(groups: Sequence[Group], most: int) -> list[Group]:
 
 
 def title_of(history: History, is_compared: bool) -> str:
-    return f"{history.target.name}, {history.label}" if is_compared else history.target.name
+    return f"{history.name}, {history.label}" if is_compared else history.name
 
 
 def target_plot(group: Group, times: Mapping[str, TimeScale], is_alone: bool) -> Plot:
@@ -57,9 +59,7 @@ def target_plot(group: Group, times: Mapping[str, TimeScale], is_alone: bool) ->
         )
     else:
         titled, caption = {"": group[0]}, account(group[0])
-    return Plot(
-        group[0].target.name, "" if is_alone else caption, [smoke.shelf(titled, times)], smoke.legend(group)
-    )
+    return Plot(group[0].name, "" if is_alone else caption, [smoke.shelf(titled, times)], smoke.legend(group))
 
 
 def picture(groups: Sequence[Group], times: Mapping[str, TimeScale]) -> Plot:
@@ -82,7 +82,8 @@ def overview(groups: Sequence[Group], files: int) -> Plot:
         for each in group
     ]
     caption = (
-        "The file has one summary of each target. With --report-interval, the sender also saves their course."
+        "The file has one summary of each target. With --report-interval, the sender also saves them over"
+        " time."
     )
     return spreads("Spread of the round trip", caption, [[("", bars)]])
 
@@ -92,12 +93,23 @@ def row(history: History, times: Mapping[str, TimeScale], has_thumbnail: bool) -
     cells: list[Cell] = [title_of(history, len(times) > 1)]
     if has_thumbnail:
         cells.append(smoke.thumbnail(history, times[history.label]))
-    cells += [words.percent(loss.ratio), *map(words.number, (loss.total, *loss.directed, loss.probes))]
+    cells += [words.percent(loss.ratio), f"{words.number(loss.total)} of {words.number(loss.probes)}"]
+    cells += map(words.number, (*loss.directed, loss.undirected))
     return [*cells, median(history, 4), words.exact_delay(rtt.p99), words.exact_delay(rtt.max)]
 
 
 def table(groups: Sequence[Group], times: Mapping[str, TimeScale], has_thumbnails: bool) -> Table:
-    columns = ["Target", "Loss", "Lost", "Forward", "Reverse", "Probes", "Median", "99 %", "Longest"]
+    columns = [
+        "Target",
+        "Loss",
+        "Lost",
+        "Forward",
+        "Reverse",
+        "Way unknown",
+        "Median",
+        "99th pct.",
+        "Longest",
+    ]
     caption = "The worst come first: by loss, and then by the longest round trip." if len(groups) > 1 else ""
     if has_thumbnails:
         columns.insert(1, "Over time")
@@ -105,17 +117,17 @@ def table(groups: Sequence[Group], times: Mapping[str, TimeScale], has_thumbnail
     histories = [each for group in groups for each in group]
     rows = (row(each, times, has_thumbnails) for each in histories)
     return Table(
-        "Figures", columns, rows, len(histories), caption, "pictured" if has_thumbnails else "numbers"
+        "Figures", columns, rows, len(histories), caption, "pictured" if has_thumbnails else "listed"
     )
 
 
 def parameters(histories: Sequence[History]) -> dict[str, str]:
-    lengths = [np.diff(each.periods["start"][each.drawn[:1000]]) for each in histories[:1000]]
+    lengths = [np.diff(each.drawn_of("start")[:1000]) for each in histories[:1000]]
     steps = np.concatenate(lengths)
     return {
         "Time": period_of(histories),
         "Targets": (
-            "\n".join(f"{each.target.name} ({each.target.place})" for each in histories)
+            "\n".join(f"{each.name} ({', '.join(each.places) or words.UNKNOWN})" for each in histories)
             if len(histories) <= MOST_PANELS
             else words.number(len(histories))
         ),
@@ -151,10 +163,30 @@ def notes(groups: Sequence[Group], is_compared: bool, plotted: int) -> Iterator[
             f"Left out of the figures: {words.count(own, 'probe')} that met the monitor’s own capacity tests,"
             f" of which {words.number(sum(each.own_lost for each in histories))} got lost."
         )
-    for each in histories:  # the sender's own note on that load is true of its counts, not of these
-        yield from (
-            f"{title_of(each, is_compared)}: {n}" for n in each.notes if not n.startswith("own load:")
+    if any(each.unused_summaries for each in histories):
+        yield (
+            "A run began before the file does. Its summary is left out, so that the figures are of the time"
+            " shown."
         )
+    if any(has_later_directions(each) for each in histories):
+        yield LATER_DIRECTION
+    yield from senders_notes(histories, is_compared)
+
+
+def has_later_directions(history: History) -> bool:
+    drawn = np.nansum(history.drawn_of("forward")) + np.nansum(history.drawn_of("reverse"))
+    return bool(history.drawn.size > 1 and drawn < history.loss.total - history.loss.undirected)
+
+
+def senders_notes(histories: Sequence[History], is_compared: bool) -> Iterator[str]:
+    """One that several targets have is given once. That on our own load is not true of these counts."""
+    owners: dict[str, dict[str, None]] = {}
+    for each in histories:
+        for time, note in each.notes:
+            if not note.startswith("own load:"):
+                dated = note if math.isnan(time) else f"{note} (until {words.moment(time)})"
+                owners.setdefault(dated, {})[title_of(each, is_compared)] = None
+    return (f"{section.named(names, 'target')}: {note}" for note, names in owners.items())
 
 
 def make(files: Files) -> Section:
@@ -169,7 +201,7 @@ def make(files: Files) -> Section:
     else:
         plots, plotted = [main := overview(groups, len(files))], MOST_BARS // len(files)
     return Section(
-        title=f"Delay and loss to {section.named((each.target.name for each in histories), 'target')}",
+        title=f"Delay and loss to {section.named((each.name for each in histories), 'target')}",
         when=period_of(histories) if len(files) == 1 else f"{len(files)} files compared",
         sentences=sentences(files),
         main=main,

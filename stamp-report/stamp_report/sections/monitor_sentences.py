@@ -22,19 +22,25 @@ def median(history: History, digits: int = 3) -> str:
     return words.delay(history.rtt.p50, digits)
 
 
-def delays(history: History, to: str = "") -> str:
-    if math.isnan(history.rtt.max):
-        return f"No round trip{to} was measured."
-    return (
-        f"The round trip{to} took {median(history)} at the median and {words.delay(history.rtt.max)} at most."
-    )
+def delays(history: History, name: str = "") -> str:
+    return section.round_trip_sentence(history.rtt, history.loss, name, median(history))
+
+
+def silence(history: History) -> str:
+    """A clause. The periods before and after may hold a part of the silence too."""
+    start, length = history.longest_silence()
+    if not length > 0 or not history.has_answered:
+        return ""
+    return f"no reply came for {words.span(length)} or more from {words.moment(start)}"
+
+
+def losses(history: History) -> str:
+    return "; ".join(filter(None, (section.loss_clause(history.loss), silence(history))))
 
 
 def account(history: History) -> str:
     """Of one target, under its plot."""
-    if history.loss.ratio == 1:
-        return f"None of {words.count(history.loss.probes, 'probe')} was answered."
-    return f"{words.sentence(section.loss_clause(history.loss))} {delays(history)}"
+    return f"{words.sentence(losses(history))} {delays(history)}"
 
 
 def answering(histories: Sequence[History]) -> list[History]:
@@ -46,7 +52,7 @@ def slowest(histories: Sequence[History]) -> History:
 
 
 def of_fleet(histories: Sequence[History]) -> Iterator[str]:
-    silent = [each.target.name for each in histories if not each.has_answered]
+    silent = [each.name for each in histories if not each.has_answered]
     lossy = [each for each in answering(histories) if each.loss.total]
     kinds = {
         f"never answered ({words.listing(silent)})"
@@ -57,18 +63,18 @@ def of_fleet(histories: Sequence[History]) -> Iterator[str]:
     }
     parts = [f"{count:,} {kind}" for kind, count in kinds.items() if count]
     if len(silent) == len(histories):
-        yield f"None of the {len(histories):,} targets answered."
+        yield f"Of {len(histories):,} targets, none answered."
     elif silent or lossy:
         yield f"Of {len(histories):,} targets, {words.listing(parts)}."
     else:
-        yield f"None of the {len(histories):,} targets lost a probe."
+        yield f"Of {len(histories):,} targets, none lost a probe."
     if lossy:
         worst = max(lossy, key=lambda each: each.badness)
         opening = "Of those that answered, the" if silent else "The"
-        yield f"{opening} worst was {worst.target.name}: {section.loss_clause(worst.loss)}."
+        yield f"{opening} worst was {worst.name}: {losses(worst)}."
     if (slow := slowest(histories)).rtt.max > 0:
         longest = words.delay(slow.rtt.max)
-        yield f"The longest round trip was {longest}, to {slow.target.name}, whose median was {median(slow)}."
+        yield f"The longest round trip was {longest}, to {slow.name}, whose median was {median(slow)}."
     else:
         yield "No delay was measured."
 
@@ -83,7 +89,7 @@ def of_comparison(files: Files) -> Iterator[str]:
     if all(len(each) == 1 for each in files.values()):
         medians = {label: (each[0].rtt.p50, median(each[0])) for label, each in files.items()}
         yield section.compared("The median round trip", medians)
-        figure, losses = "The loss", {label: joint_loss(each) for label, each in files.items()}
+        figure, ratios = "The loss", {label: joint_loss(each) for label, each in files.items()}
     else:
         if any(silent.values()):
             counts = {
@@ -91,8 +97,8 @@ def of_comparison(files: Files) -> Iterator[str]:
             }
             yield section.compared("The number of targets that never answered", counts)
         figure = "The loss to the other targets" if any(silent.values()) else "The loss to all targets"
-        losses = {label: joint_loss(answering(each)) for label, each in files.items()}
-    yield section.compared(figure, section.worded(losses, words.percent))
+        ratios = {label: joint_loss(answering(each)) for label, each in files.items()}
+    yield section.compared(figure, section.worded(ratios, words.percent))
     longest = {label: slowest(each).rtt.max for label, each in files.items()}
     yield section.compared("The longest round trip", section.worded(longest, words.delay))
 
@@ -104,4 +110,4 @@ def sentences(files: Files) -> list[str]:
     if len(histories) > 1:
         return list(of_fleet(histories))
     (only,) = histories
-    return [delays(only, f" to {only.target.name}"), words.sentence(section.loss_clause(only.loss))]
+    return [delays(only, only.name), words.sentence(losses(only))]

@@ -6,14 +6,18 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from stamp_report import words
-from stamp_report.figures.basics import greatest, has_time, least
+from stamp_report.figures.basics import has_time
+from stamp_report.figures.columns import typical_step
+from stamp_report.figures.directions import Fate
 from stamp_report.figures.probe_run import WAYS, ProbeRun, bursts, figure_run
 from stamp_report.plots import probes as plots
 from stamp_report.plots.spread import spreads
 from stamp_report.reading import members
-from stamp_report.reading.recording import Run, Target
+from stamp_report.reading.trace import Run, Trace
 from stamp_report.sections import section
 from stamp_report.sections.section import Section
+
+STEPPED_IN_STEPS = 30  # even random gaps between probes are shorter than so many usual ones
 
 LOSS_LABELS = "Lost forward", "Lost in reverse", "Lost, way unknown", "Longest burst of losses"
 PERCENTILES = {
@@ -26,33 +30,40 @@ PERCENTILES = {
 }
 
 
-def delay_sentence(run: ProbeRun) -> str:
-    rtt, name = run.totals.rtt, run.target.name
-    if run.totals.loss.ratio == 1:
-        return f"No reply came from {name}, so no delay was measured."
-    if math.isnan(rtt.p50):
-        return f"No round trip to {name} could be measured."
-    tail = f"; 99 % of the replies came within {words.delay(rtt.p99)}" if rtt.p99 < rtt.max else ""
-    return (
-        f"The round trip to {name} took {words.delay(rtt.p50)} at the median and {words.delay(rtt.max)} at"
-        f" most{tail}."
-    )
+def loss_sentence(run: ProbeRun) -> str:
+    clause = section.loss_clause(run.totals.loss)
+    if run.lacking and not run.is_told:
+        clause += f"; the fate of {run.lacking:,} more is not in the file"
+    return words.sentence(clause)
+
+
+def pending_sentence(run: ProbeRun) -> str:
+    """Only if more were under way than the round trip explains."""
+    pending = run.told("pending")
+    if pending < plots.OUTAGE or (pending - 1) * run.interval <= run.totals.rtt.max:
+        return ""
+    return f"When the run was interrupted, {pending:,.0f} more probes were still unanswered."
 
 
 def outage_sentence(run: ProbeRun) -> str:
     firsts, lengths = bursts(run.probes)
-    if (
-        not lengths.size
-        or not plots.OUTAGE <= lengths.max() < run.probes.size
-        or lengths.max() != run.totals.longest_burst
-    ):
+    longest = int(lengths.max(initial=0))
+    if not plots.OUTAGE <= longest < run.probes.size or longest != run.totals.longest_burst:
         return ""
-    first, length = firsts[np.argmax(lengths)], int(lengths.max())
-    start, end = run.probes["time"][[first, min(first + length, run.probes.size - 1)]]
-    to_the_end = " to the end" if first + length == run.probes.size else ""
+    first = int(firsts[np.argmax(lengths)])
+    if (run.fates[first : first + longest] == Fate.LATE).any():
+        return ""
+    times = run.probes["time"][first : first + longest + 1]
+    steps, usual = np.diff(times), typical_step(run.probes["time"])
+    is_steady = (
+        has_time(run.probes["time"])[first] and (steps > 0).all() and steps.max() < STEPPED_IN_STEPS * usual
+    )
+    if not is_steady:  # the clock was stepped, or the sender was stopped
+        return f"In the longest silence, {longest:,} probes in a row were lost."
+    to_the_end = " to the end" if first + longest == run.probes.size else ""
     return (
-        f"The longest silence lasted {words.span(end - start)}, {words.count(length, 'probe')} in a row from"
-        f" {words.moment(start)}{to_the_end}."
+        f"The longest silence lasted {words.span(steps.sum())}, {longest:,} probes in a row from"
+        f" {words.moment(times[0])}{to_the_end}."
     )
 
 
@@ -69,10 +80,9 @@ def variation_sentence(run: ProbeRun) -> str:
 def sentences(runs: plots.Runs) -> list[str]:
     if len(runs) == 1:
         (run,) = runs.values()
-        loss = words.sentence(section.loss_clause(run.totals.loss))
-        return list(
-            filter(None, (delay_sentence(run), loss, outage_sentence(run) or variation_sentence(run)))
-        )
+        rtt, third = run.totals.rtt, pending_sentence(run) or outage_sentence(run) or variation_sentence(run)
+        delays = section.round_trip_sentence(rtt, run.totals.loss, run.target.name, words.delay(rtt.p50))
+        return list(filter(None, (delays, loss_sentence(run), third)))
     medians = {title: run.totals.rtt.p50 for title, run in runs.items()}
     longest = {title: run.totals.rtt.max for title, run in runs.items()}
     losses = {title: run.totals.loss.ratio for title, run in runs.items()}
@@ -98,8 +108,9 @@ def figures(run: ProbeRun) -> dict[str, str]:
     else:
         cells |= dict.fromkeys(LOSS_LABELS, "")
     cells["Lost in the sending host"] = if_any(loss.local)
-    others = {"late": "Late, and counted as lost", "duplicates": "Duplicates", "reordered": "Reordered"}
-    cells |= {label: if_any(members.count(run.summary, name)) for name, label in others.items()}
+    cells["Lost by being late"] = if_any(loss.late)
+    others = {"duplicates": "Duplicates", "reordered": "Reordered"}
+    cells |= {label: if_any(run.told(name)) for name, label in others.items()}
     cells |= {
         f"Round trip, {label}": words.exact_delay(getattr(totals.rtt, name))
         for name, label in PERCENTILES.items()
@@ -122,20 +133,13 @@ def hops(run: ProbeRun, way: str) -> str:
 
 
 def parameters(run: ProbeRun) -> dict[str, str]:
-    timed = run.probes[has_time(run.probes["time"])]
-    steps = (
-        int(timed["seq"][-1]) - int(timed["seq"][0]) if timed.size else members.count(run.summary, "sent") - 1
-    )
-    start, end = (
-        (least(timed["time"]), greatest(timed["time"])) if timed.size else (run.totals.start, run.totals.end)
-    )
     origins = [f"{name.upper()} {members.text(run.summary, 'timestamps', name)}" for name in ("t1", "t4")]
     queues = {"include": "count as delay", "exclude": "are left out"}
     return {
         "Target": run.target.name,
         "Address": run.target.place,
         "Time": section.period(run.totals.start, run.totals.end),
-        "Mean interval": words.span((end - start) / steps) if steps > 0 else "",
+        "Mean interval": words.span(run.interval) if run.interval > 0 else "",
         "Reply size": "" if math.isnan(run.size) else words.count(run.size, "octet"),
         "Routers on the way": ", ".join(filter(None, (hops(run, way) for way in WAYS))),
         "Timestamps": ", ".join(origins) if members.text(run.summary, "timestamps", "t1") else "",
@@ -145,20 +149,30 @@ def parameters(run: ProbeRun) -> dict[str, str]:
 
 
 def notes(run: ProbeRun) -> Iterator[str]:
-    decided = members.count(run.summary, "received") + run.totals.loss.total
-    if failure := members.text(run.summary, "failure"):
-        yield failure
     if not run.summary:
         yield "The run has no summary, so its figures are worked out from the probes that the file has."
-    elif run.probes.size and run.probes.size != decided:
+    elif not run.is_told:
+        yield (
+            "The figures are worked out from the probes of the chosen time. The sender’s notes are of its"
+            " whole run."
+        )
+    elif failure := members.text(run.summary, "failure"):
+        yield failure
+    decided = run.told("received") + run.totals.loss.total
+    if not run.is_told and run.lacking:
+        yield (
+            f"The file lacks the lines of {words.count(run.lacking, 'probe')}, which may have been lost or"
+            " answered."
+        )
+    if run.is_told and run.probes.size not in (0, decided):
         yield (
             f"The figures are of {words.count(decided, 'probe')}, and the plots of the"
             f" {run.probes.size:,} that the file has a line for."
         )
-    if pending := members.count(run.summary, "pending"):
+    if pending := run.told("pending"):
         yield (
-            f"The run was interrupted with {words.count(pending, 'probe')} under way, and neither lost nor"
-            " answered."
+            f"The run was interrupted with {words.count(pending, 'probe')} under way. They count as neither"
+            " lost nor answered."
         )
     if untimed := np.count_nonzero(~has_time(run.probes["time"])):
         yield (
@@ -174,11 +188,12 @@ def notes(run: ProbeRun) -> Iterator[str]:
     yield from members.texts(run.summary, "notes")
 
 
-def make(found: Sequence[tuple[str, Target, Run]]) -> Section:
+def make(found: Sequence[tuple[str, Trace, Run]]) -> Section:
     """Takes each run with the label of its file."""
-    figured = [figure_run(target, run) for _, target, run in found]
+    figured = [figure_run(trace, run) for _, trace, run in found]
     facts = [
-        (label, run.target.name, words.moment(run.totals.start)) for (label, _, _), run in zip(found, figured)
+        (label, run.target.name, run.target.address, words.moment(run.totals.start))
+        for (label, _, _), run in zip(found, figured)
     ]
     runs = dict(zip(section.titles(facts), figured))
     bars = [

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TypeVar
 
 from stamp_report import words
-from stamp_report.figures.basics import Loss
+from stamp_report.figures.basics import Loss, Spread
 from stamp_report.plots.canvas import Plot
 
 Subject = TypeVar("Subject")
@@ -21,7 +21,7 @@ class Table:
     rows: Iterable[Sequence[Cell]]  # made as they are needed, since a page may have no room for all
     count: int
     caption: str = ""
-    style: str = "numbers"  # or prose, or pictured; see page.css
+    style: str = "numbers"  # or prose; or for a row of each target, listed or pictured. See page.css
 
 
 @dataclasses.dataclass(frozen=True)
@@ -81,11 +81,14 @@ def named(names: Iterable[str], noun: str) -> str:
 
 
 def where_lost(loss: Loss) -> str:
+    local = min(loss.local, loss.undirected)
+    late = min(loss.late, loss.undirected - local)
     ways = {
         "on the way there": loss.forward,
         "on the way back": loss.reverse,
-        "in the sending host itself": loss.local,
-        "in an unknown direction": loss.undirected,
+        "in the sending host itself": local,
+        "by being answered after the timeout": late,
+        "in an unknown direction": loss.undirected - local - late,
     }
     parts = {way: count for way, count in ways.items() if count > 0}
     if len(parts) == 1:
@@ -107,6 +110,24 @@ def loss_clause(loss: Loss) -> str:
     )
 
 
+def round_trip_sentence(rtt: Spread, loss: Loss, name: str, median: str) -> str:
+    """The name may be empty."""
+    to, source = (f" to {name}", f" from {name}") if name else ("", "")
+    if loss.ratio == 1:
+        return f"No reply came{source}{' in time' if loss.late else ''}, so no delay was measured."
+    if math.isnan(rtt.max):
+        return f"No round trip{to} was measured."
+    subject = f"For the replies that came in time, the round trip{to}" if loss.late else f"The round trip{to}"
+    if rtt.min == rtt.max:
+        return f"{subject} took {words.delay(rtt.max)}."
+    tail = (
+        f"; 99 % came within {words.delay(rtt.p99)}"
+        if words.delay(rtt.p99) not in (words.UNKNOWN, words.delay(rtt.max))
+        else ""
+    )
+    return f"{subject} took {median} at the median and {words.delay(rtt.max)} at most{tail}."
+
+
 def worded(values: Mapping[str, float], show: Callable[[float], str]) -> dict[str, tuple[float, str]]:
     return {title: (value, show(value)) for title, value in values.items()}
 
@@ -117,8 +138,8 @@ def compared(figure: str, values: Mapping[str, tuple[float, str]]) -> str:
     if len(values) > 3 and len(ranked) == len(values) and ranked[0][1] != ranked[-1][1]:
         (_, low, best), (_, high, worst) = ranked[0], ranked[-1]
         return f"{figure} ranged from {low} ({best}) to {high} ({worst})."
-    if len(texts := {text for _, text in values.values()}) == 1:
-        return f"{figure} was {texts.pop()} in {'both' if len(values) == 2 else 'all of them'}."
+    if len(values) > 1 and len(texts := {text for _, text in values.values()}) == 1:
+        return f"{figure} was {texts.pop()} in {words.listing(list(values))}."
     return f"{figure} was {words.listing([f'{text} ({title})' for title, (_, text) in values.items()])}."
 
 

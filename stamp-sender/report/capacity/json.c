@@ -305,5 +305,6 @@ json_t *capacity_report_json(const struct capacity_result *result)
     put(record, "context", output_json_text(*test->context ? test->context : NULL));
     put(record, "note", output_json_text(*test->note ? test->note : NULL));
     put(record, "mask", json_boolean(test->mask));
+    put(record, "time_ns", json_integer(result->began));
     return record;
 }

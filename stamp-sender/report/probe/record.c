@@ -208,6 +208,5 @@ json_t *record_summary(const struct target *target, const struct summary *summar
 void record_complete_capacity(json_t *record, const struct target *target, const struct capacity_brief *brief)
 {
     SET(json_object_get(record, "target"), "name", output_json_text(target->options->name));
-    SET(record, "time_ns", output_json_nanos(brief->began));
     SET(record, "octets", output_json_total(brief->octets));
 }

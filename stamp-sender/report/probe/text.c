@@ -38,21 +38,26 @@ static void print_reply(FILE *out, const struct sample *sample)
     }
 }
 
-static void print_correction(FILE *out, const struct correction *correction)
+static bool is_notable(const struct correction *correction)
 {
-    const int64_t rtt = sample_delays(correction->sample).rtt;
-    if (llabs(correction->moved) * NOTABLE_CORRECTION >= rtt)
-        fprintf(out, " [seq %u corrected to %s]", correction->sample->sequence, units_delay(rtt).text);
+    return correction->sample &&
+           llabs(correction->moved) * NOTABLE_CORRECTION >= sample_delays(correction->sample).rtt;
 }
 
-/* Under the first line that has a question mark. A process lists the replies of one target only. */
-static void explain_doubt(FILE *out, const struct sample *sample)
+/* Each mark is explained under the first line that has it. A process lists the replies of one target only. */
+static void explain(FILE *out, const struct probe_event *event)
 {
-    static bool is_explained;
-    if (is_explained || sample_is_synchronized(sample) || sample_delays(sample).forward == NANOS_UNKNOWN)
-        return;
-    is_explained = true;
-    fputs("  (? means unreliable: fwd and rev need both clocks to be synchronized)\n", out);
+    static bool knows_doubt;
+    static bool knows_correction;
+    if (!knows_doubt && !sample_is_synchronized(event->sample) &&
+        sample_delays(event->sample).forward != NANOS_UNKNOWN) {
+        knows_doubt = true;
+        fputs("  (? means unreliable: fwd and rev need both clocks to be synchronized)\n", out);
+    }
+    if (!knows_correction && is_notable(&event->correction)) {
+        knows_correction = true;
+        fputs("  (a reply tells exactly when the one before it left, which corrects its rtt)\n", out);
+    }
 }
 
 static void event(FILE *out, const struct target *target, const struct probe_event *event)
@@ -71,10 +76,11 @@ static void event(FILE *out, const struct target *target, const struct probe_eve
         fprintf(out, event->kind == PROBE_LATE ? " (late)" : " (duplicate)");
     else if (sample->reordered)
         fprintf(out, " (reordered)");
-    if (event->correction.sample)
-        print_correction(out, &event->correction);
+    if (is_notable(&event->correction))
+        fprintf(out, " [seq %u corrected to %s]", event->correction.sample->sequence,
+                units_delay(sample_delays(event->correction.sample).rtt).text);
     fputc('\n', out);
-    explain_doubt(out, sample);
+    explain(out, event);
 }
 
 struct text_notes {

@@ -1,0 +1,112 @@
+"""One target's probes and periods."""
+
+import collections
+import dataclasses
+from typing import Any
+
+from stamp_report.reading import members, rows
+from stamp_report.reading.members import Record
+from stamp_report.reading.records import in_full
+from stamp_report.reading.target import MOST_COMPARED, Target
+
+MOST_NOTES = 10
+MOST_PLACES = 10
+
+
+@dataclasses.dataclass(eq=False)
+class Run:
+    """Probes up to their summary, or up to where their numbering begins again; or a summary alone."""
+
+    number: int
+    target: Target
+    first_time: Any
+    last_time: Any
+    last_seq: int = -1
+    size: Any = None  # of a reply
+    summary: Record | None = None
+    is_clipped: bool = False  # --from or --to has left out a part of what the summary counts
+
+    def is_over_by(self, start: Any) -> bool:
+        """Whether a summary that begins then is a later run's, and not ours with the clock set back."""
+        return None not in (start, self.last_time) and start != self.first_time and start > self.last_time
+
+
+class Trace:
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.places: dict[str, None] = {}
+        self.probes, self.extras, self.periods = bytearray(), bytearray(), bytearray()
+        self.runs: list[Run] = []  # the first ones, in case they are few enough to be shown singly
+        self.run_count = self.probed_runs = 0
+        self.is_heard = False  # some record of it was taken
+        self.has_intervals = False
+        self.notes = collections.deque[tuple[float, str]](maxlen=MOST_NOTES)  # with their times
+        self.interim: Record | None = None  # the latest interval that has notes, until a summary follows
+        self._open: Run | None = None
+
+    def note_place(self, target: Target) -> None:
+        if target.address and len(self.places) < MOST_PLACES:
+            self.places[target.place] = None
+
+    def _begin_run(self, target: Target, time: Any) -> Run:
+        self.run_count += 1
+        run = Run(self.run_count, target, time, time)
+        if len(self.runs) < MOST_COMPARED:
+            self.runs.append(run)
+        return run
+
+    def take_probe(self, record: Record, target: Target) -> None:
+        run, seq, time = self._open, record["seq"], record["time_ns"]
+        if run and (seq, time) == (run.last_seq, run.last_time):
+            return
+        is_new = run is None or seq <= run.last_seq
+        self.probes += rows.probe(record, self.run_count + is_new)
+        if is_new or run is None:
+            run = self._open = self._begin_run(target, time)
+            self.probed_runs += 1
+        run.last_seq, run.last_time, run.size = seq, time, record.get("size", run.size)
+
+    def take_extra(self, record: Record) -> None:
+        if self._open:
+            self.extras += rows.extra(record, self._open.number)
+
+    def _take_period(self, record: Record) -> None:
+        row = rows.period(record)
+        if record["received"] or record["lost"]["total"]:
+            self.periods += row
+
+    def take_interval(self, record: Record) -> None:
+        self._take_period(record)
+        self.has_intervals = True
+        if record["notes"]:
+            self.interim = {"end_time_ns": record["end_time_ns"], "notes": record["notes"]}
+
+    def _end_run(self, summary: Record) -> Run | None:
+        run, self._open = self._open, None
+        return run if run and not run.is_over_by(summary["time_ns"]) else None
+
+    def take_summary(self, record: Record, target: Target, is_alone: bool) -> None:
+        """One without probes is kept whole only for a target that is alone in its file."""
+        self._take_period(record)
+        probed = self._end_run(record)
+        run = probed or self._begin_run(target, record["time_ns"])
+        if run.number <= MOST_COMPARED and (probed or is_alone):
+            run.summary = in_full(record)
+        self.interim = None
+        if record["notes"] or record.get("failure") or record["pending"]:
+            self.notes += notes_of(record)
+
+    def take_clipped_summary(self, record: Record) -> None:
+        """Its counts are not wanted, but what it says of the clocks and the reflector holds."""
+        rows.period(record)
+        if run := self._end_run(record):
+            run.summary, run.is_clipped = in_full(record), True
+
+
+def notes_of(record: Record | None) -> list[tuple[float, str]]:
+    told = [members.text(record, "failure"), *members.texts(record, "notes")]
+    if (pending := members.count(record, "pending")) > 1:
+        told.append(
+            f"{pending:.0f} probes were still unanswered when the run was interrupted, and are not counted"
+        )
+    return [(members.number(record, "end_time_ns"), note) for note in told if note]
