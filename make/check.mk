@@ -36,14 +36,14 @@ test-programs: all $(UNIT_TESTS) $(PRELOADS) $(LINE)
 
 check: | $(filter deps,$(MAKECMDGOALS))
 	+@$(SUBMAKE) test-programs
-	+@$(SUBMAKE) check-unit
-	+@$(SUBMAKE) check-sanitized
-	+@$(SUBMAKE) check-report
+	+@$(SUBMAKE) --output-sync=target check-unit check-sanitized check-report
 	+@$(SUBMAKE) check-system
 
 # RUN is put in front of each test: an emulator, or valgrind.
-check-unit: $(UNIT_TESTS)
-	@for test in $^; do $(RUN) $$test || exit 1; done
+.PHONY: $(UNIT_TESTS:%=%.run)
+check-unit: $(UNIT_TESTS:%=%.run)
+$(UNIT_TESTS:%=%.run): %.run: %
+	@$(RUN) $<
 
 check-sanitized:
 	+@$(SUBMAKE) BUILD=$(BUILD)/sanitized CFLAGS="-O1 -g $(SANITIZE)" check-unit

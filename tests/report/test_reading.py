@@ -29,6 +29,12 @@ def half_in_utf_16(text):
     return lines[0].encode() + "".join(lines[1:]).encode("utf-16-le")
 
 
+def reordered(line):
+    record = json.loads(line)
+    moved = {name: record.pop(name) for name in ("rtt_ns", "notes", "failure") if name in record}
+    return json.dumps(record | moved) + "\n"
+
+
 FORMS = {
     "CRLF": (lambda text: text.replace("\n", "\r\n"), "CRLF"),
     "CR": (lambda text: text.replace("\n", "\r"), None),
@@ -43,6 +49,7 @@ FORMS = {
     "gzip": (lambda text: gzip.compress(text.encode()), None),
     "jq -cS": (each_record(sort_keys=True, separators=(",", ":")), None),
     "sorted": (each_record(sort_keys=True), None),
+    "members reordered": (each_line(reordered), None),
     "jq": (each_record(indent=2), None),
     "jq -s": (lambda text: json.dumps(list(map(json.loads, text.splitlines())), indent=2), None),
     "jq -cs": (lambda text: json.dumps(list(map(json.loads, text.splitlines()))), None),

@@ -62,9 +62,7 @@ class History:
     def longest_silence(self) -> tuple[float, float]:
         """The start and the length of the longest row of periods without a reply."""
         (starts, reaches), probes = self.reach(), self.drawn_of("probes")
-        silent = np.flatnonzero(
-            (probes > 0) & (self.drawn_of("lost") == probes) & (self.drawn_of("late") == 0)
-        )
+        silent = np.flatnonzero((probes > 0) & (self.drawn_of("lost") == probes))
         if not silent.size:
             return math.nan, math.nan
         goes_on = (np.diff(silent) == 1) & (reaches[silent[:-1]] == starts[silent[1:]])

@@ -73,7 +73,7 @@ class Recording:
 
     def _trace_of(self, record: Record) -> tuple[Target, Trace | None]:
         named = record["target"]
-        key = named["name"], named["host"], named["address"], named["port"]
+        key = named.get("name"), named.get("host"), named.get("address"), named.get("port")
         if seen := self._seen.get(key):
             return seen
         target, trace = target_of(record), None

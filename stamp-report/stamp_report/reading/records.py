@@ -24,6 +24,7 @@ SAMPLE = 4000  # characters of other text, by which another format is recognized
 # used only of a run that is shown by itself, and skipping them halves the time that a monitor's file takes.
 PERIODS = '{"type": "interval"', '{"type": "summary"'
 SKIPPED_FROM, SKIPPED_UNTIL = '"forward_ns": {', ('"loaded": ', '"failure": ', '"notes": [')
+KEPT = frozenset("target time_ns end_time_ns ssid received pending late lost loss_ratio local rtt_ns".split())
 UNABRIDGED = "the whole line"
 
 
@@ -51,9 +52,8 @@ class Tally:
 def abridged(line: str) -> str:
     """A line that is not plainly one period stays whole."""
     if line.startswith(PERIODS) and (start := line.find(SKIPPED_FROM)) > 0 and line.find('{"type"', 1) < 0:
-        for name in SKIPPED_UNTIL:
-            if (end := line.rfind(name, start)) >= 0:
-                return line[:start] + line[end:]
+        if ends := [end for name in SKIPPED_UNTIL if (end := line.rfind(name, start)) >= 0]:
+            return line[:start] + line[min(ends) :]
     return line
 
 
@@ -73,9 +73,10 @@ def decoded(line: str) -> Record | None:
 def whole(line: str) -> Record | None:
     """The same, but a period may lack members until in_full() is asked."""
     short = abridged(line)
-    if (record := decoded(short)) and short is not line:
+    if short is not line and (record := decoded(short)) and record.keys() >= KEPT:
         record[UNABRIDGED] = line
-    return record
+        return record
+    return decoded(line)
 
 
 def in_full(record: Record) -> Record:
@@ -109,7 +110,7 @@ class Finder:
     def __init__(self) -> None:
         self.line = 0
         self.broken, self.logged, self.foreign = Tally(), Tally(), Tally()
-        self.messages: dict[str, None] = {}
+        self.messages: dict[str, str] = {}  # one of each kind
         self.sample = ""
         self.is_cut_off = False
         self._head = ""  # of a record that a message has interrupted
@@ -169,7 +170,7 @@ class Finder:
         if message := MESSAGE.search(text):
             self.logged.add(line)
             if len(self.messages) < MOST_MESSAGES:
-                self.messages[words.clean(message[0])] = None
+                self.messages.setdefault(re.sub(r"\d+", "", message[0]), words.clean(message[0]))
         elif BROKEN.search(text):
             self.broken.add(line)
         else:
@@ -183,7 +184,7 @@ class Finder:
         if self.foreign.count:
             yield f"{self.foreign.verb('is', 'are')} not JSON, and left out."
         if self.logged.count:
-            quotes = " ".join(f"“{message}”" for message in self.messages)
+            quotes = " ".join(f"“{message}”" for message in self.messages.values())
             yield (
                 f"{self.logged.verb('is', 'are')} from standard error, and left out of the figures: {quotes}"
             )
@@ -196,7 +197,7 @@ class Finder:
             r"(?m)^(STAMP |seq=|--- |Downstream |Upstream |TARGET )| sent=\d": "is text output",
             r'^\s*\{\s*"type"': "is cut off before the end of its first record",
             r"(?m)\A(stamp-sender: .*\n?)+\Z": (
-                f"has only messages, such as “{next(iter(self.messages), '')}”"
+                f"has only messages, such as “{next(iter(self.messages.values()), '')}”"
             ),
             r"\A\Z": "is empty",
         }

@@ -112,10 +112,10 @@ def probe(record: Record, run: int) -> bytes:
         record["time_ns"],
         record["reflector_seq"],
         record["rtt_ns"],
-        record["forward_ns"],
-        record["reverse_ns"],
-        record["clocks_synchronized"] is True,
-        record["timestamps"]["follow_up"] is True,
+        record.get("forward_ns"),
+        record.get("reverse_ns"),
+        record.get("clocks_synchronized") is True,
+        record.get("timestamps", {}).get("follow_up") is True,
     )
 
 
@@ -129,14 +129,14 @@ def period(record: Record) -> bytes:
     own, own_lost = (loaded["sent"], loaded["lost"]) if (loaded := record.get("loaded")) else (0, 0)
     # At an interruption, the sender's ratio leaves out the replies that came after the first pending probe.
     probes = (
-        round(total / record["loss_ratio"]) if total and record["pending"] else total + record["received"]
+        round(total / record["loss_ratio"]) if total and record.get("pending") else total + record["received"]
     )
     if not 0 <= own_lost <= total <= probes <= LARGEST or not 0 <= own <= probes:
         raise ValueError("the counts contradict each other")
     if own_lost and forward is not None:  # either direction's count may hold those
         forward, reverse = max(forward - own_lost, 0), max(reverse - own_lost, 0)
     return PERIOD.pack(
-        record["ssid"],
+        record.get("ssid", 0),
         record["type"] == "summary",
         record["time_ns"],
         record["end_time_ns"],
@@ -144,8 +144,8 @@ def period(record: Record) -> bytes:
         total - own_lost,
         forward,
         reverse,
-        min(record["local"]["lost"], total - own_lost),
-        record["late"],
+        min(record.get("local", {}).get("lost", 0), total - own_lost),
+        record.get("late", 0),
         own,
         own_lost,
         rtt["min"],

@@ -78,7 +78,7 @@ class Trace:
     def take_interval(self, record: Record) -> None:
         self._take_period(record)
         self.has_intervals = True
-        if record["notes"]:
+        if record.get("notes"):
             self.interim = {"end_time_ns": record["end_time_ns"], "notes": record["notes"]}
 
     def _end_run(self, summary: Record) -> Run | None:
@@ -93,7 +93,7 @@ class Trace:
         if run.number <= MOST_COMPARED and (probed or is_alone):
             run.summary = in_full(record)
         self.interim = None
-        if record["notes"] or record.get("failure") or record["pending"]:
+        if record.get("notes") or record.get("failure") or record.get("pending"):
             self.notes += notes_of(record)
 
     def take_clipped_summary(self, record: Record) -> None:

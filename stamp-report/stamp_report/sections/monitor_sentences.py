@@ -31,7 +31,10 @@ def silence(history: History) -> str:
     start, length = history.longest_silence()
     if not length > 0 or not history.has_answered:
         return ""
-    return f"no reply came for {words.span(length)} or more from {words.moment(start)}"
+    return (
+        f"no reply came{' in time' if history.loss.late else ''} for {words.span(length)} or more from"
+        f" {words.moment(start)}"
+    )
 
 
 def losses(history: History) -> str:

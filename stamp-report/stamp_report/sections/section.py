@@ -139,7 +139,7 @@ def compared(figure: str, values: Mapping[str, tuple[float, str]]) -> str:
         (_, low, best), (_, high, worst) = ranked[0], ranked[-1]
         return f"{figure} ranged from {low} ({best}) to {high} ({worst})."
     if len(values) > 1 and len(texts := {text for _, text in values.values()}) == 1:
-        return f"{figure} was {texts.pop()} in {words.listing(list(values))}."
+        return f"{figure} was {texts.pop()} ({words.listing(list(values))})."
     return f"{figure} was {words.listing([f'{text} ({title})' for title, (_, text) in values.items()])}."
 
 
