@@ -3,6 +3,10 @@
 import os
 import sys
 
+if sys.hexversion < 0x030A0000:
+    print(f"stamp-report: it needs Python 3.10 or later, and {sys.executable} is older", file=sys.stderr)
+    sys.exit(2)
+
 # No matrix is multiplied here, and each thread of numpy's BLAS would take memory.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
