@@ -59,7 +59,7 @@ def add_sentence(parent: Element, text: str) -> None:
     first, *rest = QUANTITY.split(text)
     sentence = add(parent, "span", first)
     for quantity, after in zip(rest[::2], rest[1::2]):
-        add(sentence, "b", quantity).tail = after
+        add(sentence, "span", quantity, class_="quantity").tail = after
 
 
 def add_plot(parent: Element, plot: Plot) -> Element:
