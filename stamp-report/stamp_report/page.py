@@ -38,20 +38,17 @@ def embedded(kind: str, content: bytes) -> str:
     return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
 
 
-class Allowance:
-    def __init__(self, octets: int) -> None:
-        self.octets = octets
-
-    def fill(self, parent: Element, items: Iterable[Item], make: Callable[[Element, Item], Element]) -> int:
-        """Adds the items as long as they fit. Returns how many did."""
-        count = 0
-        for item in items:
-            element = make(parent, item)
-            if (size := len(tostring(element, "utf-8", "html"))) > self.octets:
-                parent.remove(element)
-                break
-            self.octets, count = self.octets - size, count + 1
-        return count
+def fill(parent: Element, items: Iterable[Item], make: Callable[[Element, Item], Element], room: int) -> int:
+    """Adds the items as long as they fit in so many octets. Returns how many did."""
+    count = 0
+    for item in items:
+        element = make(parent, item)
+        room -= len(tostring(element, "utf-8", "html"))
+        if room < 0:
+            parent.remove(element)
+            break
+        count += 1
+    return count
 
 
 def add_sentence(parent: Element, text: str) -> None:
@@ -100,7 +97,7 @@ def say_left_out(parent: Element, count: int, noun: str) -> None:
         add(parent, "p", text, class_="quiet")
 
 
-def add_table(parent: Element, table: Table, room: Allowance) -> None:
+def add_table(parent: Element, table: Table, room: int) -> None:
     add(parent, "h3", table.heading)
     if table.caption:
         add(parent, "p", table.caption, class_="quiet")
@@ -110,14 +107,14 @@ def add_table(parent: Element, table: Table, room: Allowance) -> None:
         for column in table.columns:
             add(head, "th", column)
     labels = table.columns if table.style in ("listed", "pictured") else ()
-    shown = room.fill(add(element, "tbody"), table.rows, lambda body, cells: add_row(body, cells, labels))
+    shown = fill(add(element, "tbody"), table.rows, lambda body, cells: add_row(body, cells, labels), room)
     say_left_out(parent, table.count - shown, "row")
 
 
-def add_notes(parent: Element, heading: str, notes: Sequence[str], room: Allowance) -> None:
+def add_notes(parent: Element, heading: str, notes: Sequence[str], room: int) -> None:
     if notes:
         add(parent, "h3", heading)
-        shown = room.fill(add(parent, "ul"), notes, lambda items, note: add(items, "li", note))
+        shown = fill(add(parent, "ul"), notes, lambda items, note: add(items, "li", note), room)
         say_left_out(parent, len(notes) - shown, "note")
 
 
@@ -171,17 +168,13 @@ def make_page(
             add(part, "p", " ".join(sentence for sentence in each.sentences if sentence not in opened))
         if each.guide:
             add(part, "p", each.guide, class_="quiet")
-        shown = Allowance(PLOT_ROOM // len(sections)).fill(part, each.plots, add_counted_plot)
+        shown = fill(part, each.plots, add_counted_plot, PLOT_ROOM // len(sections))
         say_left_out(part, len(each.plots) - shown, "plot")
         progress.show("writing the tables")
         for table in each.tables:
-            add_table(
-                part,
-                table,
-                Allowance(TABLE_ROOM // len(sections) if table is each.tables[0] else NOTE_ROOM // 4),
-            )
-        add_notes(part, "Notes", each.notes, Allowance(NOTE_ROOM // len(sections)))
-    add_notes(add(main, "section"), "Notes on the files", notes, Allowance(NOTE_ROOM))
+            add_table(part, table, TABLE_ROOM // len(sections) if table is each.tables[0] else NOTE_ROOM // 4)
+        add_notes(part, "Notes", each.notes, NOTE_ROOM // len(sections))
+    add_notes(add(main, "section"), "Notes on the files", notes, NOTE_ROOM)
     sources = words.listing(labels) if len(labels) <= MOST_COMPARED else words.count(len(labels), "file")
     methods = "Probes are STAMP (RFC 8762), and capacity is that of RFC 9097."
     add(main, "footer", f"Made by stamp-report {VERSION} from {sources}. {methods}", class_="quiet")

@@ -88,8 +88,8 @@ def number(value: float) -> str:
     return UNKNOWN if math.isnan(value) else f"{value:,.0f}"
 
 
-def count(value: float, noun: str, plural: str = "") -> str:
-    return f"{number(value)} {noun if value == 1 else plural or noun + 's'}"
+def count(value: float, noun: str) -> str:
+    return f"{number(value)} {noun if value == 1 else noun + 's'}"
 
 
 def listing(parts: Sequence[str]) -> str:

@@ -5,23 +5,26 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from stamp_report.reading import members
-from stamp_report.reading.rows import Floats, Mask
+from stamp_report.reading.rows import Floats, Integers, Mask
 
 # No result is older than this, 2020-01-01. A router that has just booted may believe so.
 EARLIEST = 1_577_836_800e9
+
+PERCENTILES = {"min": 0, "p50": 50, "p90": 90, "p99": 99, "max": 100}
 
 
 def known(values: Floats) -> Floats:
     return values[~np.isnan(values)]
 
 
-def least(values: Floats) -> float:
+def least(values: ArrayLike) -> float:
     return float(np.fmin.reduce(values, dtype=np.float64, initial=np.nan))
 
 
-def greatest(values: Floats) -> float:
+def greatest(values: ArrayLike) -> float:
     return float(np.fmax.reduce(values, dtype=np.float64, initial=np.nan))
 
 
@@ -31,6 +34,17 @@ def mean(values: Floats) -> float:
 
 def ratio(part: float, whole: float) -> float:
     return part / whole if whole > 0 else math.nan
+
+
+def nearest_rank(counts: Integers | int, percent: int) -> Integers:
+    """The place of a percentile among so many sorted values, as in the sender."""
+    places: Integers = np.maximum(-(-counts * percent // 100) - 1, 0)
+    return places
+
+
+def typical_step(times: Floats) -> float:
+    steps = known(np.diff(times))
+    return float(np.median(steps)) if steps.size else math.nan
 
 
 def has_time(times: Floats) -> Mask:
@@ -50,12 +64,13 @@ class Spread:
 
     @staticmethod
     def of(values: Floats) -> "Spread":
-        """The percentiles are by nearest rank, as the sender's are."""
         ordered = np.sort(known(values))
         if not ordered.size:
             return Spread()
-        ranks = [max(-(-ordered.size * percent // 100), 1) for percent in (0, 50, 90, 99, 100)]
-        return Spread(*[float(each) for each in (*ordered[np.array(ranks) - 1], ordered.mean())])
+        figures = {
+            name: float(ordered[nearest_rank(ordered.size, each)]) for name, each in PERCENTILES.items()
+        }
+        return Spread(**figures, mean=float(ordered.mean()))
 
     @staticmethod
     def read(record: Any, *path: str) -> "Spread":

@@ -24,12 +24,12 @@ class Ways:
     reverse: Floats
 
 
-def drift(forward: Spread, reverse: Spread, rtt: Spread, jitters: float) -> float:
+def drift(least_forward: float, least_reverse: float, least_rtt: float, jitters: float) -> float:
     """
     How far the clocks moved apart at least, or 0 if that may be chance. Drift lowers one direction's least
     delay at one end of the run, and the other's at the other end.
     """
-    excess = rtt.min - forward.min - reverse.min
+    excess = least_rtt - least_forward - least_reverse
     return excess if excess > CHANCE_IN_JITTERS * jitters else 0
 
 
@@ -41,7 +41,7 @@ def distrust(
         return "a clock was stepped"
     if forward.min < 0 or reverse.min < 0:
         return "the clocks claim to be synchronized, yet one of the delays is negative"
-    if (moved := drift(forward, reverse, rtt, jitters)) and not moved <= 2 * error:
+    if (moved := drift(forward.min, reverse.min, rtt.min, jitters)) and not moved <= 2 * error:
         return f"the clocks claim to be synchronized, yet moved {words.delay(moved)} against each other"
     if error >= rtt.p50 / 2:  # the round trip alone says as much
         return f"the clocks may differ by {words.delay(error)}, which is half of the round trip or more"

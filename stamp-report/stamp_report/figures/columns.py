@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stamp_report.figures.basics import known
+from stamp_report.figures.basics import nearest_rank
 from stamp_report.figures.history import History
 from stamp_report.reading.rows import Floats, Integers
 
@@ -52,22 +52,22 @@ class Columns:
     def total(self, values: Floats) -> Floats:
         return self._reduce(np.add.reduceat, values)
 
-    def _ranked(self, values: Floats, share: float) -> Integers:
+    def _ranked(self, values: Floats, percent: int) -> Integers:
         """For each column that has items, the one of that rank among its known values."""
         order = np.lexsort((values[self._items], self._columns))  # NaN sorts last
         counts = self.total(np.where(np.isnan(values), 0.0, 1.0))[self._filled]
-        ranks = np.maximum(np.ceil(counts * share).astype(np.int64) - 1, 0)
+        ranks = nearest_rank(counts.astype(np.int64), percent)
         chosen: Integers = self._items[order[self._firsts + ranks]]
         return chosen
 
     def median(self, values: Floats) -> Floats:
         result = np.full(self.count, np.nan)
-        result[self._filled] = values[self._ranked(values, 0.5)]
+        result[self._filled] = values[self._ranked(values, 50)]
         return result
 
     def at_greatest(self, key: Floats) -> tuple[Integers, Integers]:
         """The columns that have items, and in each the item with the greatest key."""
-        return self._filled, self._ranked(key, 1)
+        return self._filled, self._ranked(key, 100)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -86,19 +86,13 @@ def smoke_of(history: History, low: float, high: float, count: int) -> Smoke:
     columns = Columns(low, high, count, *history.reach())
     rtt = {name: columns.greatest(field(name)) for name in ("p90", "p99", "max")}
     rtt |= {"min": columns.least(field("min")), "p50": columns.median(field("p50"))}
-    lost, probes = field("lost"), field("probes")
-    sent = np.maximum(probes + field("own"), 1)
+    lost, sent = field("lost"), np.maximum(history.drawn_sent(), 1)
     # Of two periods that lost nothing to the path, the one that lost more to our own load is shown.
     filled, worst = columns.at_greatest(np.where(lost > 0, 1 + lost / sent, field("own_lost") / sent))
-    parts = {name: np.nan_to_num(field(name)[worst]) for name in LOSSES if name != "undirected"}
-    parts["undirected"] = np.maximum(lost[worst] - parts["forward"] - parts["reverse"] - parts["local"], 0)
     loss = {name: np.full(count, np.nan) for name in LOSSES}
     for name in LOSSES:
-        loss[name][filled] = parts[name] / sent[worst]
-    silent = columns.greatest(np.where((probes > 0) & (lost == probes), 1.0, np.nan))
-    return Smoke(columns.edges, rtt, loss, silent, np.where(columns.greatest(probes) == 0, 1.0, np.nan))
-
-
-def typical_step(times: Floats) -> float:
-    steps = known(np.diff(times))
-    return float(np.median(steps)) if steps.size else np.nan
+        loss[name][filled] = history.drawn_loss(name)[worst] / sent[worst]
+    silent = columns.greatest(np.where(history.drawn_silent(), 1.0, np.nan))
+    return Smoke(
+        columns.edges, rtt, loss, silent, np.where(columns.greatest(field("probes")) == 0, 1.0, np.nan)
+    )

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-
-from stamp_report.figures.basics import Loss, Spread, greatest, has_time, least
+from stamp_report.figures.basics import PERCENTILES, Loss, Spread, greatest, has_time, least, typical_step
 from stamp_report.figures.periods import nest, of_probes, rests, uncovered
 from stamp_report.reading import rows
 from stamp_report.reading.trace import Run, Trace, notes_of
@@ -33,6 +32,23 @@ class History:
     def drawn_of(self, name: str) -> rows.Floats:
         return self.periods[name][self.drawn]
 
+    def drawn_sent(self) -> rows.Floats:
+        """With the probes that met our own load."""
+        return self.drawn_of("probes") + self.drawn_of("own")
+
+    def drawn_loss(self, kind: str) -> rows.Floats:
+        """A count of the periods, with 0 for unknown; or `undirected`, the loss that is in none of them."""
+        if kind != "undirected":
+            return np.nan_to_num(self.drawn_of(kind))
+        placed = sum(map(self.drawn_loss, ("forward", "reverse", "local")))
+        return np.maximum(self.drawn_of("lost") - placed, 0)
+
+    def drawn_silent(self) -> rows.Mask:
+        """The periods that have probes and no reply."""
+        probes = self.drawn_of("probes")
+        is_silent: rows.Mask = (probes > 0) & (self.drawn_of("lost") == probes)
+        return is_silent
+
     @property
     def undrawn(self) -> float:
         """The probes that count in the figures, but have no place in the plots."""
@@ -49,20 +65,16 @@ class History:
 
     def reach(self) -> tuple[rows.Floats, rows.Floats]:
         """A period runs from its first probe up to the next one, unless something is missing between them."""
-        starts, ends, probes = (
-            self.drawn_of("start"),
-            self.drawn_of("end"),
-            self.drawn_of("probes") + self.drawn_of("own"),
-        )
-        step = float(np.median(np.diff(starts))) if starts.size > 1 else 0
+        starts, ends, probes = self.drawn_of("start"), self.drawn_of("end"), self.drawn_sent()
+        step = typical_step(starts) if starts.size > 1 else 0
         pause = np.where(probes > 1, (ends - starts) / np.maximum(probes - 1, 1), step)
         following = np.append(starts[1:], np.inf)
         return starts, np.where(following - ends <= pause + step / 2, following, ends + pause)
 
     def longest_silence(self) -> tuple[float, float]:
         """The start and the length of the longest row of periods without a reply."""
-        (starts, reaches), probes = self.reach(), self.drawn_of("probes")
-        silent = np.flatnonzero((probes > 0) & (self.drawn_of("lost") == probes))
+        starts, reaches = self.reach()
+        silent = np.flatnonzero(self.drawn_silent())
         if not silent.size:
             return math.nan, math.nan
         goes_on = (np.diff(silent) == 1) & (reaches[silent[:-1]] == starts[silent[1:]])
@@ -82,30 +94,30 @@ def spread_of(periods: rows.Rows, counted: rows.Integers) -> tuple[Spread, bool]
     answered = counted[~np.isnan(periods["max"][counted])]
     if answered.size == 1:
         only = periods[answered[0]]
-        return Spread(*(float(only[name]) for name in ("min", "p50", "p90", "p99", "max"))), False
+        return Spread(**{name: float(only[name]) for name in PERCENTILES}), False
     replies = periods["probes"][answered] - periods["lost"][answered]
     median = weighted_median(periods["p50"][answered], replies)
     spread = Spread(min=least(periods["min"][answered]), p50=median, max=greatest(periods["max"][answered]))
     return spread, answered.size > 1
 
 
-def beside(periods: rows.Rows, trace: Trace, apart: Sequence[Run]) -> rows.Mask:
+def beside(periods: rows.Rows, probes: rows.Rows, apart: Sequence[Run]) -> rows.Mask:
     """The periods that are not of these runs."""
     is_other = np.ones(periods.size, dtype=np.bool_)
     for run in apart:
-        times = rows.of_run(rows.PROBE.view(trace.probes), run.number)["time"]
+        times = rows.of_run(probes, run.number)["time"]
         times = np.append(times, np.nan if run.first_time is None else run.first_time)
         is_other &= (periods["end"] < least(times)) | (periods["start"] > greatest(times))
     return is_other
 
 
-def complete(trace: Trace, apart: Sequence[Run]) -> None:
+def complete(trace: Trace, probes: rows.Rows, apart: Sequence[Run]) -> None:
     """Adds the periods that no record gave."""
     periods = rows.PERIOD.view(trace.periods)
     added = b""
     if trace.has_intervals and trace.run_count:
-        added = rests(periods, nest(periods, beside(periods, trace, apart)))
-    loose = uncovered(rows.PROBE.view(bytearray() if apart else trace.probes), periods)
+        added = rests(periods, nest(periods, beside(periods, probes, apart)))
+    loose = uncovered(probes[:0] if apart else probes, periods)
     del periods  # while there is a view of them, they cannot grow
     trace.periods += added
     trace.periods += of_probes(loose, rows.EXTRA.view(trace.extras)).data
@@ -113,9 +125,10 @@ def complete(trace: Trace, apart: Sequence[Run]) -> None:
 
 def figure_history(trace: Trace, label: str, apart: Sequence[Run]) -> History | None:
     """Of all but the runs that are shown `apart`."""
-    complete(trace, apart)
+    probes = rows.PROBE.view(trace.probes)
+    complete(trace, probes, apart)
     periods = rows.PERIOD.view(trace.periods)
-    nesting = nest(periods, beside(periods, trace, apart))
+    nesting = nest(periods, beside(periods, probes, apart))
     if not trace.is_heard or (apart and not nesting.order.size):
         return None
     is_timed = has_time(periods["start"]) & has_time(periods["end"]) & (periods["end"] >= periods["start"])

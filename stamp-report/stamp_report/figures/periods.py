@@ -8,7 +8,7 @@ import dataclasses
 
 import numpy as np
 
-from stamp_report.figures.basics import greatest, ratio
+from stamp_report.figures.basics import PERCENTILES, greatest, nearest_rank, ratio
 from stamp_report.figures.directions import find_directions
 from stamp_report.reading import rows
 from stamp_report.reading.rows import Integers, Mask, Outcome, Rows
@@ -109,18 +109,15 @@ def of_probes(probes: Rows, extras: Rows) -> Rows:
         return np.add.reduceat(is_such, firsts, dtype=np.int64)
 
     made["ssid"], made["final"], made["own"], made["own_lost"], made["late"] = NO_SSID, True, 0, 0, 0
-    made["start"], made["end"] = np.fmin.reduceat(probes["time"], firsts), np.fmax.reduceat(
-        probes["time"], firsts
-    )
+    made["start"] = np.fmin.reduceat(probes["time"], firsts)
+    made["end"] = np.fmax.reduceat(probes["time"], firsts)
     made["probes"] = np.diff(firsts, append=probes.size)
-    made["lost"], made["local"] = count(probes["outcome"] != Outcome.ANSWERED), count(
-        probes["outcome"] == Outcome.UNSENT
-    )
-    ordered, timed = probes["rtt"][np.lexsort((probes["rtt"], probes["run"]))], count(
-        ~np.isnan(probes["rtt"])
-    )
-    for name, percent in {"min": 0, "p50": 50, "p90": 90, "p99": 99, "max": 100}.items():
-        made[name] = ordered[firsts + np.maximum(-(-timed * percent // 100) - 1, 0)]
+    made["lost"] = count(probes["outcome"] != Outcome.ANSWERED)
+    made["local"] = count(probes["outcome"] == Outcome.UNSENT)
+    ordered = probes["rtt"][np.lexsort((probes["rtt"], probes["run"]))]
+    timed = count(~np.isnan(probes["rtt"]))
+    for name, percent in PERCENTILES.items():
+        made[name] = ordered[firsts + nearest_rank(timed, percent)]
     for at in np.flatnonzero((made["lost"] > 0) & (made["lost"] < made["probes"]))[-MOST_DIRECTED:]:
         run = probes[firsts[at] : firsts[at] + int(made["probes"][at])]
         found = find_directions(run, rows.of_run(extras, run["run"][0]), None)

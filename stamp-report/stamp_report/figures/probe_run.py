@@ -1,6 +1,7 @@
 """One run of probes. Its figures are the sender's summary, or without one are worked out from the probes."""
 
 import dataclasses
+import functools
 import math
 
 import numpy as np
@@ -67,7 +68,7 @@ class ProbeRun:
         seq = self.probes["seq"]
         return int(seq[-1]) - int(seq[0]) + 1 - seq.size if seq.size else 0
 
-    @property
+    @functools.cached_property
     def interval(self) -> float:
         """The mean time from one probe to the next."""
         timed = self.probes[has_time(self.probes["time"])]
@@ -143,15 +144,15 @@ def judge_one_way(summary: Record | None, probes: rows.Rows, totals: Totals) -> 
 
 def judge_variation(probes: rows.Rows, totals: Totals) -> tuple[bool, clocks.Ways | None, dict[str, float]]:
     """The summary leaves out the probes on one side of a clock's step, so the probes are asked as well."""
-    has_drifted = clocks.drift(totals.forward, totals.reverse, totals.rtt, totals.jitters) > 0
+    has_drifted = clocks.drift(totals.forward.min, totals.reverse.min, totals.rtt.min, totals.jitters) > 0
     p99 = {
         "forward": totals.forward.p99 - totals.forward.min,
         "reverse": totals.reverse.p99 - totals.reverse.min,
     }
     if np.isnan(probes["forward"] + probes["rtt"]).all():
         return has_drifted, None, dict.fromkeys(WAYS, math.nan) if has_drifted else p99
-    lows = [Spread(min=least(probes[name])) for name in (*WAYS, "rtt")]
-    if not has_drifted and not clocks.drift(lows[0], lows[1], lows[2], totals.jitters):
+    forward, reverse, rtt = (least(probes[name]) for name in (*WAYS, "rtt"))
+    if not has_drifted and not clocks.drift(forward, reverse, rtt, totals.jitters):
         return False, clocks.above_least(probes), p99
     ways = clocks.without_drift(probes)
     return True, ways, {"forward": Spread.of(ways.forward).p99, "reverse": Spread.of(ways.reverse).p99}

@@ -23,6 +23,7 @@ HEADROOM = 1.08
 SHORT_RUN = 5 * words.MINUTE  # a shorter one has its time in seconds
 LEAST_BAR = 0.025  # of a row's height, about a dot, so that nothing is too small to be seen
 LOSS_ROW = "Loss", 0.6
+NO_DELAYS = "No round trip was measured."
 
 
 def delay_formatter(top: float | None) -> ticker.FuncFormatter:
@@ -48,7 +49,7 @@ class DelayScale:
     def holding(
         lows: Iterable[float], usuals: Iterable[float], highs: Iterable[float], reach: float = LINEAR_REACH
     ) -> "DelayScale":
-        low, usual, high = least(np.array([*lows])), least(np.array([*usuals])), greatest(np.array([*highs]))
+        low, usual, high = least([*lows]), least([*usuals]), greatest([*highs])
         if low > 0 and high > reach * usual:
             return DelayScale(low / 1.5, high * 1.5, True)
         if usual > 0 and high > reach * usual:

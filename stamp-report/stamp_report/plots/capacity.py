@@ -102,13 +102,17 @@ def legend(tests: Sequence[CapacityTest], phases: Sequence[Phase], has_series: b
     return [key for key, occurs in keys if occurs]
 
 
+def phase_drawn(test: CapacityTest, verifying: bool) -> Phase:
+    return test.verify if verifying and test.verify else test.first
+
+
 def shelf(tests: Mapping[str, CapacityTest], verifying: bool) -> list[Panel]:
-    phases = {title: (test.verify if verifying else None) or test.first for title, test in tests.items()}
+    phases = {title: phase_drawn(test, verifying) for title, test in tests.items()}
     probed = [] if verifying else [test.series for test in tests.values()]
     top_rate = highest([phase.mbps for phase in phases.values()])
     top_loss = marks.loss_top(highest([phase.loss for phase in phases.values()]))
     top_rtt = highest([each.rtt_max for each in phases.values()] + [each.rtt_max for each in probed])
-    scale = DelayScale.holding([0], [], [np.fmax(top_rtt, words.MILLISECOND if top_rtt == 0 else np.nan)])
+    scale = DelayScale.holding([0], [], [top_rtt or words.MILLISECOND])
 
     def draw(title: str, room: Room) -> None:
         test, phase, (rates, losses, delays) = tests[title], phases[title], room.axes
@@ -116,20 +120,21 @@ def shelf(tests: Mapping[str, CapacityTest], verifying: bool) -> list[Panel]:
         count = int(np.clip(phase.ends.size, 1, room.columns))
         columns = Columns(0, end, count, phase.starts, phase.ends)
         edges = columns.edges / words.SECOND
+        best = columns.greatest(phase.mbps)
         offsets = np.append(test.series.offsets if probed else [], [0, end]) / words.SECOND
         for axes in room.axes:
             axes.set_xlim(offsets.min(), offsets.max())
-            marks.shade(axes, edges, np.where(np.isnan(columns.greatest(phase.mbps)), 1, np.nan), MISSING)
+            marks.shade(axes, edges, np.where(np.isnan(best), 1, np.nan), MISSING)
         delays.xaxis.set_major_locator(ticker.MaxNLocator(max(int(room.width * 2), 4), steps=[1, 2, 5, 10]))
         delays.set_xlabel("Seconds" if verifying else f"Seconds, {words.moment(test.start)}")
         rate_axis(rates, top_rate)
         marks.loss_axis(losses, top_loss)
         scale.apply(delays, ticks=3)
         # A column of many sub-intervals is pale from the lowest of them up to the highest.
-        marks.band(rates, edges, 0, columns.greatest(phase.mbps), palette.SMOKE["max"])
+        marks.band(rates, edges, 0, best, palette.SMOKE["max"])
         marks.band(rates, edges, 0, columns.least(phase.mbps), RATE)
         is_excluded = columns.greatest(phase.is_eligible) == 0
-        marks.band(rates, edges, 0, np.where(is_excluded, columns.greatest(phase.mbps), np.nan), EXCLUDED)
+        marks.band(rates, edges, 0, np.where(is_excluded, best, np.nan), EXCLUDED)
         marks.band(
             losses, edges, 0, marks.loss_height(columns.greatest(phase.loss), top_loss), palette.UNDIRECTED
         )
@@ -164,7 +169,7 @@ def side_by_side(shelves: list[list[Item]]) -> list[list[Item]]:
 
 def subintervals(shelves: Shelves, verifying: bool = False) -> Plot:
     tests = [test for each in shelves for test in each.values()]
-    phases = [(test.verify if verifying else None) or test.first for test in tests]
+    phases = [phase_drawn(test, verifying) for test in tests]
     has_series = not verifying and any(test.series.offsets.size for test in tests)
     keys = legend(tests, phases, has_series)
     panels = side_by_side([shelf(each, verifying) for each in shelves])

@@ -9,8 +9,8 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from stamp_report import words
-from stamp_report.figures.basics import Spread, greatest, has_time, known, least
-from stamp_report.figures.columns import Columns, typical_step
+from stamp_report.figures.basics import Spread, greatest, has_time, known, least, typical_step
+from stamp_report.figures.columns import Columns
 from stamp_report.figures.directions import Fate
 from stamp_report.figures.probe_run import ProbeRun, bursts
 from stamp_report.plots import axes as marks
@@ -39,7 +39,6 @@ OUTAGE = 3  # consecutive losses that are shaded
 BINS = 60
 HISTOGRAM_REACH = 4  # on a linear scale, a longer tail would leave few bins to the usual delays
 
-NO_DELAYS = "No round trip was measured."
 NO_PROBES = "The file has the summary only."
 
 
@@ -133,7 +132,7 @@ def round_trip(runs: Runs) -> Plot:
         timeline.draw(room.axes[0], run.probes["rtt"], palette.MAIN)
         timeline.draw_lanes(room.axes[1], run.fates.astype(np.float64), lanes)
         if np.isnan(run.probes["rtt"]).all():
-            marks.say(room.axes[0], NO_DELAYS)
+            marks.say(room.axes[0], marks.NO_DELAYS)
 
     def panel(title: str, run: ProbeRun) -> Panel:
         lost = "Lost probes, by direction" if run.fates.any() else "Lost probes: none"
@@ -156,8 +155,8 @@ def round_trip(runs: Runs) -> Plot:
 
 def distribution(runs: Runs) -> Plot:
     whole = scale_of([run.probes["rtt"] for run in runs.values()], HISTOGRAM_REACH)
-    low = least(np.array([least(run.probes["rtt"]) for run in runs.values()]))
-    high = greatest(np.array([greatest(run.probes["rtt"]) for run in runs.values()]))
+    low = least([least(run.probes["rtt"]) for run in runs.values()])
+    high = greatest([greatest(run.probes["rtt"]) for run in runs.values()])
     margin = max(high - low, high / 100) / 20
     scale = whole if whole.is_log else DelayScale(max(low - margin, 0), high + margin, False)
     count = min(BINS, 10 + 2 * math.isqrt(max(run.probes.size for run in runs.values())))
@@ -183,7 +182,7 @@ def distribution(runs: Runs) -> Plot:
         heights = np.where(shares > 0, np.maximum(shares, marks.LEAST_BAR * top / 2), np.nan)
         marks.band(axes, edges, 0, heights, palette.SMOKE["p90"])
         if not shares.any():
-            marks.say(axes, NO_DELAYS)
+            marks.say(axes, marks.NO_DELAYS)
         axes.vlines(edges, 0, top, color="white", lw=0.5)
         axes.axvline(rtt.p50, color=palette.MEDIAN, lw=1.4)
         axes.axvline(rtt.p99, color=palette.MEDIAN, lw=1, ls="--")
@@ -228,7 +227,7 @@ def variation(runs: Runs) -> Plot | None:
     if not series:
         return None
     spreads = [Spread.of(each) for pair in series.values() for each in pair]
-    scale = DelayScale.holding([0], [greatest(np.array([s.p99 for s in spreads]))], (s.max for s in spreads))
+    scale = DelayScale.holding([0], [greatest([s.p99 for s in spreads])], (s.max for s in spreads))
     caption = (
         "How much longer each probe took than the fastest in the same direction. "
         "This needs no synchronized clocks, and shows on which way a queue builds."

@@ -32,7 +32,7 @@ THUMBNAIL_LOSS = 8  # of its height
 
 def time_scale(histories: Sequence[History]) -> TimeScale:
     reaches = [history.reach() for history in histories]
-    starts, ends = np.array([least(s) for s, _ in reaches]), np.array([greatest(e) for _, e in reaches])
+    starts, ends = [least(s) for s, _ in reaches], [greatest(e) for _, e in reaches]
     return TimeScale.holding(least(starts), greatest(ends))
 
 
@@ -45,19 +45,17 @@ def delay_scale(histories: Sequence[History]) -> DelayScale:
 
 
 def worst_share(history: History) -> float:
-    sent = np.maximum(history.drawn_of("probes") + history.drawn_of("own"), 1)
+    sent = np.maximum(history.drawn_sent(), 1)
     return greatest((history.drawn_of("lost") + history.drawn_of("own_lost")) / sent)
 
 
 def legend(histories: Sequence[History]) -> list[Artist]:
-    def occurs(history: History, name: str) -> bool:
-        if name != "undirected":
-            return bool((history.drawn_of(name) > 0).any())
-        directed = sum(np.nan_to_num(history.drawn_of(other)) for other in ("forward", "reverse", "local"))
-        return bool((history.drawn_of("lost") > directed).any())
-
     keys = smoke_keys() if any(history.rtt.max > 0 for history in histories) else []
-    keys += [marks.key(*LOSS_KEYS[name]) for name in LOSSES if any(occurs(each, name) for each in histories)]
+    keys += [
+        marks.key(*LOSS_KEYS[name])
+        for name in LOSSES
+        if any((each.drawn_loss(name) > 0).any() for each in histories)
+    ]
     if any(worst_share(history) == 1 for history in histories):
         keys.append(marks.key("no reply at all", palette.SILENT))
     if any((history.drawn_of("probes") == 0).any() for history in histories):
@@ -75,7 +73,7 @@ def stacked(smoke: Smoke, top: float) -> dict[str, Floats]:
 def shelf(histories: Mapping[str, History], times: Mapping[str, TimeScale]) -> list[Panel]:
     """One target in each of the files that are compared, by the panels' titles. `times` are the files'."""
     scale = delay_scale(list(histories.values()))
-    top = marks.loss_top(greatest(np.array([worst_share(history) for history in histories.values()])))
+    top = marks.loss_top(greatest([worst_share(history) for history in histories.values()]))
 
     def draw(history: History, room: Room) -> None:
         time, (upper, lower) = times[history.label], room.axes
@@ -94,7 +92,7 @@ def shelf(histories: Mapping[str, History], times: Mapping[str, TimeScale]) -> l
             marks.band(lower, edges, below, np.where(above > below, above, np.nan), LOSS_KEYS[name][1])
             below = above
         if np.isnan(smoke.rtt["max"]).all():
-            marks.say(upper, "No round trip was measured.")
+            marks.say(upper, marks.NO_DELAYS)
 
     height = 0.5 if math.isnan(scale.high) else 1.5
     rows = [(scale.title("Round trip"), height), marks.LOSS_ROW]

@@ -35,9 +35,8 @@ class Recording:
         self.traces: dict[str, Trace] = {}
         self.campaigns: dict[tuple[str, str], Campaign] = {}
         self.taken = self.malformed = self.surplus = 0
-        self.outside = (
-            self.untimed
-        ) = 0  # records that --from and --to left out, and tests that had no time then
+        self.outside = 0  # records that --from and --to left out
+        self.untimed = 0  # of those, the tests that have no time
         self.other_names: dict[str, None] = {}  # of some targets that --target left out
         self.unknown_types: collections.Counter[str] = collections.Counter()
         self._seen: dict[tuple[Any, ...], tuple[Target, Trace | None]] = {}
@@ -78,10 +77,12 @@ class Recording:
             return seen
         target, trace = target_of(record), None
         if self._is_chosen(target):
-            if target.name not in self.traces and len(self.traces) >= MOST_TARGETS:
-                self.surplus += 1
-                return target, None
-            trace = self.traces.get(target.name) or self.traces.setdefault(target.name, Trace(target.name))
+            if target.name not in self.traces:
+                if len(self.traces) >= MOST_TARGETS:
+                    self.surplus += 1
+                    return target, None
+                self.traces[target.name] = Trace(target.name)
+            trace = self.traces[target.name]
             trace.note_place(target)
         if len(self._seen) < 2 * MOST_TARGETS:
             self._seen[key] = target, trace

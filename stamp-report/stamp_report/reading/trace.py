@@ -37,7 +37,7 @@ class Trace:
         self.places: dict[str, None] = {}
         self.probes, self.extras, self.periods = bytearray(), bytearray(), bytearray()
         self.runs: list[Run] = []  # the first ones, in case they are few enough to be shown singly
-        self.run_count = self.probed_runs = 0
+        self.run_count = 0
         self.is_heard = False  # some record of it was taken
         self.has_intervals = False
         self.notes = collections.deque[tuple[float, str]](maxlen=MOST_NOTES)  # with their times
@@ -63,7 +63,6 @@ class Trace:
         self.probes += rows.probe(record, self.run_count + is_new)
         if is_new or run is None:
             run = self._open = self._begin_run(target, time)
-            self.probed_runs += 1
         run.last_seq, run.last_time, run.size = seq, time, record.get("size", run.size)
 
     def take_extra(self, record: Record) -> None:
@@ -98,7 +97,7 @@ class Trace:
 
     def take_clipped_summary(self, record: Record) -> None:
         """Its counts are not wanted, but what it says of the clocks and the reflector holds."""
-        rows.period(record)
+        rows.period(record)  # which refuses a malformed one
         if run := self._end_run(record):
             run.summary, run.is_clipped = in_full(record), True
 

@@ -3,8 +3,6 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 
-import numpy as np
-
 from stamp_report import words
 from stamp_report.figures.basics import least
 from stamp_report.figures.capacity_test import CapacityTest
@@ -151,7 +149,7 @@ def make(found: Sequence[tuple[str, CapacityTest]]) -> Section:
     ]
     titled = {title: test for each in shelves for title, test in each.items()}
     if is_one_path:
-        when = section.period(least(np.array([test.start for test in tests])), math.nan)
+        when = section.period(least([test.start for test in tests]), math.nan)
         sentences, tables = capacity_sentences.of_one_path(list(titled.values())), tables_of({"": titled})
     else:
         when, sentences = f"{len(tests)} tests compared", list(capacity_sentences.of_comparison(ways))

@@ -1,13 +1,13 @@
 """Capacity tests that are too many to compare, or that a monitor ran on its schedule."""
 
 import dataclasses
-import math
+import functools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from stamp_report import words
-from stamp_report.figures.basics import greatest, has_time, least
+from stamp_report.figures.basics import greatest, has_time, least, nearest_rank
 from stamp_report.figures.capacity_test import figure_test
 from stamp_report.plots import capacity as plots
 from stamp_report.reading import rows
@@ -25,19 +25,19 @@ class Series:
     campaign: Campaign
     tests: rows.Rows
 
-    @property
+    @functools.cached_property
     def results(self) -> rows.Rows:
         """From the lowest to the highest."""
         valid: rows.Rows = self.tests[~np.isnan(self.tests["mbps"])]
         return valid[np.argsort(valid["mbps"], kind="stable")]
 
-    def ranked(self, share: float) -> str:
+    def ranked(self, percent: int) -> str:
         """A lower bound at or under that rank could be anything above, and so makes the figure one too."""
         results = self.results
         if not results.size:
             return words.UNKNOWN
-        rank = max(math.ceil(share * results.size), 1)
-        return words.rate(results["mbps"][rank - 1], bool(results["lower_bound"][:rank].any()))
+        place = int(nearest_rank(results.size, percent))
+        return words.rate(results["mbps"][place], bool(results["lower_bound"][: place + 1].any()))
 
 
 def slowest(every: Sequence[Series], way: str) -> list[Series]:
@@ -50,8 +50,10 @@ def sentences(every: Sequence[Series]) -> list[str]:
     told = [each for way in DIRECTIONS for each in slowest(every, way)]
     is_one_path = len({each.title for each in every}) == 1
 
-    def rates(share: float) -> str:
-        parts = [(f"{each.ranked(share)} {DIRECTIONS[each.campaign.direction]}", each.title) for each in told]
+    def rates(percent: int) -> str:
+        parts = [
+            (f"{each.ranked(percent)} {DIRECTIONS[each.campaign.direction]}", each.title) for each in told
+        ]
         return words.listing([rate if is_one_path else f"{rate} ({title})" for rate, title in parts])
 
     tests = np.concatenate([each.tests for each in every])
@@ -67,7 +69,7 @@ def sentences(every: Sequence[Series]) -> list[str]:
         return ["The capacity is unknown.", ending]
     path = f"the path to {every[0].title}" if is_one_path else "the slowest path"
     return [
-        f"At the median of its tests, {path} carried {rates(0.5)}.",
+        f"At the median of its tests, {path} carried {rates(50)}.",
         f"Its worst tests found {rates(0)}.",
         ending,
     ]
@@ -76,7 +78,7 @@ def sentences(every: Sequence[Series]) -> list[str]:
 def table(every: Sequence[Series]) -> Table:
     def row(each: Series) -> list[str]:
         counts = (words.number(count) for count in (each.tests.size, each.results.size))
-        return [f"{each.title}, {each.campaign.direction}", *counts, *map(each.ranked, (0, 0.5, 1))]
+        return [f"{each.title}, {each.campaign.direction}", *counts, *map(each.ranked, (0, 50, 100))]
 
     return Table(
         "Capacity",

@@ -16,7 +16,7 @@ def single_runs(recording: Recording) -> list[tuple[str, Trace, Run]]:
     """If they are few: the runs with single probes, and those of a lone target without intervals."""
     traces = list(recording.traces.values())
     is_lone = len(traces) == 1 and not traces[0].has_intervals
-    traces = [each for each in traces if each.probed_runs or is_lone]
+    traces = [each for each in traces if each.probes or is_lone]
     if sum(each.run_count for each in traces) > MOST_COMPARED:
         return []
     return [

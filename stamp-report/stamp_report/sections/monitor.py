@@ -136,9 +136,7 @@ def parameters(histories: Sequence[History]) -> dict[str, str]:
 
 
 def period_of(histories: Sequence[History]) -> str:
-    return section.period(
-        least(np.array([h.start for h in histories])), greatest(np.array([h.end for h in histories]))
-    )
+    return section.period(least([h.start for h in histories]), greatest([h.end for h in histories]))
 
 
 def notes(groups: Sequence[Group], is_compared: bool, plotted: int) -> Iterator[str]:

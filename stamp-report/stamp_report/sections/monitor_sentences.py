@@ -1,13 +1,9 @@
 """A monitor's result in words."""
 
-import dataclasses
-import math
 from collections.abc import Iterator, Mapping, Sequence
 
-import numpy as np
-
 from stamp_report import words
-from stamp_report.figures.basics import Loss
+from stamp_report.figures.basics import ratio
 from stamp_report.figures.history import History
 from stamp_report.sections import section
 
@@ -83,8 +79,7 @@ def of_fleet(histories: Sequence[History]) -> Iterator[str]:
 
 
 def joint_loss(histories: Sequence[History]) -> float:
-    counts = [dataclasses.astuple(each.loss) for each in histories]
-    return Loss(*np.nansum(counts, axis=0)).ratio if counts else math.nan
+    return ratio(sum(each.loss.total for each in histories), sum(each.loss.probes for each in histories))
 
 
 def of_comparison(files: Files) -> Iterator[str]:

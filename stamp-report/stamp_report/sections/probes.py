@@ -6,8 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from stamp_report import words
-from stamp_report.figures.basics import has_time
-from stamp_report.figures.columns import typical_step
+from stamp_report.figures.basics import has_time, typical_step
 from stamp_report.figures.directions import Fate
 from stamp_report.figures.probe_run import WAYS, ProbeRun, bursts, figure_run
 from stamp_report.plots import probes as plots
