@@ -17,7 +17,7 @@ CFLAGS ?= $(OPTIMIZE) -g -fno-asynchronous-unwind-tables
 OPTIMIZE := -Os
 FAST := common/udp/% common/net/address.o common/stamp/% common/crypto/siphash.o common/capacity/pdu.o \
 	common/capacity/transfer/% common/capacity/flow/% \
-	$(addprefix stamp-reflector/,worker/worker.o worker/responder.o reflect/reflect.o reflect/session.o config/policy.o)
+	$(addprefix stamp-reflector/,worker/worker.o worker/responder.o worker/dispatch.o reflect/reflect.o reflect/session.o config/policy.o)
 $(FAST:%=$(BUILD)/obj/%): private OPTIMIZE := -O2
 
 # Each optional library is used if it is found; WITH_SECCOMP=no and the like leave one out.

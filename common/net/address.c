@@ -23,6 +23,13 @@ struct address address_make(int family, const void *ip, uint16_t port)
     return address;
 }
 
+struct address address_read(struct bytes ip, uint16_t port)
+{
+    if (ip.size != sizeof(struct in_addr) && ip.size != sizeof(struct in6_addr))
+        return (struct address){0};
+    return address_make(ip.size == sizeof(struct in_addr) ? AF_INET : AF_INET6, ip.data, port);
+}
+
 struct address address_from_socket(const union address_socket *socket_address)
 {
     if (socket_address->any.sa_family == AF_INET)
@@ -106,13 +113,21 @@ bool address_is_link_local(const struct address *address)
     return address->family == AF_INET6 && address->ip[0] == 0xfe && (address->ip[1] & 0xc0) == 0x80;
 }
 
+bool address_is_loopback(const struct address *address)
+{
+    return address->family == AF_INET6 ? memcmp(address->ip, &in6addr_loopback, sizeof address->ip) == 0
+                                       : address->ip[0] == IN_LOOPBACKNET;
+}
+
+bool address_is_multicast(const struct address *address)
+{
+    return address->family == AF_INET6 ? address->ip[0] == 0xff : (address->ip[0] & 0xf0) == 0xe0;
+}
+
 bool address_is_unicast(const struct address *address)
 {
-    if (address_is_wildcard(address))
-        return false;
-    if (address->family == AF_INET6)
-        return address->ip[0] != 0xff;
-    return (address->ip[0] & 0xf0) != 0xe0 && memcmp(address->ip, "\xff\xff\xff\xff", 4) != 0;
+    return !address_is_wildcard(address) && !address_is_multicast(address) &&
+           memcmp(address->ip, "\xff\xff\xff\xff", 4) != 0;
 }
 
 static struct address network_of(struct address address, unsigned length)
@@ -148,4 +163,19 @@ bool prefix_contains(const struct prefix *prefix, const struct address *address)
     const struct address network = network_of(*address, prefix->length);
     return address_same_ip(&network, &prefix->address) &&
            (!prefix->address.scope || zone_known_index(prefix->address.scope) == address->scope);
+}
+
+bool prefixes_add(struct prefix *list, size_t *count, size_t most, const char *text, struct error *error)
+{
+    if (*count == most)
+        return error_set(error, "too many prefixes (at most %zu)", most);
+    return prefix_parse(text, &list[(*count)++], error);
+}
+
+bool prefixes_contain(const struct prefix *list, size_t count, const struct address *address)
+{
+    for (size_t i = 0; i < count; i++)
+        if (prefix_contains(&list[i], address))
+            return true;
+    return false;
 }

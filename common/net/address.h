@@ -23,6 +23,10 @@ union address_socket {
 
 /* `ip` has 4 or 16 octets, by `family`. */
 struct address address_make(int family, const void *ip, uint16_t port);
+
+/* The same, with the family that the number of octets implies; no address for any other number. */
+struct address address_read(struct bytes ip, uint16_t port);
+
 struct address address_from_socket(const union address_socket *socket_address);
 socklen_t address_to_socket(const struct address *address, union address_socket *socket_address);
 
@@ -54,6 +58,9 @@ static inline bool address_same_ip(const struct address *a, const struct address
 bool address_is_wildcard(const struct address *address);
 bool address_is_link_local(const struct address *address);
 
+bool address_is_loopback(const struct address *address);
+bool address_is_multicast(const struct address *address);
+
 /* Neither a wildcard, nor multicast, nor the limited broadcast. */
 bool address_is_unicast(const struct address *address);
 
@@ -66,5 +73,23 @@ struct prefix {
 /* "198.51.100.0/24", or one address. Bits set beyond the length are an error. */
 bool prefix_parse(const char *text, struct prefix *prefix, struct error *error);
 bool prefix_contains(const struct prefix *prefix, const struct address *address);
+
+/* Parses one more into a list that has room for `most`. */
+bool prefixes_add(struct prefix *list, size_t *count, size_t most, const char *text, struct error *error);
+bool prefixes_contain(const struct prefix *list, size_t count, const struct address *address);
+
+enum { SEGMENTS_MAX = 16, SEGMENT_SIZE = 16 };
+
+/* The SRv6 segments that a packet visits, first to last, on the way to its destination. */
+struct segments {
+    uint8_t count;
+    uint8_t ids[SEGMENTS_MAX][SEGMENT_SIZE];
+};
+
+/* The octets of the routing header for them, which also holds the destination (RFC 8754 section 2). */
+static inline uint32_t segments_header_size(const struct segments *segments)
+{
+    return segments->count ? 8 + SEGMENT_SIZE * (segments->count + 1U) : 0;
+}
 
 #endif

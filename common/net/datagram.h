@@ -5,6 +5,7 @@
 #include "base/bytes.h"
 #include "base/nanos.h"
 #include "net/address.h"
+#include "net/link_address.h"
 
 /* From worst to best. */
 enum timestamp_origin { TIMESTAMP_USER, TIMESTAMP_KERNEL, TIMESTAMP_HARDWARE, TIMESTAMP_ORIGINS };
@@ -34,6 +35,17 @@ static inline uint32_t datagram_overhead(int family)
     return DATAGRAM_IPV4_OVERHEAD + (family == AF_INET ? 0U : DATAGRAM_IPV6_EXTRA);
 }
 
+/* What a datagram is sent with in place of what its socket and the routes would give it. Zeros change
+ * nothing. */
+struct datagram_way {
+    int interface;                /* to leave through */
+    struct link_address next_hop; /* for a socket of frames only, as is the next */
+    uint16_t vlan;                /* an 802.1Q tag */
+    uint8_t ttl;
+    uint32_t flow_label;             /* one that udp_lease_flow_label() has granted */
+    const struct segments *segments; /* such a datagram must be sent by itself */
+};
+
 struct datagram {
     struct bytes payload;
     struct address remote; /* to send on a connected socket, leave it empty */
@@ -41,6 +53,7 @@ struct datagram {
     uint8_t traffic_class;
     uint16_t segment_size; /* not 0: a bundle of datagrams of this size, of which the last may be shorter */
     int vrf;               /* the index of a VRF to send in, for a socket that is bound to none; or 0 */
+    const struct datagram_way *way; /* or NULL */
 
     /* Set on receipt. */
     struct timestamp arrival;

@@ -4,7 +4,7 @@
 
 #include "settings/field.h"
 
-enum { DSCP_COUNT = 64, DSCP_CS6 = 48, DSCP_CS7 = 56 };
+enum { DSCP_COUNT = 64, DSCP_CS6 = 48, DSCP_CS7 = 56, DSCP_ECN_CE = 3 };
 
 static inline uint8_t dscp_of(unsigned traffic_class)
 {
@@ -14,6 +14,12 @@ static inline uint8_t dscp_of(unsigned traffic_class)
 static inline uint8_t dscp_ecn_of(unsigned traffic_class)
 {
     return (uint8_t)(traffic_class & 3);
+}
+
+/* Whether a router has signalled congestion in a packet that was sent ECN-capable. */
+static inline bool dscp_ecn_is_marked(unsigned sent, unsigned arrived)
+{
+    return sent && sent != DSCP_ECN_CE && arrived == DSCP_ECN_CE;
 }
 
 static inline uint8_t dscp_traffic_class(unsigned dscp, unsigned ecn)

@@ -10,7 +10,8 @@
 
 int link_open(bool watch, struct error *error)
 {
-    const struct sockaddr_nl name = {.nl_family = AF_NETLINK, .nl_groups = watch ? RTMGRP_LINK : 0};
+    const unsigned groups = RTMGRP_LINK | RTMGRP_IPV4_IFADDR | RTMGRP_IPV6_IFADDR;
+    const struct sockaddr_nl name = {.nl_family = AF_NETLINK, .nl_groups = watch ? groups : 0};
     const int fd = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC | SOCK_NONBLOCK, NETLINK_ROUTE);
     if (fd >= 0 && bind(fd, (const struct sockaddr *)&name, sizeof name) == 0)
         return fd;
@@ -33,26 +34,33 @@ struct bytes link_attribute(struct bytes list, unsigned type)
     return bytes_slice(list, 0, 0);
 }
 
+struct bytes link_ask(int fd, struct bytes request, unsigned type, struct bytes room)
+{
+    struct nlmsghdr header;
+    /* The kernel has answered by the time that send() returns. */
+    const ssize_t size = send(fd, request.data, request.size, 0) < 0 ? -1 : recv(fd, room.data, room.size, 0);
+    const struct bytes message = bytes_slice(room, 0, (size_t)MAX(size, 0));
+    bytes_read(message, 0, &header, sizeof header);
+    return bytes_slice(message, sizeof header, header.nlmsg_type == type ? SIZE_MAX : 0);
+}
+
 bool link_count(int fd, const char *interface, struct link_counts *counts)
 {
     struct ifreq named = {0};
     snprintf(named.ifr_name, sizeof named.ifr_name, "%s", interface);
     if (ioctl(fd, SIOCGIFINDEX, &named) < 0)
         return false;
-    const struct {
+    struct {
         struct nlmsghdr header;
         struct if_stats_msg body;
     } request = {
         {.nlmsg_len = sizeof request, .nlmsg_type = RTM_GETSTATS, .nlmsg_flags = NLM_F_REQUEST},
         {.ifindex = (uint32_t)named.ifr_ifindex, .filter_mask = IFLA_STATS_FILTER_BIT(IFLA_STATS_LINK_64)}};
     uint8_t answer[512];
-    /* The kernel has answered by the time that send() returns. */
-    const ssize_t size = send(fd, &request, sizeof request, 0) < 0 ? -1 : recv(fd, answer, sizeof answer, 0);
-    const struct bytes message = {answer, (size_t)MAX(size, 0)};
-    struct nlmsghdr header;
-    bytes_read(message, 0, &header, sizeof header);
-    const struct bytes figures = link_attribute(bytes_from(message, sizeof request), IFLA_STATS_LINK_64);
-    if (header.nlmsg_type != RTM_NEWSTATS || !figures.size)
+    const struct bytes body =
+        link_ask(fd, (struct bytes){(uint8_t *)&request, sizeof request}, RTM_NEWSTATS, BYTES_OF(answer));
+    const struct bytes figures = link_attribute(bytes_from(body, sizeof request.body), IFLA_STATS_LINK_64);
+    if (!figures.size)
         return false;
     bytes_read(figures, 0, counts, sizeof *counts); /* the start of struct rtnl_link_stats64 */
     return true;

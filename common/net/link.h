@@ -8,12 +8,18 @@ struct link_counts {
     uint64_t received, sent;
 };
 
-/* Returns a socket for link_count(), or with `watch` one that is readable when an interface has changed; or
- * -1. */
+/* Returns a socket for link_count(), or with `watch` one that is readable when an interface or an
+ * address has changed; or -1. */
 int link_open(bool watch, struct error *error);
 
 /* The value of the attribute of that type in a list of them; empty if there is none. */
 struct bytes link_attribute(struct bytes list, unsigned type);
+
+/*
+ * Sends a request that has one answer, and returns the answer's body within `room`. It is empty unless the
+ * answer has that `type`.
+ */
+struct bytes link_ask(int fd, struct bytes request, unsigned type, struct bytes room);
 
 /* False if there is no such interface. */
 bool link_count(int fd, const char *interface, struct link_counts *counts);

@@ -9,6 +9,14 @@ struct link_address {
     uint8_t octets[8];
 };
 
+/* No address unless it has 6 or 8 octets. */
+static inline struct link_address link_address_read(struct bytes octets)
+{
+    struct link_address address = {.size = octets.size == 6 || octets.size == 8 ? (uint8_t)octets.size : 0};
+    bytes_read(octets, 0, address.octets, address.size);
+    return address;
+}
+
 static inline struct words link_address_text(const struct link_address *address)
 {
     struct words words = {""};

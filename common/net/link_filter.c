@@ -8,7 +8,7 @@
 #include <linux/if_packet.h>
 
 /* Classic BPF has no loops. A list that is longer than this passes unread. */
-enum { STEPS = 10, STEP_LENGTH = 12 };
+enum { STEPS = 10, STEP_LENGTH = 11 + LINK_FILTER_TYPES };
 enum { UDP_HEADER = 8, ELEMENT_HEADER = 4, SAVED_UDP = 0 /* a scratch cell */ };
 
 enum { ADD_CONSTANT = BPF_ALU | BPF_ADD /* and BPF_K, which is 0 too */ };
@@ -42,7 +42,10 @@ static void require(struct program *program, unsigned load, uint32_t offset, uin
 static void find_udp(struct program *program)
 {
     const uint32_t protocol = (uint32_t)(SKF_AD_OFF + SKF_AD_PROTOCOL);
-    require(program, BPF_W, (uint32_t)(SKF_AD_OFF + SKF_AD_PKTTYPE), PACKET_HOST);
+    /* To a port, a frame for the address of its bridge or bond is one for another host. */
+    emit(program, BPF_LD | BPF_W | BPF_ABS, (uint32_t)(SKF_AD_OFF + SKF_AD_PKTTYPE));
+    jump(program, BPF_JMP | BPF_JGT | BPF_K, PACKET_OTHERHOST, 0, 1);
+    emit(program, BPF_RET | BPF_K, 0);
     emit(program, BPF_LD | BPF_W | BPF_ABS, protocol);
     jump(program, BPF_JMP | BPF_JEQ | BPF_K, ETH_P_IP, 0, 8);
 
@@ -75,8 +78,8 @@ static void match_port(struct program *program, const struct link_filter *filter
     emit(program, BPF_STX, SAVED_UDP);
 }
 
-/* Returns from the filter if the list has the type; otherwise goes on after this code. */
-static void search_list(struct program *program, uint16_t start, uint8_t type)
+/* Returns from the filter if the list has one of the types; otherwise goes on after this code. */
+static void search_list(struct program *program, uint16_t start, const uint8_t types[LINK_FILTER_TYPES])
 {
     emit(program, BPF_LD | BPF_MEM, SAVED_UDP);
     emit(program, ADD_CONSTANT, UDP_HEADER + (uint32_t)start);
@@ -90,7 +93,8 @@ static void search_list(struct program *program, uint16_t start, uint8_t type)
         emit(program, BPF_LD | BPF_W | BPF_IND, 0);
         jump(program, BPF_JMP | BPF_JEQ | BPF_K, 0, rest - 5, 0); /* zeros end a list */
         emit(program, BPF_LD | BPF_B | BPF_IND, 1);
-        jump(program, BPF_JMP | BPF_JEQ | BPF_K, type, 0, 1);
+        for (unsigned more = LINK_FILTER_TYPES; more-- > 0;)
+            jump(program, BPF_JMP | BPF_JEQ | BPF_K, types[more], more, more == 0);
         emit(program, BPF_RET | BPF_K, LINK_FILTER_SNAP);
         emit(program, BPF_LD | BPF_H | BPF_IND, 2);
         emit(program, ADD_CONSTANT, ELEMENT_HEADER);
@@ -105,7 +109,7 @@ uint16_t link_filter_compile(const struct link_filter *filter, struct sock_filte
     find_udp(&program);
     match_port(&program, filter);
     for (size_t i = 0; i < COUNT_OF(filter->starts); i++)
-        search_list(&program, filter->starts[i], filter->type);
+        search_list(&program, filter->starts[i], filter->types);
     emit(&program, BPF_RET | BPF_K, 0);
     return program.length;
 }

@@ -4,6 +4,7 @@
 
 #include <netinet/udp.h>
 
+#include <linux/if_packet.h>
 #include <linux/net_tstamp.h>
 
 /* Three times: the kernel's, one unused, the NIC's. Each is two integers of 32 or 64 bits, by the ABI. */
@@ -100,6 +101,8 @@ void udp_control_read(const struct msghdr *message, struct datagram *datagram, s
             extras->nic_time = time_at(data, 2);
         } else if (header.cmsg_level == SOL_SOCKET && header.cmsg_type == SCM_TIMESTAMPING_PKTINFO) {
             extras->nic = integer_of(data); /* the first member of struct scm_ts_pktinfo */
+        } else if (header.cmsg_level == SOL_PACKET && header.cmsg_type == PACKET_TX_TIMESTAMP) {
+            read_report(data, extras);
         }
         rest = bytes_from(rest, CMSG_SPACE(data.size));
     }

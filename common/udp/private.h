@@ -41,6 +41,7 @@ struct udp {
     uint32_t mark;
     bool report_errors;
     bool on_interface;
+    uint8_t frame_ttl; /* not 0: it is a socket of frames */
     struct departure_ids ids;
     struct drop_account *drops;
 };

@@ -2,10 +2,9 @@
 #include "udp/udp.h"
 
 #include "clock/clock.h"
-#include "udp/private.h"
+#include "udp/envelope.h"
 
 #include <errno.h>
-#include <netinet/udp.h>
 
 #include <linux/net_tstamp.h>
 
@@ -18,61 +17,6 @@
 #define TIMESTAMP_PATIENCE (4 * NANOS_S)
 
 enum { RETRIES = 3 };
-
-struct envelope {
-    union address_socket name;
-    struct iovec vector;
-    union udp_control control;
-};
-
-static void add_control(struct msghdr *message, int level, int type, const void *data, size_t size)
-{
-    const struct cmsghdr header = {
-        .cmsg_len = (socklen_t)CMSG_LEN(size), .cmsg_level = level, .cmsg_type = type};
-    char *const at = (char *)message->msg_control + message->msg_controllen;
-    memset(at, 0, CMSG_SPACE(size));
-    memcpy(at, &header, sizeof header);
-    memcpy(at + CMSG_LEN(0), data, size);
-    message->msg_controllen += (socklen_t)CMSG_SPACE(size);
-}
-
-static void add_source(struct msghdr *message, const struct address *local, int vrf)
-{
-    if (local->family == AF_INET) {
-        struct in_pktinfo info = {.ipi_ifindex = vrf};
-        memcpy(&info.ipi_spec_dst, local->ip, sizeof info.ipi_spec_dst);
-        add_control(message, IPPROTO_IP, IP_PKTINFO, &info, sizeof info);
-    } else {
-        struct in6_pktinfo info = {.ipi6_ifindex = local->scope ? local->scope : (uint32_t)vrf};
-        memcpy(&info.ipi6_addr, local->ip, sizeof info.ipi6_addr);
-        add_control(message, IPPROTO_IPV6, IPV6_PKTINFO, &info, sizeof info);
-    }
-}
-
-static struct msghdr address_envelope(const struct udp *udp, const struct datagram *datagram,
-                                      struct envelope *envelope)
-{
-    const bool v4 = udp->local.family == AF_INET;
-    const int traffic_class = datagram->traffic_class;
-    /* An interface names its VRF, and so does the scope of a link-local peer. */
-    const int vrf = udp->on_interface || datagram->remote.scope ? 0 : datagram->vrf;
-    struct msghdr message = {
-        .msg_iov = &envelope->vector, .msg_iovlen = 1, .msg_control = &envelope->control};
-    envelope->vector = (struct iovec){datagram->payload.data, datagram->payload.size};
-    if (datagram->remote.family != AF_UNSPEC) {
-        message.msg_name = &envelope->name;
-        message.msg_namelen = address_to_socket(&datagram->remote, &envelope->name);
-    }
-    if (datagram->local.family != AF_UNSPEC && (vrf || !address_same_ip(&datagram->local, &udp->local)))
-        add_source(&message, &datagram->local, vrf);
-    if (traffic_class)
-        add_control(&message, v4 ? IPPROTO_IP : IPPROTO_IPV6, v4 ? IP_TOS : IPV6_TCLASS, &traffic_class,
-                    sizeof traffic_class);
-    if (datagram->segment_size)
-        add_control(&message, IPPROTO_UDP, UDP_SEGMENT, &datagram->segment_size,
-                    sizeof datagram->segment_size);
-    return message;
-}
 
 /* An ICMP error for an earlier datagram fails the next send, which then has sent nothing. */
 static bool may_be_earlier_error(const struct udp *udp, int result)
@@ -88,6 +32,23 @@ static uint32_t flags_of(unsigned stages)
            (stages & DEPARTURE_NIC ? SOF_TIMESTAMPING_TX_HARDWARE : 0U);
 }
 
+/*
+ * A Segment Routing Header (RFC 8754) can only be an option of the socket. It lists the segments from last to
+ * first, after an entry that the kernel fills with the destination.
+ */
+static bool set_segments(const struct udp *udp, const struct segments *segments)
+{
+    enum { FIXED_SIZE = 8, ROUTING_TYPE = 4 };
+    const uint8_t count = segments->count;
+    const uint32_t size = segments_header_size(segments);
+    uint8_t header[FIXED_SIZE + SEGMENT_SIZE * (SEGMENTS_MAX + 1)] = {0, (uint8_t)(size / 8 - 1),
+                                                                      ROUTING_TYPE, count, count};
+    for (size_t i = 0; i < count; i++)
+        bytes_write(BYTES_OF(header), FIXED_SIZE + SEGMENT_SIZE * (count - i), segments->ids[i],
+                    SEGMENT_SIZE);
+    return setsockopt(udp->fd, IPPROTO_IPV6, IPV6_RTHDR, header, size) == 0;
+}
+
 /* Asks for timestamps at `stages` if there are any, and under ids from `first_id` if there is one. */
 static int send_once(const struct udp *udp, const struct datagram *datagrams, size_t count, unsigned stages,
                      const uint32_t *first_id)
@@ -97,15 +58,22 @@ static int send_once(const struct udp *udp, const struct datagram *datagrams, si
     const uint32_t flags = flags_of(stages);
     count = MIN(count, UDP_MAX_BATCH);
     for (uint32_t i = 0; i < count; i++) {
-        messages[i] = (struct mmsghdr){.msg_hdr = address_envelope(udp, &datagrams[i], &envelopes[i])};
+        messages[i] = (struct mmsghdr){.msg_hdr = envelope_address(udp, &datagrams[i], &envelopes[i])};
         if (flags)
-            add_control(&messages[i].msg_hdr, SOL_SOCKET, UDP_TIMESTAMPING, &flags, sizeof flags);
+            envelope_add(&messages[i].msg_hdr, SOL_SOCKET, UDP_TIMESTAMPING, &flags, sizeof flags);
         if (first_id)
-            add_control(&messages[i].msg_hdr, SOL_SOCKET, SCM_TS_OPT_ID, &(uint32_t){*first_id + i},
-                        sizeof i);
+            envelope_add(&messages[i].msg_hdr, SOL_SOCKET, SCM_TS_OPT_ID, &(uint32_t){*first_id + i},
+                         sizeof i);
     }
-    const int sent = count ? sendmmsg(udp->fd, messages, (unsigned)count, 0) : 0;
-    return sent < 0 ? -errno : sent;
+    if (!count)
+        return 0;
+    const struct segments *segments = datagrams->way ? datagrams->way->segments : NULL;
+    const int sent =
+        segments && !set_segments(udp, segments) ? -1 : sendmmsg(udp->fd, messages, (unsigned)count, 0);
+    const int result = sent < 0 ? -errno : sent;
+    if (segments)
+        setsockopt(udp->fd, IPPROTO_IPV6, IPV6_RTHDR, NULL, 0);
+    return result;
 }
 
 int udp_send(struct udp *udp, const struct datagram *datagrams, size_t count)

@@ -178,7 +178,7 @@ static bool set_up(struct udp *udp, const struct udp_options *options, struct er
     return true;
 }
 
-struct udp *udp_open(const struct udp_options *options, struct error *error)
+static struct udp *create(const struct udp_options *options, int fd)
 {
     struct udp *udp = memory_new(1, sizeof *udp);
     udp->drops = memory_new(1, sizeof *udp->drops);
@@ -187,13 +187,56 @@ struct udp *udp_open(const struct udp_options *options, struct error *error)
     udp->report_errors = options->report_errors;
     udp->mark = options->mark;
     udp->on_interface = options->interface && *options->interface;
-    udp->fd = socket(options->local.family, SOCK_DGRAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
-    if (set_up(udp, options, error))
-        return udp;
+    udp->fd = fd;
+    return udp;
+}
+
+static struct udp *give_up(struct udp *udp)
+{
     const int cause = errno;
     udp_close(udp);
     errno = cause;
     return NULL;
+}
+
+struct udp *udp_open(const struct udp_options *options, struct error *error)
+{
+    struct udp *udp =
+        create(options, socket(options->local.family, SOCK_DGRAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
+    return set_up(udp, options, error) ? udp : give_up(udp);
+}
+
+struct udp *udp_open_frames(const struct udp_options *options, struct error *error)
+{
+    struct udp *udp = create(options, socket(AF_PACKET, SOCK_DGRAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
+    udp->frame_ttl = (uint8_t)options->ttl;
+    udp->report_errors = false;
+    if (udp->fd < 0) {
+        const int cause = errno;
+        error_format(error, "cannot send on a chosen link: %s%s", error_words(cause).text,
+                     cause == EPERM ? " (that needs root or CAP_NET_RAW)" : advice(&udp->local, cause));
+        errno = cause;
+        return give_up(udp);
+    }
+    enable_timestamps(udp, options->stages);
+    return set_mark(udp, error) ? udp : give_up(udp);
+}
+
+/* Any socket may share the label. A lease that excludes others would make the kernel demand one of everybody.
+ */
+bool udp_lease_flow_label(const struct udp *udp, const struct address *peer, uint32_t label)
+{
+    /* struct in6_flowlabel_req, whose header cannot be included beside every C library's own. */
+    enum { FLOWLABEL_MANAGER = 32, SHARE_WITH_ANY = 255, CREATE = 1 };
+    struct {
+        uint8_t destination[16];
+        uint32_t label;
+        uint8_t action, share;
+        uint16_t flags, expires, linger;
+        uint32_t padding;
+    } request = {.label = htonl(label), .share = SHARE_WITH_ANY, .flags = CREATE};
+    memcpy(request.destination, peer->ip, sizeof request.destination);
+    return setsockopt(udp->fd, IPPROTO_IPV6, FLOWLABEL_MANAGER, &request, sizeof request) == 0;
 }
 
 void udp_close(struct udp *udp)

@@ -32,6 +32,17 @@ struct udp_options {
 struct udp *udp_open(const struct udp_options *options, struct error *error);
 void udp_close(struct udp *udp);
 
+/*
+ * A socket that sends each datagram as one frame, on the interface and to the neighbour of the datagram's
+ * way. That passes by the routes, the choice of a bond's member and the firewall. It receives nothing but
+ * notices, and needs CAP_NET_RAW. Of the options it takes `timestamping`, `stages`, `mark` and `ttl`, which
+ * must be set.
+ */
+struct udp *udp_open_frames(const struct udp_options *options, struct error *error);
+
+/* Asks for the right to send to `peer` with this IPv6 flow label, which is below 0x80000. */
+bool udp_lease_flow_label(const struct udp *udp, const struct address *peer, uint32_t label);
+
 int udp_fd(const struct udp *udp);
 const struct address *udp_local(const struct udp *udp);
 

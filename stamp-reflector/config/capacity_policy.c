@@ -49,10 +49,8 @@ static void clear_numbers(void *value)
 static bool parse_prefix(const struct field *field, const char *text, void *value, struct error *error)
 {
     struct capacity_prefixes *prefixes = value;
-    if (prefixes->count == CAPACITY_MAX_PREFIXES)
-        return error_set(error, "too many prefixes (at most %d)", CAPACITY_MAX_PREFIXES);
     prefixes->given = true;
-    return prefix_parse(text, &prefixes->values[prefixes->count++], error);
+    return prefixes_add(prefixes->values, &prefixes->count, CAPACITY_MAX_PREFIXES, text, error);
 }
 
 static void clear_prefixes(void *value)
@@ -127,10 +125,7 @@ const struct field capacity_policy_settings[] = {
 
 bool capacity_policy_allows(const struct capacity_policy *policy, const struct address *client)
 {
-    for (size_t i = 0; i < policy->allow.count; i++)
-        if (prefix_contains(&policy->allow.values[i], client))
-            return true;
-    return !policy->allow.given;
+    return !policy->allow.given || prefixes_contain(policy->allow.values, policy->allow.count, client);
 }
 
 bool capacity_policy_speaks(const struct capacity_policy *policy, unsigned version)

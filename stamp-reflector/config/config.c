@@ -8,6 +8,9 @@
 #define DEFAULT_IDLE (15 * NANOS_MINUTE)
 enum { DEFAULT_SESSIONS = 65536 };
 
+/* A few entries can use theirs in full. */
+static const struct policy_budget default_budget = {.rate = 50000000, .trains = 128};
+
 struct config *config_create(void)
 {
     struct config *config = memory_new(1, sizeof *config);
@@ -15,7 +18,8 @@ struct config *config_create(void)
     config->threads = 1;
     config->policies.general = policy_defaults;
     config->keys.entries = memory_new(CONFIG_MAX_KEYS + 1, sizeof *config->keys.entries);
-    config->limits = (struct config_limits){.sessions = DEFAULT_SESSIONS, .idle = DEFAULT_IDLE};
+    config->limits =
+        (struct config_limits){.sessions = DEFAULT_SESSIONS, .idle = DEFAULT_IDLE, .budget = default_budget};
     config->short_requests = true;
     config->capacity = capacity_policy_defaults;
     return config;

@@ -52,6 +52,7 @@ struct config_keys {
 struct config_limits {
     int64_t sessions, idle;
     int64_t source_rate; /* requests a second from one source; 0: no limit */
+    struct policy_budget budget;
 };
 
 struct config {

@@ -64,6 +64,13 @@ static bool finish_key(void *group, struct error *error)
     return (key->id >= 0 && *key->file) || error_set(error, "each key needs an id and a file");
 }
 
+static void *refuse_permit(void *value, struct error *error)
+{
+    error_format(error, "this belongs in an entry of sessions, which says to whom it is permitted");
+    return NULL;
+}
+
+static const struct field_type stray_permit = {.shape = FIELD_GROUP, .open = refuse_permit};
 static const struct field_type listen_address_field = {.shape = FIELD_TEXT, .parse = parse_listen_address};
 static const struct field_type listen_flag = {
     .shape = FIELD_LIST, .parse = parse_listener, .clear = clear_listeners};
@@ -162,6 +169,7 @@ static const struct field limit_settings[] = {
     {"sessions", .type = &field_number, AT(limits.sessions), 1, MAX_SESSIONS},
     {"idle", .type = &field_duration, AT(limits.idle), 100 * NANOS_MS, 7 * NANOS_DAY},
     {"source-rate", .type = &field_number, AT(limits.source_rate), 0, MAX_SOURCE_RATE},
+    POLICY_BUDGET_SETTINGS(offsetof(struct config, limits.budget)),
     {0},
 };
 
@@ -180,6 +188,8 @@ const struct field config_settings[] = {
     {"short-requests", .type = &field_flag, AT(short_requests)},
     {"keys", .type = &key_list, AT(keys), .max = CONFIG_MAX_KEYS, .members = key_settings},
     POLICY_SETTINGS(offsetof(struct config, policies.general)),
+    {"return-to", .type = &stray_permit},
+    {"reply-trains", .type = &stray_permit},
     {"sessions", .type = &policies_field, AT(policies), .max = POLICY_MAX_ENTRIES,
      .members = policy_entry_settings},
     {"limits", .type = &field_group, .members = limit_settings},

@@ -1,5 +1,6 @@
 #include "stamp-reflector/config/finish.h"
 
+#include "base/log.h"
 #include "base/units.h"
 #include "net/zone.h"
 
@@ -50,6 +51,10 @@ static bool finish_policy(const struct config *config, struct policy *policy, bo
                      policy->auth ? "authenticated mode" : "require_hmac");
         return at_line(config, policy->line, error);
     }
+    if ((policy->reply_trains || policy->return_to.count) && !policy->sender.length && !policy->auth &&
+        !policy->require_hmac)
+        log_warning("%s:%u: anyone may order %s; give this entry a sender, or demand a key", config->path,
+                    policy->line, policy->reply_trains ? "trains of replies" : "replies to another address");
     return true;
 }
 

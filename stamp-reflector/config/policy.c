@@ -13,11 +13,22 @@ const struct policy policy_defaults = {
     /* A stranger's packets must not ride in the classes that routing protocols depend on. */
     .allow_dscp = ~(UINT64_C(1) << DSCP_CS6 | UINT64_C(1) << DSCP_CS7),
     .disclose = ~0U,
+    .allow_ecn = true,
+    .link_replies = true,
+    /* Enough to load a return path for a moment, and little against a victim. */
+    .train = {.replies = 500, .octets = 500000, .rate = 200000000, .duration = 10 * NANOS_S},
+    .budget = {.rate = 10000000, .trains = 32},
 };
 
 static bool parse_prefix(const struct field *field, const char *text, void *value, struct error *error)
 {
     return prefix_parse(text, value, error);
+}
+
+static bool parse_return(const struct field *field, const char *text, void *value, struct error *error)
+{
+    struct policy_returns *returns = value;
+    return prefixes_add(returns->prefixes, &returns->count, POLICY_MAX_RETURNS, text, error);
 }
 
 static bool parse_key_id(const struct field *field, const char *text, void *value, struct error *error)
@@ -55,6 +66,7 @@ static void *append_entry(void *value, unsigned line)
 }
 
 static const struct field_type prefix_field = {.shape = FIELD_TEXT, .parse = parse_prefix};
+static const struct field_type returns_field = {.shape = FIELD_LIST, .parse = parse_return};
 const struct field_type policy_keys_field = {.shape = FIELD_LIST, .parse = parse_key_id, .clear = clear_keys};
 const struct field_type policies_field = {.shape = FIELD_GROUPS, .clear = start_list, .append = append_entry};
 
@@ -67,6 +79,13 @@ const struct field policy_entry_settings[] = {
     {"local-port", .type = &field_number, AT(local_port), 1, UINT16_MAX},
     {"ssid", .type = &field_number, AT(ssid), 0, UINT16_MAX},
     POLICY_SETTINGS(0),
+    {"return-to", .type = &returns_field, AT(return_to)},
+    {"reply-trains", .type = &field_flag, AT(reply_trains)},
+    {"train-replies", .type = &field_number, AT(train.replies), 1, UINT16_MAX},
+    {"train-octets", .type = &field_number, AT(train.octets), 1, INT32_MAX},
+    {"train-rate", .type = &field_rate, AT(train.rate), POLICY_LEAST_RATE, POLICY_MOST_RATE},
+    {"train-duration", .type = &field_duration, AT(train.duration), 0, NANOS_HOUR},
+    POLICY_BUDGET_SETTINGS(offsetof(struct policy, budget)),
     {0},
 };
 
@@ -92,10 +111,15 @@ const struct policy *policies_match(const struct policies *policies, const struc
     return NULL;
 }
 
-bool policies_disclose(const struct policies *policies, enum tlv_disclosure what)
+static bool needs_frames(const struct policy *policy)
+{
+    return policy->link_replies || policy_discloses(policy, DISCLOSE_MAC);
+}
+
+bool policies_need_frames(const struct policies *policies)
 {
     for (size_t i = 0; i < policies->count; i++)
-        if (policy_discloses(&policies->entries[i], what))
+        if (needs_frames(&policies->entries[i]))
             return true;
-    return !policies->provisioned && policy_discloses(&policies->general, what);
+    return !policies->provisioned && needs_frames(&policies->general);
 }

@@ -67,8 +67,8 @@ static void warn_of_fixed_settings(const struct config *first, const struct conf
         {"control", strcmp(first->control, fresh->control) != 0},
         {"metrics", !address_equal(&first->metrics, &fresh->metrics)},
         {"capacity.enabled", !first->capacity.enabled && fresh->capacity.enabled},
-        {"disclose (mac)", !policies_disclose(&first->policies, DISCLOSE_MAC) &&
-                               policies_disclose(&fresh->policies, DISCLOSE_MAC)},
+        {"disclose (mac) or link_replies",
+         !policies_need_frames(&first->policies) && policies_need_frames(&fresh->policies)},
     };
     for (size_t i = 0; i < COUNT_OF(settings); i++)
         if (settings[i].changed)
@@ -234,6 +234,7 @@ static void stop(struct daemon *daemon)
     loop_destroy(daemon->loop);
     timestamping_destroy(daemon->timestamping);
     source_limit_destroy(daemon->shared.source_limit);
+    budgets_destroy(daemon->shared.budgets);
     config_free(daemon->reloaded);
 }
 
@@ -243,6 +244,7 @@ bool daemon_run(const struct config *config, struct error *error)
     memory_keep_small();
     daemon.shared.quota.limit = (size_t)config->limits.sessions;
     daemon.shared.source_limit = source_limit_create((struct siphash_key){random_secret(), random_secret()});
+    daemon.shared.budgets = budgets_create();
     daemon.shared.main_loop = daemon.loop;
     daemon.status = (struct status){.started_at = clock_monotonic(),
                                     .listeners = &config->listeners,

@@ -26,7 +26,7 @@ static struct wire_format format_of(const struct reflector *reflector, bool ptp)
     return (struct wire_format){ptp, reflector->quality.tai_offset};
 }
 
-static bool discard(struct reflector *reflector, enum reflector_counter reason)
+bool reflect_discard(struct reflector *reflector, enum reflector_counter reason)
 {
     reflector->counters[reason]++;
     return false;
@@ -80,8 +80,24 @@ static void check_tlvs(const struct reflector *reflector, struct reflection *ref
     }
 }
 
-static struct session *enter_session(struct reflector *reflector, const struct reflection *reflection)
+static int64_t t1_of(const struct reflector *reflector, const struct packet_header *request)
 {
+    return wire_time_decode(request->timestamp,
+                            format_of(reflector, wire_estimate_is_ptp(request->estimate)));
+}
+
+void reflect_measure(const struct reflector *reflector, const struct reflection *reflection)
+{
+    const struct packet_header *request = &reflection->request;
+    one_way_add(session_table_one_way(reflector->sessions, reflection->session), request->sequence,
+                nanos_between(t1_of(reflector, request), reflection->datagram->arrival.time),
+                reflector->quality.synchronized && wire_estimate_is_synchronized(request->estimate));
+}
+
+void reflect_enter(struct reflector *reflector, struct reflection *reflection, uint16_t member)
+{
+    if (!reflection->policy->stateful)
+        return;
     const struct datagram *datagram = reflection->datagram;
     const struct packet_header *request = &reflection->request;
     const bool auth = reflection->policy->auth;
@@ -90,23 +106,37 @@ static struct session *enter_session(struct reflector *reflector, const struct r
         !auth && reflection->policy->ssid == POLICY_ANY && packet_has_twamp_padding(datagram->payload);
     const struct session_key key = {.sender = datagram->remote,
                                     .local = datagram->local,
-                                    .vrf = datagram->vrf,
+                                    .vrf = (unsigned)datagram->vrf & INT32_MAX,
+                                    .member = member,
                                     .ssid = padded ? 0 : request->ssid,
                                     .auth = auth};
     struct session *session =
         session_table_get(reflector->sessions, &key, reflector->now, reflector->config->limits.idle);
     if (!session) {
         reflector->counters[COUNT_TABLE_FULL]++;
-        return NULL;
+        return;
     }
-    const int64_t t1 =
-        wire_time_decode(request->timestamp, format_of(reflector, wire_estimate_is_ptp(request->estimate)));
+    const int64_t t1 = t1_of(reflector, request);
     if (request->sequence == 0 && t1 > session->newest_t1 && session->sender_sequence < WRAPPING_FROM)
         session_restart(session, reflector->now);
+    reflection->session = session;
+    reflection->is_repeated =
+        session->received && sequence_distance(request->sequence, session->top_sequence) <= 0;
+    if (!reflection->is_repeated)
+        session->top_sequence = request->sequence;
     reflector->counters[COUNT_SESSIONS_STARTED] += session->received++ == 0;
     session->newest_t1 = MAX(session->newest_t1, t1);
     session->sender_sequence = request->sequence;
-    return session;
+    if (session->has_one_way)
+        reflect_measure(reflector, reflection);
+}
+
+/* Only an entry that names a multicast group answers requests to it, and only those for trains. */
+static bool is_for_our_group(const struct reflector *reflector, const struct datagram *request)
+{
+    const struct policy *policy = policies_match(&reflector->config->policies, request);
+    return reflector->hears_groups && policy && policy->reply_trains &&
+           address_is_multicast(&policy->local.address) && address_is_multicast(&request->local);
 }
 
 bool reflect_admit(struct reflector *reflector, struct datagram *request, struct reflection *reflection)
@@ -114,29 +144,33 @@ bool reflect_admit(struct reflector *reflector, struct datagram *request, struct
     const struct config *config = reflector->config;
     reflector->counters[COUNT_REQUESTS]++;
     if (request->payload.size < PACKET_SHORTEST_REQUEST)
-        return discard(reflector, DISCARD_TOO_SHORT);
-    if (request->to_many || !request->remote.port || !address_is_unicast(&request->remote))
-        return discard(reflector, DISCARD_NOT_UNICAST);
+        return reflect_discard(reflector, DISCARD_TOO_SHORT);
+    if ((request->to_many && !is_for_our_group(reflector, request)) || !request->remote.port ||
+        !address_is_unicast(&request->remote))
+        return reflect_discard(reflector, DISCARD_NOT_UNICAST);
     if (request->payload.size < PACKET_SIZE && !config->short_requests)
-        return discard(reflector, DISCARD_SHORT_REFUSED);
+        return reflect_discard(reflector, DISCARD_SHORT_REFUSED);
     const struct policy *policy = policies_match(&config->policies, request);
     if (!policy)
-        return discard(reflector, DISCARD_NO_SESSION);
+        return reflect_discard(reflector, DISCARD_NO_SESSION);
 
     *reflection = (struct reflection){.datagram = request, .policy = policy};
     reflection->key = policy->auth ? find_key(reflector, reflection) : NULL;
     if (policy->auth && !reflection->key)
-        return discard(reflector, DISCARD_AUTHENTICATION);
+        return reflect_discard(reflector, DISCARD_AUTHENTICATION);
     if (is_own_reply(reflector, reflection))
-        return discard(reflector, DISCARD_LOOP);
+        return reflect_discard(reflector, DISCARD_LOOP);
     if (config->limits.source_rate && !source_limit_admits(reflector->source_limit, &request->remote,
                                                            config->limits.source_rate, reflector->now))
-        return discard(reflector, DISCARD_RATE_LIMIT);
+        return reflect_discard(reflector, DISCARD_RATE_LIMIT);
 
     reflection->request = packet_read_request(request->payload, policy->auth);
     check_tlvs(reflector, reflection);
-    if (policy->stateful)
-        reflection->session = enter_session(reflector, reflection);
+    if (reflect_is_steered(reflection))
+        return true;
+    if (request->to_many)
+        return reflect_discard(reflector, DISCARD_NOT_UNICAST);
+    reflect_enter(reflector, reflection, 0);
     return true;
 }
 
@@ -154,6 +188,8 @@ static struct tlv_facts gather_facts(const struct reflector *reflector, const st
     struct tlv_facts facts = {.request = reflection->datagram,
                               .mac = reflection->mac,
                               .allowed_dscp = policy->allow_dscp,
+                              .allows_ecn = policy->allow_ecn,
+                              .rulings = reflection->rulings,
                               .disclosed = policy->disclose,
                               .sync_source = sync_source_of(reflector),
                               .time_format = format_of(reflector, policy->ptp),
@@ -186,13 +222,13 @@ static void note_access(struct reflector *reflector, struct reflection *reflecti
     reflector->counters[COUNT_ACCESS_CHANGES]++;
 }
 
-/* Returns the reply's DSCP, which a TLV may change. */
+/* Returns the reply's traffic class, which a TLV may change. */
 static uint8_t answer_tlvs(struct reflector *reflector, struct reflection *reflection, uint8_t dscp)
 {
     if (!reflection->tlvs_trusted) {
         tlv_list_distrust(&reflection->tlvs);
         reflector->counters[COUNT_TLV_INTEGRITY]++;
-        return dscp;
+        return dscp_traffic_class(dscp, 0);
     }
     const struct tlv_facts facts = gather_facts(reflector, reflection);
     struct tlv_effects effects = {.reply_dscp = dscp};
@@ -200,7 +236,7 @@ static uint8_t answer_tlvs(struct reflector *reflector, struct reflection *refle
     reflector->counters[COUNT_TLV_UNRECOGNIZED] += (flags & TLV_UNRECOGNIZED) != 0;
     reflector->counters[COUNT_TLV_MALFORMED] += (flags & TLV_MALFORMED) != 0;
     note_access(reflector, reflection, (struct tlv_access_report){effects.access_id, effects.access_code});
-    return effects.reply_dscp;
+    return dscp_traffic_class(effects.reply_dscp, effects.reply_ecn);
 }
 
 void reflect_answer(struct reflector *reflector, struct reflection *reflection)
@@ -224,9 +260,8 @@ void reflect_answer(struct reflector *reflector, struct reflection *reflection)
     uint8_t dscp = dscp_of(datagram->traffic_class);
     if (!(policy->allow_dscp >> dscp & 1))
         dscp = 0;
-    if (reflection->tlvs.list.size)
-        dscp = answer_tlvs(reflector, reflection, dscp);
-    datagram->traffic_class = dscp_traffic_class(dscp, 0);
+    datagram->traffic_class =
+        reflection->tlvs.list.size ? answer_tlvs(reflector, reflection, dscp) : dscp_traffic_class(dscp, 0);
     if (reflection->session) {
         reflection->number = reflection->session->sequence++;
         reflection->session->sent++;
@@ -244,11 +279,10 @@ void reflect_seal(const struct reflector *reflector, const struct reflection *re
         reflection->session->departure = departure_begin(t3);
 }
 
-void reflect_finish(struct reflector *reflector, const struct reflection *reflection, bool sent)
+void reflect_withdraw(const struct reflection *reflection)
 {
-    reflector->counters[sent ? COUNT_REPLIES : DISCARD_SEND_FAILED]++;
-    if (!sent && reflect_is_latest(reflection))
+    if (reflect_is_latest(reflection))
         reflection->session->departure = departure_begin(NANOS_UNKNOWN);
-    if (!sent && reflection->session && reflection->session->sent)
+    if (reflection->session && reflection->session->sent)
         reflection->session->sent--;
 }

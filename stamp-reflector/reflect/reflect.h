@@ -3,12 +3,17 @@
 #define REFLECTOR_REFLECT_H
 
 #include "net/link.h"
+#include "stamp-reflector/reflect/budget.h"
 #include "stamp-reflector/reflect/counters.h"
 #include "stamp-reflector/reflect/keyring.h"
 #include "stamp-reflector/reflect/session.h"
 #include "stamp-reflector/reflect/source_limit.h"
 #include "stamp/packet.h"
+#include "stamp/tlv/destination_node.h"
 #include "stamp/tlv/list.h"
+#include "stamp/tlv/micro_session.h"
+#include "stamp/tlv/return_path.h"
+#include "stamp/tlv/train.h"
 #include "stamp/wire_time.h"
 
 /* What one worker reflects with. */
@@ -17,6 +22,8 @@ struct reflector {
     struct keyring *keyring;
     struct session_table *sessions;
     struct source_limit *source_limit;
+    struct budgets *budgets;
+    bool hears_groups; /* every worker gets a copy of a multicast request, and only one may answer */
     uint64_t counters[REFLECTOR_COUNTERS];
 
     int64_t now; /* monotonic */
@@ -33,6 +40,8 @@ struct reflection {
     struct packet_header request;
     struct tlv_survey tlvs;
     bool tlvs_trusted;
+    bool is_repeated; /* its number is not above all others of its session */
+    struct tlv_rulings rulings;
     struct hmac *key; /* the one that held */
 
     /* Facts that cost a system call, for the caller to add where reflect_wants() says so. */
@@ -47,13 +56,32 @@ struct reflection {
 
 void reflect_set_time(struct reflector *reflector, int64_t monotonic_now, struct clock_quality quality);
 
-/* Step 1: policy, authentication and session. False if the request is discarded, which is counted. */
+/*
+ * Step 1: policy, authentication and session. False if the request is discarded, which is counted. One that
+ * is steered has no session yet, and goes on with steering.h.
+ */
 bool reflect_admit(struct reflector *reflector, struct datagram *request, struct reflection *reflection);
 
 static inline bool reflect_wants(const struct reflection *reflection, unsigned type)
 {
     return reflection->tlvs_trusted && reflection->tlvs.types & TLV_BIT(type);
 }
+
+static inline bool reflect_is_steered(const struct reflection *reflection)
+{
+    const unsigned types = TLV_BIT(TLV_DESTINATION_NODE) | TLV_BIT(TLV_RETURN_PATH) |
+                           TLV_BIT(TLV_MICRO_SESSION) | TLV_BIT(TLV_TRAIN);
+    return reflection->tlvs_trusted && reflection->tlvs.types & types;
+}
+
+/* Counts a request that gets no reply, and returns false. */
+bool reflect_discard(struct reflector *reflector, enum reflector_counter reason);
+
+/* Counts the request in its session, if its policy is stateful. `member` is the sender's number, or 0. */
+void reflect_enter(struct reflector *reflector, struct reflection *reflection, uint16_t member);
+
+/* Adds the request to the one-way figures of its session. */
+void reflect_measure(const struct reflector *reflector, const struct reflection *reflection);
 
 /* Step 2: turns the datagram into the reply, all but T3. */
 void reflect_answer(struct reflector *reflector, struct reflection *reflection);
@@ -67,7 +95,7 @@ static inline bool reflect_is_latest(const struct reflection *reflection)
 /* Step 3: T3, read as late as can be. */
 void reflect_seal(const struct reflector *reflector, const struct reflection *reflection, int64_t t3);
 
-/* Step 4: books the reply. One that could not be sent keeps its number, as its request did arrive. */
-void reflect_finish(struct reflector *reflector, const struct reflection *reflection, bool sent);
+/* Step 4, for a reply that could not be sent. It keeps its number, as its request did arrive. */
+void reflect_withdraw(const struct reflection *reflection);
 
 #endif

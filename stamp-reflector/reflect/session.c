@@ -17,6 +17,7 @@ struct session_table {
     struct session_quota *quota;
     struct siphash_key secret;
     struct entry *entries;
+    struct one_way *one_ways; /* one for each entry */
     uint32_t *buckets;
     uint32_t mask, highest, free;
     size_t count;
@@ -33,6 +34,7 @@ struct session_table *session_table_create(struct session_quota *quota, struct s
     *table = (struct session_table){.quota = quota,
                                     .secret = secret,
                                     .entries = memory_new(quota->limit + 1, sizeof(struct entry)),
+                                    .one_ways = memory_new(quota->limit + 1, sizeof(struct one_way)),
                                     .buckets = memory_new(buckets, sizeof(uint32_t)),
                                     .mask = buckets - 1};
     return table;
@@ -44,6 +46,7 @@ void session_table_destroy(struct session_table *table)
         return;
     atomic_fetch_sub(&table->quota->used, table->count);
     free(table->entries);
+    free(table->one_ways);
     free(table->buckets);
     free(table);
 }
@@ -124,27 +127,56 @@ static struct session *add(struct session_table *table, const struct session_key
     return &entry->session;
 }
 
+static uint32_t hash_of(const struct session_table *table, const struct session_key *key)
+{
+    return (uint32_t)siphash(table->secret, key, sizeof *key);
+}
+
+static uint32_t index_of(const struct session_table *table, const struct session_key *key, uint32_t hash)
+{
+    uint32_t index = table->buckets[hash & table->mask];
+    while (index && (table->entries[index].hash != hash ||
+                     memcmp(&table->entries[index].session.key, key, sizeof *key) != 0))
+        index = table->entries[index].chain;
+    return index;
+}
+
 struct session *session_table_get(struct session_table *table, const struct session_key *key, int64_t now,
                                   int64_t idle)
 {
-    const uint32_t hash = (uint32_t)siphash(table->secret, key, sizeof *key);
-    for (uint32_t index = table->buckets[hash & table->mask]; index; index = table->entries[index].chain) {
-        struct entry *entry = &table->entries[index];
-        if (entry->hash != hash || memcmp(&entry->session.key, key, sizeof *key) != 0)
-            continue;
-        if (now - entry->session.seen_at >= idle)
-            session_restart(&entry->session, now);
-        entry->session.seen_at = now;
-        /* Moving it touches two other entries, so the list is kept in order only to a sixteenth of the idle
-         * time. */
-        if (now - entry->listed_at > idle / 16) {
-            unlist(table, entry);
-            list_as_newest(table, index, now);
-        }
-        return &entry->session;
+    const uint32_t hash = hash_of(table, key);
+    const uint32_t index = index_of(table, key, hash);
+    struct entry *entry = &table->entries[index];
+    if (!index) {
+        session_table_expire(table, now, idle, 2);
+        return add(table, key, hash, now);
     }
-    session_table_expire(table, now, idle, 2);
-    return add(table, key, hash, now);
+    if (now - entry->session.seen_at >= idle)
+        session_restart(&entry->session, now);
+    entry->session.seen_at = now;
+    /* Moving it touches two other entries, so the list is kept in order only to a sixteenth of the idle time.
+     */
+    if (now - entry->listed_at > idle / 16) {
+        unlist(table, entry);
+        list_as_newest(table, index, now);
+    }
+    return &entry->session;
+}
+
+struct session *session_table_find(const struct session_table *table, const struct session_key *key)
+{
+    const uint32_t index = index_of(table, key, hash_of(table, key));
+    return index ? &table->entries[index].session : NULL;
+}
+
+struct one_way *session_table_one_way(const struct session_table *table, struct session *session)
+{
+    const size_t index =
+        (size_t)((const char *)session - (const char *)table->entries) / sizeof(struct entry);
+    if (!session->has_one_way)
+        table->one_ways[index] = (struct one_way){0};
+    session->has_one_way = true;
+    return &table->one_ways[index];
 }
 
 size_t session_table_count(const struct session_table *table)
@@ -157,8 +189,10 @@ size_t session_table_slots(const struct session_table *table)
     return table->highest;
 }
 
-const struct session *session_table_at(const struct session_table *table, size_t slot)
+bool session_table_list(const struct session_table *table, size_t slot, struct session_listing *listing)
 {
-    const struct session *session = &table->entries[slot + 1].session;
-    return session->key.sender.family == AF_UNSPEC ? NULL : session;
+    listing->session = table->entries[slot + 1].session;
+    if (listing->session.has_one_way)
+        listing->one_way = table->one_ways[slot + 1];
+    return listing->session.key.sender.family != AF_UNSPEC;
 }

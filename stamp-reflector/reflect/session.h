@@ -3,6 +3,7 @@
 #define REFLECTOR_REFLECT_SESSION_H
 
 #include "crypto/siphash.h"
+#include "stamp-reflector/reflect/one_way.h"
 #include "stamp/tlv/access_report.h"
 #include "udp/departure.h"
 
@@ -12,14 +13,16 @@
 struct session_key {
     struct address sender, local;
     uint16_t ssid;
-    uint16_t auth;
-    int32_t vrf; /* VRFs may have the same addresses */
+    uint16_t member;   /* the sender's number for it, in a micro session */
+    unsigned vrf : 31; /* VRFs may have the same addresses */
+    unsigned auth : 1;
 };
 
 struct session {
     struct session_key key;
     uint32_t sequence;        /* of the next reply */
     uint32_t sender_sequence; /* of the last request */
+    uint32_t top_sequence;    /* of all requests */
     uint32_t sent;
     uint64_t received;
     int64_t newest_t1;
@@ -28,6 +31,13 @@ struct session {
     struct departure departure; /* of the last reply */
     const void *awaited;        /* while a better one may come: the worker's record of that reply */
     uint8_t access_codes[ACCESS_IDS];
+    bool has_one_way;
+};
+
+/* A copy, for listing. */
+struct session_listing {
+    struct session session;
+    struct one_way one_way; /* if it has one */
 };
 
 /* Shared by the tables of all workers. */
@@ -46,6 +56,13 @@ void session_table_destroy(struct session_table *table);
 struct session *session_table_get(struct session_table *table, const struct session_key *key, int64_t now,
                                   int64_t idle);
 
+/* Finds it without keeping it alive. NULL if it has gone. */
+struct session *session_table_find(const struct session_table *table, const struct session_key *key);
+
+/* Begins these figures if the session has none. They lie apart, so that other sessions take no memory for
+ * them. */
+struct one_way *session_table_one_way(const struct session_table *table, struct session *session);
+
 /* Frees up to `most` sessions that have been idle. Returns how many. */
 size_t session_table_expire(struct session_table *table, int64_t now, int64_t idle, size_t most);
 
@@ -54,9 +71,9 @@ int64_t session_table_next_expiry(const struct session_table *table, int64_t idl
 
 size_t session_table_count(const struct session_table *table);
 
-/* For listing: slots count from 0 to session_table_slots(), and an empty one gives NULL. */
+/* For listing: slots count from 0 to session_table_slots(), and an empty one gives false. */
 size_t session_table_slots(const struct session_table *table);
-const struct session *session_table_at(const struct session_table *table, size_t slot);
+bool session_table_list(const struct session_table *table, size_t slot, struct session_listing *listing);
 
 /* Forgets all but the key. */
 void session_restart(struct session *session, int64_t now);

@@ -78,6 +78,28 @@ static void print_daemon(const json_t *daemon)
            number_at(daemon, "session_limit"));
 }
 
+static struct words delay_at(const json_t *object, const char *name)
+{
+    return units_delay(json_is_integer(json_object_get(object, name)) ? number_at(object, name)
+                                                                      : NANOS_UNKNOWN);
+}
+
+static void print_one_way(const json_t *one_way)
+{
+    const json_t *delay = json_object_get(one_way, "delay_ns");
+    const json_int_t lost = number_at(one_way, "lost");
+    const json_int_t sent = lost + number_at(one_way, "received");
+    const bool is_doubtful = json_is_integer(json_object_get(delay, "min")) &&
+                             !json_is_true(json_object_get(one_way, "clocks_synchronized"));
+    struct error line;
+    error_format(&line, "%lld of %lld lost (%.3g%%); delay min %s, mean %s, max %s%s; jitter %s", lost, sent,
+                 100.0 * (double)lost / (double)MAX(sent, 1), delay_at(delay, "min").text,
+                 delay_at(delay, "mean").text, delay_at(delay, "max").text,
+                 is_doubtful ? " (unreliable: the clocks are not both synchronized)" : "",
+                 delay_at(one_way, "jitter_ns").text);
+    text_fold(stdout, "    one-way", 13, line.text);
+}
+
 static void print_session(const json_t *session, bool first)
 {
     if (first)
@@ -85,6 +107,10 @@ static void print_session(const json_t *session, bool first)
     printf("  %-22s %-20s %5lld %4s %10lld %9s\n", text_at(session, "sender"), text_at(session, "local"),
            number_at(session, "ssid"), json_is_true(json_object_get(session, "auth")) ? "yes" : "no",
            number_at(session, "requests"), units_delay(number_at(session, "idle_ns")).text);
+    if (number_at(session, "member"))
+        printf("    micro session on the sender's member %lld\n", number_at(session, "member"));
+    if (json_is_object(json_object_get(session, "one_way")))
+        print_one_way(json_object_get(session, "one_way"));
 }
 
 /* In JSON the lines are joined into one object, with the sessions as its last member. */

@@ -101,14 +101,31 @@ static void write_daemon(const struct status *status, FILE *out)
                        (json_int_t)log_dropped(), "counters", counters, "capacity_tests", snapshot.tests));
 }
 
-static void write_session(const struct session *session, size_t worker, FILE *out)
+static json_t *describe_one_way(const struct one_way *one_way)
 {
+    const bool untimed = !one_way->timed;
+    return json_pack(
+        "{so so so so s{so so so} so sb}", "received", output_json_total(one_way->received), "lost",
+        output_json_total(one_way_lost(one_way)), "duplicates", output_json_total(one_way->duplicates),
+        "reordered", output_json_total(one_way->reordered), "delay_ns", "min",
+        output_json_nanos(untimed ? NANOS_UNKNOWN : one_way->min), "mean",
+        output_json_nanos(untimed ? NANOS_UNKNOWN : one_way->first + (int64_t)one_way->mean_excess), "max",
+        output_json_nanos(untimed ? NANOS_UNKNOWN : one_way->max), "jitter_ns",
+        output_json_nanos(one_way->pairs ? (int64_t)one_way->jitter : NANOS_UNKNOWN), "clocks_synchronized",
+        !untimed && !one_way->unsynchronized);
+}
+
+static void write_session(const struct session_listing *listing, size_t worker, FILE *out)
+{
+    const struct session *session = &listing->session;
     output_json_line(
-        out, json_pack("{so so si sb sI sI si}", "sender",
+        out, json_pack("{so so si sb sI sI si so so}", "sender",
                        output_json_text(address_text(&session->key.sender).text), "local",
                        output_json_text(address_text(&session->key.local).text), "ssid", session->key.ssid,
                        "auth", session->key.auth, "requests", (json_int_t)session->received, "idle_ns",
-                       (json_int_t)(clock_monotonic() - session->seen_at), "worker", (int)worker));
+                       (json_int_t)(clock_monotonic() - session->seen_at), "worker", (int)worker, "member",
+                       output_json_count(session->key.member ? session->key.member : -1), "one_way",
+                       session->has_one_way ? describe_one_way(&listing->one_way) : json_null()));
 }
 
 /* After the first part, the cursor less 1 numbers the runs of slots, the same run of all workers at a time.
@@ -121,7 +138,7 @@ static bool write_control(void *context, FILE *out, size_t *cursor)
     if (part == 0)
         write_daemon(status, out);
     for (size_t worker = 0; part > 0 && worker < status->worker_count; worker++) {
-        struct session sessions[SLOTS_A_PART];
+        struct session_listing sessions[SLOTS_A_PART];
         size_t count = SLOTS_A_PART;
         more |= worker_copy_sessions(status->workers[worker], (part - 1) * SLOTS_A_PART, sessions, &count);
         for (size_t i = 0; i < count; i++)

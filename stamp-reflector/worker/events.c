@@ -6,7 +6,9 @@ void events_add(struct events *events, struct event event, int64_t now)
 {
     static const int64_t pauses[EVENT_KINDS] = {[EVENT_SEND_FAILED] = 10 * NANOS_S,
                                                 [EVENT_TABLE_FULL] = NANOS_MINUTE,
-                                                [EVENT_NO_DEPARTURES] = NANOS_NEVER};
+                                                [EVENT_NO_DEPARTURES] = NANOS_NEVER,
+                                                [EVENT_CONFLICT] = NANOS_MINUTE,
+                                                [EVENT_BUDGET] = NANOS_MINUTE};
     int64_t *added_at = &events->added_at[event.kind];
     if (events->count == EVENTS_QUEUED || (*added_at && now - *added_at < pauses[event.kind]))
         return;
@@ -35,6 +37,13 @@ void events_log(const struct events *events)
                       "read before "
                       "sending",
                       sender.text);
+            break;
+        case EVENT_CONFLICT:
+            log_event("%s asks for a return path that its other TLVs exclude, and gets a plain reply",
+                      sender.text);
+            break;
+        case EVENT_BUDGET:
+            log_event("reply_budget or trains is used up: %s and others get plain replies", sender.text);
             break;
         case EVENT_KINDS:
             break;

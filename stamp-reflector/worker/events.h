@@ -7,7 +7,15 @@
 enum { EVENTS_QUEUED = 16 };
 
 struct event {
-    enum { EVENT_ACCESS_CHANGED, EVENT_SEND_FAILED, EVENT_TABLE_FULL, EVENT_NO_DEPARTURES, EVENT_KINDS } kind;
+    enum {
+        EVENT_ACCESS_CHANGED,
+        EVENT_SEND_FAILED,
+        EVENT_TABLE_FULL,
+        EVENT_NO_DEPARTURES,
+        EVENT_CONFLICT,
+        EVENT_BUDGET,
+        EVENT_KINDS
+    } kind;
     struct address sender;
     struct tlv_access_report report;
     int error;

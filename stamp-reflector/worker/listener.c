@@ -80,6 +80,18 @@ bool listener_open(struct listener *listener, const struct config *config,
     return listener->udp || (entry->optional && errno == EAFNOSUPPORT);
 }
 
+bool listener_open_frames(struct listener *listener, const struct config *config,
+                          const struct timestamping *timestamping, struct error *error)
+{
+    const struct udp_options options = {.timestamping = timestamping,
+                                        .ttl = REPLY_TTL,
+                                        .mark = (uint32_t)config->mark,
+                                        .stages = listener_stages(config)};
+    listener->host_queues = config->host_queues;
+    listener->udp = udp_open_frames(&options, error);
+    return listener->udp != NULL;
+}
+
 int listener_send(struct listener *listener, const struct datagram *replies, struct session *const *timed_for,
                   size_t count)
 {

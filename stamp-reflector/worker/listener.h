@@ -39,6 +39,10 @@ bool listener_open(struct listener *listener, const struct config *config,
                    const struct config_listener *entry, const struct timestamping *timestamping,
                    struct error *error);
 
+/* One that has no address, and sends replies as frames. Needs CAP_NET_RAW. */
+bool listener_open_frames(struct listener *listener, const struct config *config,
+                          const struct timestamping *timestamping, struct error *error);
+
 /*
  * Sends replies, as udp_send() does. For each one that has a session in `timed_for`, the departure time is
  * asked for, and will be stored there.

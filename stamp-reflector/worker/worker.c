@@ -24,19 +24,21 @@ struct worker {
     bool running;
     struct udp_inbox *inbox;
     struct loop_watch frames_watch;
-    struct loop_timer expiry;
+    struct port frame_port; /* sends only */
+    struct loop_timer expiry, train_timer;
     size_t port_count;
     struct port *ports;
 
     /* Held for a batch of packets. Only the main thread ever competes for it, and for microseconds. */
     pthread_mutex_t lock;
-    struct responder responder;
+    struct dispatch dispatch;
+    struct steered *steered;
 };
 
 /* A timer is needed at all only so that a quiet worker gives its share of the session limit back. */
 static void schedule_expiry(struct worker *worker)
 {
-    const struct reflector *reflector = &worker->responder.reflector;
+    const struct reflector *reflector = &worker->dispatch.reflector;
     loop_set_timer(worker->loop, &worker->expiry,
                    session_table_next_expiry(reflector->sessions, reflector->config->limits.idle));
 }
@@ -45,8 +47,8 @@ static void expire(void *context, int64_t now)
 {
     struct worker *worker = context;
     pthread_mutex_lock(&worker->lock);
-    session_table_expire(worker->responder.reflector.sessions, now,
-                         worker->responder.reflector.config->limits.idle, EXPIRY_BATCH);
+    session_table_expire(worker->dispatch.reflector.sessions, now,
+                         worker->dispatch.reflector.config->limits.idle, EXPIRY_BATCH);
     schedule_expiry(worker);
     pthread_mutex_unlock(&worker->lock);
 }
@@ -56,18 +58,37 @@ static void reloaded(void *context)
     expire(context, clock_monotonic());
 }
 
+/* Follows work on packets, under the lock. */
+static void look_ahead(struct worker *worker, bool had_events)
+{
+    const int64_t deadline = steered_deadline(worker->steered);
+    if (!worker->expiry.position)
+        schedule_expiry(worker);
+    if (deadline != NANOS_NEVER)
+        loop_set_timer(worker->loop, &worker->train_timer, deadline);
+    if (!had_events && worker->dispatch.events.count)
+        loop_wake(worker->shared->main_loop);
+}
+
+static void continue_trains(void *context, int64_t now)
+{
+    struct worker *worker = context;
+    pthread_mutex_lock(&worker->lock);
+    const bool had_events = worker->dispatch.events.count;
+    steered_continue(worker->steered, now);
+    look_ahead(worker, had_events);
+    pthread_mutex_unlock(&worker->lock);
+}
+
 static void serve(struct port *port, struct udp_batch batch, bool has_notices)
 {
     struct worker *worker = port->worker;
     pthread_mutex_lock(&worker->lock);
-    const bool had_events = worker->responder.events.count;
+    const bool had_events = worker->dispatch.events.count;
     if (has_notices)
         listener_collect(&port->listener);
-    responder_serve(&worker->responder, &port->listener, batch);
-    if (!worker->expiry.position)
-        schedule_expiry(worker);
-    if (!had_events && worker->responder.events.count)
-        loop_wake(worker->shared->main_loop);
+    responder_serve(&worker->dispatch, worker->steered, &port->listener, batch);
+    look_ahead(worker, had_events);
     pthread_mutex_unlock(&worker->lock);
 }
 
@@ -86,25 +107,37 @@ static void frames_ready(void *context, unsigned events)
     link_source_drain(context);
 }
 
+static bool watch_port(struct worker *worker, struct port *port, struct error *error)
+{
+    port->worker = worker;
+    port->listener.warm_up = worker->dispatch.warm_up;
+    port->watch = (struct loop_watch){.fd = udp_fd(port->listener.udp), .ready = port_ready, .context = port};
+    return loop_watch(worker->loop, &port->watch, LOOP_READABLE, error);
+}
+
 static bool watch_frames(struct worker *worker, const struct config *config, bool first, struct error *error)
 {
     struct link_filter filter = {.port_count = config->listeners.count,
                                  .starts = {PACKET_SIZE, PACKET_AUTH_SIZE},
-                                 .type = TLV_LOCATION};
-    if (!policies_disclose(&config->policies, DISCLOSE_MAC))
+                                 .types = {TLV_LOCATION, TLV_RETURN_PATH, TLV_MICRO_SESSION}};
+    if (!policies_need_frames(&config->policies))
         return true;
     for (size_t i = 0; i < filter.port_count; i++)
         filter.ports[i] = config->listeners.entries[i].address.port;
-    worker->responder.frames = link_source_open(&filter, error);
-    if (!worker->responder.frames) {
+    worker->dispatch.frames = link_source_open(&filter, error);
+    if (!worker->dispatch.frames) {
         if (first)
-            log_info("Location will not tell MAC addresses: %s", error->text);
+            log_info("Location will not tell MAC addresses, nor will the members of a bond be told apart: %s",
+                     error->text);
         return true;
     }
-    worker->frames_watch = (struct loop_watch){.fd = link_source_fd(worker->responder.frames),
+    worker->frames_watch = (struct loop_watch){.fd = link_source_fd(worker->dispatch.frames),
                                                .ready = frames_ready,
-                                               .context = worker->responder.frames};
-    return loop_watch(worker->loop, &worker->frames_watch, LOOP_READABLE, error);
+                                               .context = worker->dispatch.frames};
+    worker->dispatch.frame_outlet = &worker->frame_port.listener;
+    return loop_watch(worker->loop, &worker->frames_watch, LOOP_READABLE, error) &&
+           listener_open_frames(&worker->frame_port.listener, config, worker->shared->timestamping, error) &&
+           watch_port(worker, &worker->frame_port, error);
 }
 
 static bool open_sockets(struct worker *worker, const struct config *config, bool first, struct error *error)
@@ -117,17 +150,11 @@ static bool open_sockets(struct worker *worker, const struct config *config, boo
         if (!listener_open(&port->listener, config, &config->listeners.entries[i],
                            worker->shared->timestamping, error))
             return false;
-        if (!port->listener.udp)
-            continue;
-        port->worker = worker;
-        port->listener.warm_up = worker->responder.warm_up;
-        port->watch =
-            (struct loop_watch){.fd = udp_fd(port->listener.udp), .ready = port_ready, .context = port};
-        if (!loop_watch(worker->loop, &port->watch, LOOP_READABLE, error))
+        if (port->listener.udp && !watch_port(worker, port, error))
             return false;
     }
-    worker->responder.link_fd =
-        link_open(false, error); /* without it, Direct Measurement by interface is answered with U */
+    /* Without it, the TLVs that need a route or an interface's counters are answered with U. */
+    worker->dispatch.link_fd = link_open(false, error);
     return true;
 }
 
@@ -136,19 +163,23 @@ struct worker *worker_create(const struct config *config, struct worker_shared *
 {
     struct worker *worker = memory_new(1, sizeof *worker);
     worker->shared = shared;
-    worker->responder.warm_up = warm_up_create(shared->timestamping, listener_stages(config));
-    worker->responder.timestamping = shared->timestamping;
-    worker->responder.link_fd = -1;
+    worker->dispatch.warm_up = warm_up_create(shared->timestamping, listener_stages(config));
+    worker->dispatch.timestamping = shared->timestamping;
+    worker->dispatch.link_fd = -1;
     worker->expiry = (struct loop_timer){expire, worker};
+    worker->train_timer = (struct loop_timer){continue_trains, worker};
+    worker->steered = steered_create(&worker->dispatch);
     worker->inbox = udp_inbox_create(BATCH, DATAGRAM_MAX_SIZE);
     worker->port_count = config->listeners.count;
     worker->ports = memory_new(worker->port_count, sizeof *worker->ports);
-    worker->responder.reflector =
+    worker->dispatch.reflector =
         (struct reflector){.config = config,
                            .keyring = keyring_create(config),
                            .sessions = session_table_create(
                                &shared->quota, (struct siphash_key){random_secret(), random_secret()}),
-                           .source_limit = shared->source_limit};
+                           .source_limit = shared->source_limit,
+                           .budgets = shared->budgets,
+                           .hears_groups = first};
     pthread_mutex_init(&worker->lock, NULL);
     worker->loop = loop_create(error);
     if (worker->loop && open_sockets(worker, config, first, error) &&
@@ -181,12 +212,14 @@ void worker_destroy(struct worker *worker)
     loop_destroy(worker->loop);
     for (size_t i = 0; i < worker->port_count; i++)
         udp_close(worker->ports[i].listener.udp);
-    if (worker->responder.link_fd >= 0)
-        close(worker->responder.link_fd);
-    link_source_close(worker->responder.frames);
-    session_table_destroy(worker->responder.reflector.sessions);
-    keyring_destroy(worker->responder.reflector.keyring);
-    warm_up_destroy(worker->responder.warm_up);
+    if (worker->dispatch.link_fd >= 0)
+        close(worker->dispatch.link_fd);
+    udp_close(worker->frame_port.listener.udp);
+    steered_destroy(worker->steered);
+    link_source_close(worker->dispatch.frames);
+    session_table_destroy(worker->dispatch.reflector.sessions);
+    keyring_destroy(worker->dispatch.reflector.keyring);
+    warm_up_destroy(worker->dispatch.warm_up);
     udp_inbox_destroy(worker->inbox);
     pthread_mutex_destroy(&worker->lock);
     free(worker->ports);
@@ -197,9 +230,9 @@ void worker_reload(struct worker *worker, const struct config *config)
 {
     struct keyring *fresh = keyring_create(config);
     pthread_mutex_lock(&worker->lock);
-    struct keyring *old = worker->responder.reflector.keyring;
-    worker->responder.reflector.keyring = fresh;
-    worker->responder.reflector.config = config;
+    struct keyring *old = worker->dispatch.reflector.keyring;
+    worker->dispatch.reflector.keyring = fresh;
+    worker->dispatch.reflector.config = config;
     pthread_mutex_unlock(&worker->lock);
     keyring_destroy(old);
     loop_wake(worker->loop);
@@ -213,15 +246,15 @@ const struct udp *worker_socket(const struct worker *worker, size_t index)
 void worker_set_links(struct worker *worker, const struct link_table *links)
 {
     pthread_mutex_lock(&worker->lock);
-    worker->responder.links = links;
+    worker->dispatch.links = links;
     pthread_mutex_unlock(&worker->lock);
 }
 
 void worker_log_events(struct worker *worker)
 {
     pthread_mutex_lock(&worker->lock);
-    const struct events events = worker->responder.events;
-    worker->responder.events.count = 0;
+    const struct events events = worker->dispatch.events;
+    worker->dispatch.events.count = 0;
     pthread_mutex_unlock(&worker->lock);
     events_log(&events);
 }
@@ -235,26 +268,24 @@ size_t worker_count(struct worker *worker, uint64_t totals[REFLECTOR_COUNTERS])
         port->drops = drops;
     }
     pthread_mutex_lock(&worker->lock);
-    worker->responder.reflector.counters[COUNT_REQUESTS] += dropped;
-    worker->responder.reflector.counters[DISCARD_OVERFLOW] += dropped;
+    worker->dispatch.reflector.counters[COUNT_REQUESTS] += dropped;
+    worker->dispatch.reflector.counters[DISCARD_OVERFLOW] += dropped;
     for (size_t i = 0; i < REFLECTOR_COUNTERS; i++)
-        totals[i] += worker->responder.reflector.counters[i];
-    const size_t sessions = session_table_count(worker->responder.reflector.sessions);
+        totals[i] += worker->dispatch.reflector.counters[i];
+    const size_t sessions = session_table_count(worker->dispatch.reflector.sessions);
     pthread_mutex_unlock(&worker->lock);
     return sessions;
 }
 
-bool worker_copy_sessions(struct worker *worker, size_t first, struct session *sessions, size_t *count)
+bool worker_copy_sessions(struct worker *worker, size_t first, struct session_listing *sessions,
+                          size_t *count)
 {
     const size_t wanted = first + *count;
     pthread_mutex_lock(&worker->lock);
-    const size_t slots = session_table_slots(worker->responder.reflector.sessions);
+    const size_t slots = session_table_slots(worker->dispatch.reflector.sessions);
     *count = 0;
-    for (size_t slot = first; slot < MIN(wanted, slots); slot++) {
-        const struct session *session = session_table_at(worker->responder.reflector.sessions, slot);
-        if (session)
-            sessions[(*count)++] = *session;
-    }
+    for (size_t slot = first; slot < MIN(wanted, slots); slot++)
+        *count += session_table_list(worker->dispatch.reflector.sessions, slot, &sessions[*count]);
     pthread_mutex_unlock(&worker->lock);
     return wanted < slots;
 }

@@ -5,6 +5,7 @@
 #include "loop/loop.h"
 #include "net/link_table.h"
 #include "stamp-reflector/config/config.h"
+#include "stamp-reflector/reflect/budget.h"
 #include "stamp-reflector/reflect/counters.h"
 #include "stamp-reflector/reflect/session.h"
 #include "stamp-reflector/reflect/source_limit.h"
@@ -15,6 +16,7 @@ struct worker_shared {
     const struct timestamping *timestamping;
     struct session_quota quota;
     struct source_limit *source_limit;
+    struct budgets *budgets;
     struct loop *main_loop; /* is woken to call worker_log_events() */
 };
 
@@ -43,6 +45,7 @@ size_t worker_count(struct worker *worker, uint64_t totals[REFLECTOR_COUNTERS]);
 
 /* Copies the sessions of `*count` slots from `first` on, and sets `*count` to their number. False after the
  * last. */
-bool worker_copy_sessions(struct worker *worker, size_t first, struct session *sessions, size_t *count);
+bool worker_copy_sessions(struct worker *worker, size_t first, struct session_listing *sessions,
+                          size_t *count);
 
 #endif

@@ -62,11 +62,15 @@ static void idle_time_over(void *context, int64_t now)
 static bool settle_options(struct target_options *probes, const struct sender_options *options,
                            struct error *error)
 {
-    static const char *const unfit[] = {"count", "max-loss", "max-rtt"};
+    static const char *const unfit[] = {"count",      "max-loss",  "max-rtt",     "paths",
+                                        "trace",      "members",   "return-path", "replies",
+                                        "reply-size", "reply-gap", "reply-group"};
     for (size_t i = 0; i < COUNT_OF(unfit); i++)
         if (options_has(&options->given, unfit[i]))
             return error_set(error, "--%s does not go with --loaded-delay", unfit[i]);
     *probes = options->target;
+    target_options_make_plain(probes);
+    probes->ignore_ce = true; /* the marks are the load's doing */
     probes->port = options->capacity_test.loaded_delay;
     probes->duration = probes->size = probes->source_port = 0;
     if (!options_has(&options->given, "interval"))

@@ -17,9 +17,9 @@ bool pacing_suits_ticks(const struct plan *plan)
 {
     double probes_a_tick = 0;
     for (size_t i = 0; i < plan->count; i++) {
-        if (plan->targets[i]->options.interval < LEAST_TICKS_AN_INTERVAL * TICK)
+        if (target_options_gap(&plan->targets[i]->options) < LEAST_TICKS_AN_INTERVAL * TICK)
             return false;
-        probes_a_tick += (double)TICK / (double)plan->targets[i]->options.interval;
+        probes_a_tick += (double)TICK / (double)target_options_gap(&plan->targets[i]->options);
     }
     return probes_a_tick >= LEAST_PROBES_A_TICK;
 }
@@ -28,8 +28,8 @@ void pacing_adapt(struct loop *loop, const struct target *target, bool ticks)
 {
     /* A reply may wait in the socket only if the kernel has stamped it. Otherwise the wait would count as
      * delay. */
-    const bool replies_can_wait = endpoint_has_kernel_times(&target->endpoint);
-    if (target->options->interval < SPIN_BELOW)
+    const bool replies_can_wait = endpoint_has_kernel_times(&target->lanes->endpoint);
+    if (target_options_gap(target->options) < SPIN_BELOW)
         loop_set_spin(loop, SPIN_BELOW, replies_can_wait ? READ_INTERVAL : 0);
     if (ticks && replies_can_wait)
         loop_set_tick(loop, TICK);

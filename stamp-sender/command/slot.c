@@ -1,6 +1,7 @@
 #include "stamp-sender/command/slot.h"
 
 #include "base/memory.h"
+#include "base/units.h"
 #include "stamp-sender/command/outlet.h"
 #include "stamp-sender/command/pacing.h"
 #include "stamp-sender/plan/capacity_group.h"
@@ -61,6 +62,14 @@ static void take_silence(struct target *target, bool has_new_port)
         loop_set_timer(slot->slots->loop, &slot->attempt_timer, clock_monotonic());
 }
 
+static void take_tracing(struct target *target)
+{
+    outlet_tell(target->options->name,
+                text_words("still tracing, for up to %s, as some routers answer seldom or never",
+                           units_duration(TARGET_TRACE_OVERTIME).text)
+                    .text);
+}
+
 static void cancel(struct slot *slot)
 {
     loop_set_timer(slot->slots->loop, &slot->report_timer, NANOS_NEVER);
@@ -101,7 +110,7 @@ static void report_interval(void *context, int64_t now)
 {
     struct slot *slot = context;
     slot_report(slot, SUMMARY_INTERVAL);
-    statistics_restart(&slot->member.target->session.statistics[PERIOD_INTERVAL], clock_realtime());
+    statistics_restart(&slot->member.target->ledger.statistics[PERIOD_INTERVAL], clock_realtime());
     schedule_report(slot, now);
 }
 
@@ -181,7 +190,7 @@ static bool open_target(struct slot *slot, const struct host_addresses *found, i
 /* A name's first address may have been one without a route, as long as the host had none at all. */
 static bool should_move(const struct target *target, const struct host_addresses *found)
 {
-    const bool cannot_send = target->session.statistics[PERIOD_RUN].previous.fate == SAMPLE_UNSENT;
+    const bool cannot_send = target->ledger.statistics[PERIOD_RUN].previous.fate == SAMPLE_UNSENT;
     for (size_t i = 0; i < (cannot_send && target->renewal.renewals ? 1 : found->count); i++)
         if (address_equal(&found->addresses[i], target_address(target)))
             return false;
@@ -268,7 +277,7 @@ void slot_adapt(struct slot *slot)
     const int64_t now = clock_monotonic();
     if (target->finished)
         return;
-    session_keep_intervals(&target->session, slots->targets.intervals);
+    target_keep_intervals(target, slots->targets.intervals);
     /* A report that is due already must not be put off to the next interval. */
     if (!slot->report_timer.position || slot->report_timer.deadline > now || !slots->targets.intervals)
         schedule_report(slot, now);
@@ -284,12 +293,13 @@ struct slot *slot_create(struct slots *slots, struct planned_target *planned, si
     const struct planned_capacity *capacity = planned->capacity;
     *slot = (struct slot){.slots = slots,
                           .planned = planned_hold(planned),
-                          .offset = planned->options.interval / (int64_t)slots->plan->count * (int64_t)rank,
+                          .offset = target_options_gap(&planned->options) / (int64_t)slots->plan->count *
+                                    (int64_t)rank,
                           .report_timer = {report_interval, slot},
                           .attempt_timer = {attempt, slot}};
     slot->member.target =
         target_create(&slots->targets, &planned->options, planned->key ? planned->key->hmac : NULL, slot);
-    slot->member.target->session.loaded_until = slots->loaded_until;
+    slot->member.target->ledger.loaded_until = slots->loaded_until;
     slots->unfinished++;
     if (!capacity)
         return slot;
@@ -311,9 +321,11 @@ void slot_destroy(struct slot *slot)
 
 static bool uses_source_port(const struct plan *plan, int64_t port)
 {
-    for (size_t i = 0; plan && i < plan->count; i++)
-        if (plan->targets[i]->options.source_port == port)
+    for (size_t i = 0; plan && i < plan->count; i++) {
+        const struct target_options *options = &plan->targets[i]->options;
+        if (port >= options->source_port && port < options->source_port + MAX(options->paths, 1))
             return true;
+    }
     return false;
 }
 
@@ -322,7 +334,8 @@ bool slots_vet(const struct plan *plan, const struct plan *previous, struct erro
     for (size_t i = 0; i < plan->count; i++) {
         const struct planned_target *planned = plan->targets[i];
         const struct target_options *options = &planned->options;
-        const bool asks_much = options->source_port || options->mark || *options->interface;
+        const bool asks_much =
+            options->source_port || options->mark || *options->interface || options->tlvs.members.count;
         if (!asks_much || (previous ? plan_find(previous, options->name) == planned : !planned->waits))
             continue;
         const int cause = endpoint_try(options, error);
@@ -341,6 +354,7 @@ bool slots_init(struct slots *slots, struct error *error)
                                             .event = take_event,
                                             .trouble = take_trouble,
                                             .silent = take_silence,
+                                            .tracing = take_tracing,
                                             .finished = take_finish};
     target_shared_init(&slots->targets);
     slots->resolver = resolver_create(slots->loop, resolved, error);
@@ -365,7 +379,7 @@ void slots_follow(struct slots *slots, const struct plan *plan)
     slots->targets.intervals =
         !slots->is_live && (options->report_interval || (plan_is_monitor(plan) && !options->quiet));
     pacing_reset(slots->loop, slots->ticks);
-    outlet_adjust(plan->count, plan_is_long_running(plan));
+    outlet_adjust(plan_lanes(plan), plan_is_long_running(plan));
 }
 
 void slots_set_load(struct slots *slots, int64_t until)
@@ -373,5 +387,5 @@ void slots_set_load(struct slots *slots, int64_t until)
     const int64_t now = clock_monotonic();
     slots->loaded_until = until;
     for (size_t i = 0; i < slots->fleet.count; i++)
-        session_set_load(&slots->fleet.members[i]->target->session, now, until);
+        target_set_load(slots->fleet.members[i]->target, now, until);
 }

@@ -23,7 +23,7 @@ struct slots {
     struct resolver *resolver;
     struct fleet fleet; /* each member is a slot */
     size_t unfinished;
-    int64_t loaded_until; /* see session_set_load() */
+    int64_t loaded_until; /* see target_set_load() */
 };
 
 struct slot {

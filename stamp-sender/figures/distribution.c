@@ -195,7 +195,7 @@ static uint64_t walk(const struct distribution *distribution, uint64_t most, int
     return rank;
 }
 
-static int64_t percentile(const struct distribution *distribution, unsigned percent)
+int64_t distribution_percentile(const struct distribution *distribution, unsigned percent)
 {
     int64_t value = NANOS_UNKNOWN;
     walk(distribution, (distribution->tally.count * percent + 99) / 100, INT64_MAX, &value);
@@ -205,9 +205,9 @@ static int64_t percentile(const struct distribution *distribution, unsigned perc
 struct spread distribution_spread(const struct distribution *distribution)
 {
     struct spread spread = tally_spread(&distribution->tally);
-    spread.p50 = percentile(distribution, 50);
-    spread.p90 = percentile(distribution, 90);
-    spread.p99 = percentile(distribution, 99);
+    spread.p50 = distribution_percentile(distribution, 50);
+    spread.p90 = distribution_percentile(distribution, 90);
+    spread.p99 = distribution_percentile(distribution, 99);
     return spread;
 }
 

@@ -36,6 +36,9 @@ void distribution_clear(struct distribution *distribution);
 /* Percentiles are by nearest rank. */
 struct spread distribution_spread(const struct distribution *distribution);
 
+/* One of them, or NANOS_UNKNOWN. */
+int64_t distribution_percentile(const struct distribution *distribution, unsigned percent);
+
 /* The number of values up to `limit`. */
 uint64_t distribution_count_to(const struct distribution *distribution, int64_t limit);
 

@@ -20,8 +20,8 @@ static bool is_stateful(const struct loss_split *split)
 
 struct loss_directions loss_split_result(const struct loss_split *split)
 {
-    struct loss_directions result = split->closed;
-    if (split->based && is_stateful(split)) {
+    struct loss_directions result = split->is_void ? (struct loss_directions){0} : split->closed;
+    if (split->based && is_stateful(split) && !split->is_void) {
         const int64_t reverse = MIN(MAX(split->ripe.holes, 0), split->ripe.lost);
         result.known = true;
         result.reverse += (uint64_t)MAX(MIN(split->ripe.holes - split->early.more, reverse), 0);
@@ -34,8 +34,10 @@ struct loss_directions loss_split_result(const struct loss_split *split)
 void loss_split_interrupt(struct loss_split *split)
 {
     loss_split_free(split);
-    *split =
-        (struct loss_split){.kind = split->kind, .closed = loss_split_result(split), .early = split->early};
+    *split = (struct loss_split){.kind = split->kind,
+                                 .is_void = split->is_void,
+                                 .closed = loss_split_result(split),
+                                 .early = split->early};
 }
 
 static void begin_stretch(struct loss_split *split, uint32_t sequence, uint32_t number)
@@ -175,6 +177,9 @@ static void change_port(struct loss_split *split)
 
 void loss_split_settle(struct loss_split *split, const struct sample *sample)
 {
+    split->is_void |= sample->shares_numbers;
+    if (split->is_void)
+        return;
     if (sample->new_port)
         change_port(split);
     if (sample->fate == SAMPLE_ANSWERED) {

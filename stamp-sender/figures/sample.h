@@ -13,6 +13,7 @@ enum sample_fate {
     SAMPLE_LOST,
     SAMPLE_LATE,   /* lost, and answered after that */
     SAMPLE_UNSENT, /* this host refused to send it */
+    SAMPLE_AWAY,   /* no reply was to come here, and none did; so it is not known to be lost */
 };
 
 #define SAMPLE_QUEUED (5 * NANOS_MS)
@@ -28,10 +29,11 @@ struct sample {
     int64_t host_queue; /* its wait in this host's transmit queues, or NANOS_UNKNOWN */
 
     uint32_t sequence;
-    uint32_t number;     /* the reflector's sequence number */
-    uint32_t top_number; /* the highest, if the request was duplicated */
-    uint32_t sent_after; /* probes that had followed by the time of the reply */
-    uint16_t numbers;    /* how many the reflector spent on it */
+    uint32_t number;                       /* the reflector's sequence number */
+    uint32_t top_number;                   /* the highest, if the request was duplicated */
+    uint32_t sent_after;                   /* probes that had followed by the time of the reply */
+    uint16_t numbers;                      /* how many the reflector spent on it */
+    uint16_t train_length, train_received; /* replies, if the reflector has promised several; else 0 */
     uint16_t clock_steps;
     uint16_t offset_epoch; /* see clock_offset.h */
     uint16_t estimates[2]; /* ours and the reflector's */
@@ -61,8 +63,13 @@ struct sample {
     bool corrected : 1;       /* ... and T3 was set to that */
     bool queued_there : 1;    /* ... which was SAMPLE_QUEUED later, or more */
     bool reordered : 1, reordered_reverse : 1;
-    bool loaded : 1;   /* it was under way while a scheduled capacity test of ours loaded a path */
-    bool new_port : 1; /* the first from another source port */
+    bool loaded : 1;         /* it was under way while a scheduled capacity test of ours loaded a path */
+    bool new_port : 1;       /* the first from another source port */
+    bool expects_none : 1;   /* its reply is not to be sent, or not to this host */
+    bool train_open : 1;     /* more replies may come */
+    bool shares_numbers : 1; /* the reflector does not give each of this session's probes one number of its
+                                own */
+    bool sized : 1;          /* the reflector was asked for the size of its reply */
 };
 
 /* Each is NANOS_UNKNOWN unless it was measured. */
@@ -77,6 +84,11 @@ struct delays sample_raw_delays(const struct sample *sample);
 
 /* As they are reported: no one-way delays under a foreign or absurd offset. */
 struct delays sample_delays(const struct sample *sample);
+
+static inline bool sample_is_lost(const struct sample *sample)
+{
+    return sample->fate != SAMPLE_ANSWERED && sample->fate != SAMPLE_AWAY;
+}
 
 bool sample_is_synchronized(const struct sample *sample);
 

@@ -1,5 +1,6 @@
 #include "stamp-sender/figures/statistics.h"
 
+#include "base/memory.h"
 #include "stamp/tlv/timestamp_info.h"
 #include "stamp/wire_time.h"
 
@@ -9,6 +10,8 @@ static void clear_one_way(struct statistics *statistics)
 {
     distribution_clear(&statistics->one_way[FORWARD]);
     distribution_clear(&statistics->one_way[REVERSE]);
+    if (statistics->trains)
+        distribution_clear(&statistics->trains->reverse);
     statistics->unsynchronized = false;
     statistics->clock_error = 0;
 }
@@ -17,6 +20,14 @@ void statistics_init(struct statistics *statistics, enum reflector_kind kind, bo
 {
     *statistics = (struct statistics){
         .split = loss_split_start(kind, fresh), .first_t1 = NANOS_UNKNOWN, .last_t1 = NANOS_UNKNOWN};
+}
+
+void statistics_divide(struct statistics *statistics, size_t lanes)
+{
+    statistics->parts = memory_new(lanes, sizeof *statistics->parts);
+    statistics->part_count = lanes;
+    for (size_t i = 0; i < lanes; i++)
+        statistics_init(&statistics->parts[i], statistics->split.kind, statistics->split.fresh);
 }
 
 void statistics_reserve(struct statistics *statistics)
@@ -32,12 +43,19 @@ static void clear_delays(struct statistics *statistics)
     distribution_clear(&statistics->rtt);
     distribution_clear(&statistics->residence);
     clear_one_way(statistics);
+    if (statistics->trains)
+        distribution_clear(&statistics->trains->rtt);
+    free(statistics->trains);
+    statistics->trains = NULL;
 }
 
 void statistics_free(struct statistics *statistics)
 {
     clear_delays(statistics);
     loss_split_free(&statistics->split);
+    for (size_t i = 0; i < statistics->part_count; i++)
+        statistics_free(&statistics->parts[i]);
+    free(statistics->parts);
 }
 
 void statistics_restart(struct statistics *statistics, int64_t now)
@@ -51,11 +69,17 @@ void statistics_restart(struct statistics *statistics, int64_t now)
     const bool all_decided = statistics->last_t1 > dropped_by;
     struct loss_split split = statistics->split;
     const struct sample previous = statistics->previous;
+    struct statistics *const parts = statistics->parts;
+    const size_t part_count = statistics->part_count;
+    for (size_t i = 0; i < part_count; i++)
+        statistics_restart(&parts[i], now);
     loss_split_restart(&split);
     clear_delays(statistics);
     statistics_init(statistics, split.kind, false);
     statistics->split = split;
     statistics->previous = previous;
+    statistics->parts = parts;
+    statistics->part_count = part_count;
     statistics->earlier_drops = all_decided ? 0 : unmatched;
     statistics->dropped_by = dropped_by;
 }
@@ -68,9 +92,9 @@ static void add_difference(struct tally *tally, int64_t earlier, int64_t later)
 }
 
 /* RFC 3393, between consecutive probes. */
-static void add_variation(struct statistics *statistics, const struct sample *sample)
+static void add_variation(struct statistics *statistics, const struct sample *previous,
+                          const struct sample *sample)
 {
-    const struct sample *previous = &statistics->previous;
     if (previous->fate != SAMPLE_ANSWERED || previous->loaded || previous->sequence + 1 != sample->sequence)
         return;
     const struct delays before = sample_raw_delays(previous);
@@ -131,14 +155,35 @@ static void count_reply(struct statistics *statistics, const struct sample *samp
     counts->bad_timestamps += delays->elapsed != NANOS_UNKNOWN && delays->rtt == NANOS_UNKNOWN;
     counts->offset_jumps += sample->offset_jumped;
     counts->foreign_offset += sample->offset_foreign && delays->rtt != NANOS_UNKNOWN;
-    if (sample->reply_size != sample->size) {
+    if (sample->reply_size != sample->size && !sample->sized) {
         counts->other_size++;
         statistics->size = sample->size;
         statistics->reply_size = sample->reply_size;
     }
 }
 
-static void add_reply(struct statistics *statistics, const struct sample *sample)
+static void add_train_reply(struct statistics *statistics, const struct sample *sample)
+{
+    const struct delays delays = sample_raw_delays(sample);
+    if (sample->loaded)
+        return;
+    if (!statistics->trains)
+        statistics->trains = memory_new(1, sizeof *statistics->trains);
+    distribution_add(&statistics->trains->rtt, delays.rtt);
+    if (!sample->offset_foreign && sample->offset_epoch == statistics->offset_epoch)
+        distribution_add(&statistics->trains->reverse, delays.reverse);
+}
+
+static void add_train(struct statistics *statistics, const struct sample *sample)
+{
+    statistics->counts.trains++;
+    statistics->counts.train_expected += sample->train_length;
+    statistics->counts.train_received += sample->train_received;
+    add_train_reply(statistics, sample);
+}
+
+static void add_reply(struct statistics *statistics, const struct sample *previous,
+                      const struct sample *sample)
 {
     const struct delays delays = sample_raw_delays(sample);
     const int hops[DIRECTIONS] = {sample_forward_hops(sample), sample_reverse_hops(sample)};
@@ -155,47 +200,82 @@ static void add_reply(struct statistics *statistics, const struct sample *sample
     distribution_add(&statistics->residence, delays.residence);
     tally_add(&statistics->host_queue, sample->host_queue);
     add_one_way(statistics, sample, &delays);
-    add_variation(statistics, sample);
+    add_variation(statistics, previous, sample);
 }
 
-static void settle(struct statistics *statistics, const struct sample *sample)
+/* `lane` is the figures of the sample's own session, before they have taken it. */
+static void settle(struct statistics *statistics, const struct statistics *lane, const struct sample *sample)
 {
     struct counts *counts = &statistics->counts;
-    loss_split_settle(&statistics->split, sample);
-    if (statistics->first_t1 == NANOS_UNKNOWN)
+    const bool is_sum = statistics != lane;
+    if (statistics->first_t1 == NANOS_UNKNOWN || (is_sum && sample->t1 < statistics->first_t1))
         statistics->first_t1 = sample->t1;
-    statistics->last_t1 = sample->t1;
+    statistics->last_t1 = is_sum ? MAX(statistics->last_t1, sample->t1) : sample->t1;
     counts->fragmented += sample->fragmented;
+    counts->new_ports += sample->new_port;
+    if (sample->fate == SAMPLE_AWAY) {
+        counts->away++;
+        return;
+    }
     counts->loaded += sample->loaded;
     counts->loaded_lost += sample->loaded && sample->fate != SAMPLE_ANSWERED && sample->fate != SAMPLE_UNSENT;
     counts->loaded_unsent += sample->loaded && sample->fate == SAMPLE_UNSENT;
-    counts->new_ports += sample->new_port;
     if (sample->fate == SAMPLE_ANSWERED) {
-        statistics->burst = 0;
-        counts->beyond_pending += counts->pending && !sample->loaded;
-        add_reply(statistics, sample);
+        counts->beyond_pending += lane->counts.pending && !sample->loaded;
+        add_reply(statistics, &lane->previous, sample);
+        if (sample->train_length)
+            add_train(statistics, sample);
     } else {
         counts->lost++;
         counts->fragmented_lost += sample->fragmented;
         counts->unsent += sample->fate == SAMPLE_UNSENT;
-        counts->bursts += statistics->burst++ == 0;
-        counts->longest_burst = MAX(counts->longest_burst, statistics->burst);
+        counts->bursts += lane->burst == 0;
+        counts->longest_burst = MAX(counts->longest_burst, lane->burst + 1);
     }
-    statistics->previous = *sample;
+}
+
+static void add_event(struct statistics *statistics, const struct statistics *lane,
+                      const struct probe_event *event)
+{
+    struct counts *counts = &statistics->counts;
+    if (event->kind == PROBE_SETTLED) {
+        settle(statistics, lane, event->sample);
+        statistics->previous = *event->sample;
+    }
+    if (event->kind == PROBE_TRAIN)
+        add_train_reply(statistics, event->sample);
+    counts->pending += event->kind == PROBE_ABANDONED;
+    counts->late += event->kind == PROBE_LATE;
+    counts->duplicates += event->kind == PROBE_DUPLICATE;
+    counts->duplicated_requests += event->kind == PROBE_DUPLICATE && event->new_number;
+    counts->train_reordered += event->kind == PROBE_TRAIN && event->sample->reordered;
+    counts->train_late += event->kind == PROBE_TRAIN_LATE;
+}
+
+static struct statistics *lane_of(struct statistics *statistics, size_t lane)
+{
+    return statistics->parts ? &statistics->parts[lane] : statistics;
 }
 
 void statistics_take(struct statistics *statistics, const struct probe_event *event)
 {
-    if (event->kind == PROBE_SETTLED)
-        settle(statistics, event->sample);
+    struct statistics *lane = lane_of(statistics, event->lane);
+    if (lane != statistics)
+        add_event(statistics, lane, event);
+    add_event(lane, lane, event);
+    if (event->kind == PROBE_SETTLED) {
+        loss_split_settle(&lane->split, event->sample);
+        lane->burst = sample_is_lost(event->sample) ? lane->burst + 1 : 0;
+    }
     if (event->kind == PROBE_ABANDONED)
-        loss_split_interrupt(&statistics->split);
-    statistics->counts.pending += event->kind == PROBE_ABANDONED;
-    statistics->counts.late += event->kind == PROBE_LATE;
-    statistics->counts.duplicates += event->kind == PROBE_DUPLICATE;
-    statistics->counts.duplicated_requests += event->kind == PROBE_DUPLICATE && event->new_number;
+        loss_split_interrupt(&lane->split);
     if (event->new_number && event->after_settling)
-        loss_split_add_number(&statistics->split, event->sample, event->kind == PROBE_LATE);
+        loss_split_add_number(&lane->split, event->sample, event->kind == PROBE_LATE);
+}
+
+void statistics_skip_number(struct statistics *statistics, size_t lane, uint32_t number)
+{
+    loss_split_add_number(&lane_of(statistics, lane)->split, &(struct sample){.number = number}, false);
 }
 
 /* RFC 5481: each delay less the least. */
@@ -210,7 +290,7 @@ static struct spread above_minimum(struct spread delay)
                            .stddev = delay.stddev};
 }
 
-void statistics_split(const struct statistics *statistics, struct summary *summary)
+static void split_lane(const struct statistics *statistics, struct summary *summary)
 {
     const struct counts *counts = &statistics->counts;
     const struct loss_directions split = loss_split_result(&statistics->split);
@@ -230,13 +310,49 @@ void statistics_split(const struct statistics *statistics, struct summary *summa
         split.known ? (int64_t)(counts->duplicates - counts->duplicated_requests) : -1;
 }
 
+/* A count that no lane knows stays unknown. */
+static void add_known(int64_t sum[DIRECTIONS], const int64_t part[DIRECTIONS])
+{
+    for (size_t way = 0; way < DIRECTIONS; way++)
+        sum[way] = part[way] < 0 ? sum[way] : MAX(sum[way], 0) + part[way];
+}
+
+void statistics_split(const struct statistics *statistics, struct summary *summary)
+{
+    struct summary part;
+    split_lane(statistics->parts ? statistics->parts : statistics, summary);
+    for (size_t i = 1; i < statistics->part_count; i++) {
+        split_lane(&statistics->parts[i], &part);
+        summary->lost_local += part.lost_local;
+        summary->lost_unknown += part.lost_unknown;
+        summary->session_changes += part.session_changes;
+        add_known(summary->lost, part.lost);
+        add_known(summary->reordered, part.reordered);
+        add_known(summary->duplicated, part.duplicated);
+    }
+}
+
+static void summarize_trains(const struct statistics *statistics, struct summary *summary)
+{
+    static const struct train_delays none;
+    const struct train_delays *delays = statistics->trains ? statistics->trains : &none;
+    const uint64_t missing = summary->counts.train_expected - summary->counts.train_received;
+    summary->train_lost = missing - MIN(missing, summary->counts.socket_drops);
+    summary->train_rtt = distribution_spread(&delays->rtt);
+    summary->train_reverse = distribution_spread(&delays->reverse);
+    summary->train_pdv = above_minimum(summary->train_reverse);
+    if (summary->clocks_absurd)
+        summary->train_reverse = distribution_spread(&none.reverse);
+}
+
 struct summary statistics_summary(const struct statistics *statistics)
 {
     const struct counts *counts = &statistics->counts;
     const bool has_one_way = statistics->one_way[FORWARD].tally.count > 0;
     struct summary summary = {
         .counts = *counts,
-        .sent = counts->received + counts->lost + counts->pending,
+        .sent = counts->received + counts->lost + counts->pending + counts->away,
+        .statistics = statistics,
         .first_t1 = statistics->first_t1,
         .last_t1 = statistics->last_t1,
         .rtt = distribution_spread(&statistics->rtt),
@@ -263,6 +379,7 @@ struct summary statistics_summary(const struct statistics *statistics)
         summary.synchronized = false;
     }
     statistics_split(statistics, &summary);
+    summarize_trains(statistics, &summary);
     return summary;
 }
 
@@ -274,7 +391,7 @@ uint64_t summary_decided(const struct summary *summary)
 double summary_loss_ratio(const struct summary *summary)
 {
     const uint64_t decided = summary_decided(summary);
-    return decided ? (double)summary->counts.lost / (double)decided : -1;
+    return decided && !summary->counts.away ? (double)summary->counts.lost / (double)decided : -1;
 }
 
 bool summary_has_no_direction(const struct summary *summary)

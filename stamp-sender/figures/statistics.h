@@ -27,12 +27,23 @@ struct counts {
     uint64_t loaded, loaded_lost,
         loaded_unsent; /* under our own load; here the lost are without the unsent */
     uint64_t new_ports;
+    uint64_t away;                                   /* see SAMPLE_AWAY */
+    uint64_t trains, train_expected, train_received; /* of probes whose train is over */
+    uint64_t train_reordered, train_late;
 
     /* Not from the window: the owner adds these. */
     uint64_t socket_drops;              /* replies that our own socket dropped */
     uint64_t missed;                    /* sending times that this host could not keep */
     uint64_t misflagged, format_unsure; /* replies; see time_format.h */
     uint64_t ignored, unauthenticated, icmp_errors;
+    uint64_t
+        misrouted; /* replies that were discarded, as they were not those of the member that they came on */
+    uint64_t slowdowns; /* for CE */
+};
+
+/* Of every reply of the trains. */
+struct train_delays {
+    struct distribution rtt, reverse;
 };
 
 struct statistics {
@@ -50,6 +61,12 @@ struct statistics {
     int64_t clock_error;
     uint16_t size, reply_size;
     struct sample previous;
+    struct train_delays *trains; /* NULL until the first */
+
+    /* If it is the sum of several lanes: the figures of each, which then also keep all that depends on order.
+     */
+    struct statistics *parts;
+    size_t part_count;
 };
 
 /*
@@ -74,16 +91,25 @@ struct summary {
     bool clocks_absurd;        /* so far apart that only the variation of the one-way delays is given */
     int64_t clock_error;       /* the most that the two Error Estimates added up to */
     uint16_t size, reply_size; /* of the last pair that differed */
+
+    uint64_t train_lost; /* on the path, and so without what our own socket dropped */
+    struct spread train_rtt, train_reverse, train_pdv;
+    const struct statistics *statistics; /* that it was made of */
 };
 
 void statistics_init(struct statistics *statistics, enum reflector_kind kind, bool fresh);
-void statistics_reserve(struct statistics *statistics); /* see distribution_reserve() */
+void statistics_divide(struct statistics *statistics, size_t lanes); /* gives a new one its parts */
+void statistics_reserve(struct statistics *statistics);              /* see distribution_reserve() */
 void statistics_free(struct statistics *statistics);
 
 /* Begins the next interval. `now` is Unix time. */
 void statistics_restart(struct statistics *statistics, int64_t now);
 
 void statistics_take(struct statistics *statistics, const struct probe_event *event);
+
+/* The reflector has spent this number on a packet of the lane that was no probe. */
+void statistics_skip_number(struct statistics *statistics, size_t lane, uint32_t number);
+
 struct summary statistics_summary(const struct statistics *statistics);
 
 /* The cheap part of a summary: the counts by direction. */
@@ -95,7 +121,7 @@ void statistics_split(const struct statistics *statistics, struct summary *summa
  */
 uint64_t summary_decided(const struct summary *summary);
 
-/* Lost of those decided, from 0 to 1; negative if none is. */
+/* Lost of those decided, from 0 to 1; negative if none is, or if the fate of some is not known here. */
 double summary_loss_ratio(const struct summary *summary);
 
 /* Whether some loss has no direction, and none has one. A count of 0 for a direction then says nothing. */

@@ -20,8 +20,8 @@ void trend_add(struct trend *trend, const struct sample *settled)
 {
     const struct delays delays = sample_delays(settled);
     const bool answered = settled->fate == SAMPLE_ANSWERED;
-    trend->recent[trend->settled++ % TREND_RECENT] = answered ? delays.rtt : TREND_LOST;
-    if (answered || !settled->loaded)
+    trend->recent[trend->settled++ % TREND_RECENT] = sample_is_lost(settled) ? TREND_LOST : delays.rtt;
+    if (answered || !(settled->loaded || settled->fate == SAMPLE_AWAY))
         trend->state = answered ? TREND_UP : TREND_DOWN;
     if (!answered)
         return;

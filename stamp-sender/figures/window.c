@@ -1,7 +1,6 @@
 #include "stamp-sender/figures/window.h"
 
 #include "base/memory.h"
-#include "stamp-sender/figures/clock_offset.h"
 #include "stamp/wire_time.h"
 
 /* How far a Follow-Up may move T3: back, if that was an estimate; forward, by the reflector's own queue. */
@@ -16,6 +15,16 @@ struct numbered {
     uint32_t number, sequence;
 };
 
+/* A copy of a train's reply is known for one if no more than so many others came between the two. */
+enum { TRAIN_MEMORY = 16 };
+
+/* The replies of a train have one T2, and differ in T3 or in their numbers. */
+struct train {
+    uint64_t wire_t2;
+    int64_t top_t3;
+    uint32_t marks[TRAIN_MEMORY];
+};
+
 struct window {
     struct window_observer observer;
     int64_t timeout;
@@ -24,7 +33,8 @@ struct window {
         next;               /* the first probe that is not settled; the first pending; the one to send */
     struct sample *samples; /* by sequence number */
     struct numbered *by_number;
-    struct clock_offset offset;
+    struct train *trains; /* like the samples; NULL until the first */
+    struct clock_offset *offset, own_offset;
 
     bool answered, followed_up;
     uint32_t top_sequence, top_number;
@@ -46,6 +56,7 @@ struct window *window_create(size_t least, int64_t timeout, uint32_t first_seque
                               .next = first_sequence,
                               .samples = memory_new(size, sizeof(struct sample)),
                               .by_number = memory_new(size, sizeof(struct numbered))};
+    window->offset = &window->own_offset;
     window->by_number[0].number =
         1; /* the zeros of any other slot already match no number that belongs there */
     return window;
@@ -55,7 +66,13 @@ void window_destroy(struct window *window)
 {
     free(window->samples);
     free(window->by_number);
+    free(window->trains);
     free(window);
+}
+
+void window_share_offset(struct window *window, struct clock_offset *offset)
+{
+    window->offset = offset;
 }
 
 static struct sample *slot(const struct window *window, uint32_t sequence)
@@ -94,10 +111,15 @@ uint32_t window_room(const struct window *window)
     return window->mask + 1 - window_unsettled(window);
 }
 
+static bool is_open(const struct sample *sample)
+{
+    return sample->fate == SAMPLE_PENDING || sample->train_open;
+}
+
 /* A sample that may yet be improved waits until the probe after it is decided, unless none will come. */
 static void settle(struct window *window, bool last)
 {
-    while (window->waiting != window->next && slot(window, window->waiting)->fate != SAMPLE_PENDING)
+    while (window->waiting != window->next && !is_open(slot(window, window->waiting)))
         window->waiting++;
     while (window->settled != window->waiting) {
         const struct sample *sample = slot(window, window->settled);
@@ -196,6 +218,8 @@ static void fill(struct sample *sample, const struct answer *answer)
     sample->reply_fragmented = answer->fragmented;
     sample->provisional = answer->provisional;
     sample->rough_times = answer->rough_times;
+    sample->shares_numbers = answer->shares_numbers;
+    sample->sized = answer->sized;
     sample->followed_up = sample->corrected = false;
 }
 
@@ -224,6 +248,55 @@ static bool note_number(struct window *window, const struct sample *sample)
     return is_noted;
 }
 
+static uint32_t mark_of(const struct answer *answer)
+{
+    return (uint32_t)answer->packet.own.timestamp + answer->packet.own.sequence;
+}
+
+static struct train *train_of(const struct window *window, const struct sample *sample)
+{
+    return &window->trains[sample->sequence & window->mask];
+}
+
+static void begin_train(struct window *window, struct sample *sample, const struct answer *answer)
+{
+    if (!window->trains)
+        window->trains = memory_new(window->mask + 1, sizeof *window->trains);
+    *train_of(window, sample) =
+        (struct train){.wire_t2 = answer->packet.received, .top_t3 = answer->t3, .marks = {mark_of(answer)}};
+    sample->train_length = answer->train_length;
+    sample->train_received = 1;
+    sample->train_open = sample->fate == SAMPLE_ANSWERED;
+}
+
+static bool is_new_in_train(const struct window *window, const struct sample *sample,
+                            const struct answer *answer)
+{
+    if (!answer->train_length || sample->train_received >= sample->train_length)
+        return false;
+    const struct train *train = train_of(window, sample);
+    for (size_t i = 0; i < MIN(sample->train_received, TRAIN_MEMORY); i++)
+        if (train->marks[i] == mark_of(answer))
+            return false;
+    return train->wire_t2 == answer->packet.received;
+}
+
+static void take_train_reply(struct window *window, struct sample *sample, const struct answer *answer)
+{
+    struct train *train = train_of(window, sample);
+    struct sample copy = *sample;
+    apply_follow_up(window, answer);
+    fill(&copy, answer);
+    clock_offset_judge(window->offset, &copy);
+    copy.reordered = answer->t3 < train->top_t3;
+    train->top_t3 = MAX(train->top_t3, answer->t3);
+    train->marks[sample->train_received++ % TRAIN_MEMORY] = mark_of(answer);
+    emit(window,
+         (struct probe_event){.kind = sample->train_open ? PROBE_TRAIN : PROBE_TRAIN_LATE, .sample = &copy});
+    sample->train_open = sample->train_open && sample->train_received < sample->train_length;
+    settle(window, false);
+}
+
 static void take_first(struct window *window, struct sample *sample, const struct answer *answer)
 {
     const struct correction correction = apply_follow_up(window, answer);
@@ -236,7 +309,9 @@ static void take_first(struct window *window, struct sample *sample, const struc
     sample->spans_step |= nanos_between(sample->t1, sample->t4) > window->timeout + NANOS_S;
     note_number(window, sample);
     judge_order(window, sample);
-    clock_offset_judge(&window->offset, sample);
+    clock_offset_judge(window->offset, sample);
+    if (answer->train_length)
+        begin_train(window, sample, answer);
     emit(window, (struct probe_event){.kind = PROBE_ANSWERED, .sample = sample, .correction = correction});
     settle(window, false);
 }
@@ -245,7 +320,7 @@ static void take_another(struct window *window, struct sample *sample, const str
 {
     struct sample copy = *sample;
     fill(&copy, answer);
-    copy.offset_foreign = window->offset.foreign;
+    copy.offset_foreign = window->offset->foreign;
     const bool late = sample->fate == SAMPLE_LOST;
     const bool is_noted = note_number(window, &copy);
     const bool new_number =
@@ -253,6 +328,8 @@ static void take_another(struct window *window, struct sample *sample, const str
     if (late) {
         sample->fate = SAMPLE_LATE;
         sample->number = sample->top_number = copy.number;
+        if (answer->train_length)
+            begin_train(window, sample, answer);
     } else if (new_number && sample->numbers < UINT16_MAX) {
         sample->numbers++;
         if (sequence_distance(copy.number, sample->top_number) > 0)
@@ -275,7 +352,7 @@ static bool is_late(const struct window *window, const struct sample *sample, co
 
 static void drop_misread_times(struct window *window)
 {
-    clock_offset_forget(&window->offset);
+    clock_offset_forget(window->offset);
     for (uint32_t sequence = window->settled; sequence != window->next; sequence++) {
         struct sample *sample = slot(window, sequence);
         if (sample->provisional)
@@ -288,11 +365,13 @@ void window_answer(struct window *window, const struct answer *answer, int64_t n
     struct sample *sample = slot(window, answer->packet.sender.sequence);
     if (answer->new_format)
         drop_misread_times(window);
-    if (sample->fate == SAMPLE_PENDING && is_late(window, sample, answer, now))
+    if (is_open(sample) && is_late(window, sample, answer, now))
         window_expire(window, sample->sent_at + window->timeout);
     if (sample->fate == SAMPLE_PENDING)
         take_first(window, sample, answer);
-    else
+    else if (is_new_in_train(window, sample, answer))
+        take_train_reply(window, sample, answer);
+    else if (sample->fate != SAMPLE_AWAY)
         take_another(window, sample, answer);
 }
 
@@ -305,16 +384,25 @@ int64_t window_deadline(const struct window *window)
 void window_expire(struct window *window, int64_t now)
 {
     while (window_deadline(window) <= now) {
-        slot(window, window->waiting)->fate = SAMPLE_LOST;
+        struct sample *sample = slot(window, window->waiting);
+        if (sample->fate == SAMPLE_PENDING)
+            sample->fate = sample->expects_none ? SAMPLE_AWAY : SAMPLE_LOST;
+        sample->train_open = false;
         settle(window, false);
     }
 }
 
 void window_flush(struct window *window, bool abandon)
 {
-    for (uint32_t sequence = window->waiting; abandon && sequence != window->next; sequence++)
-        if (slot(window, sequence)->fate == SAMPLE_PENDING)
-            slot(window, sequence)->fate = SAMPLE_EMPTY;
+    for (uint32_t sequence = window->waiting; abandon && sequence != window->next; sequence++) {
+        struct sample *sample = slot(window, sequence);
+        if (sample->fate == SAMPLE_PENDING)
+            sample->fate = sample->expects_none ? SAMPLE_AWAY : SAMPLE_EMPTY;
+        /* A train that was cut short tells nothing of loss. */
+        if (sample->train_open)
+            sample->train_length = 0;
+        sample->train_open = false;
+    }
     settle(window, true);
 }
 
@@ -328,6 +416,6 @@ void window_mark_loaded(struct window *window, int64_t since)
 
 void window_change_reflector(struct window *window)
 {
-    clock_offset_forget(&window->offset);
+    clock_offset_forget(window->offset);
     window->answered = false;
 }

@@ -5,6 +5,7 @@
 #ifndef SENDER_FIGURES_WINDOW_H
 #define SENDER_FIGURES_WINDOW_H
 
+#include "stamp-sender/figures/clock_offset.h"
 #include "stamp-sender/figures/sample.h"
 #include "stamp/packet.h"
 #include "udp/departure.h"
@@ -19,13 +20,16 @@ struct probe_event {
         PROBE_ANSWERED, /* at once, before a Follow-Up has corrected it */
         PROBE_DUPLICATE,
         PROBE_LATE,
-        PROBE_SETTLED,   /* final: answered, lost or unsent. Once for each probe, in order */
-        PROBE_ABANDONED, /* instead of that: it was under way when the run was interrupted */
+        PROBE_TRAIN,      /* a further reply of its train; the sample is reordered if a later one has come */
+        PROBE_TRAIN_LATE, /* the same, after the timeout */
+        PROBE_SETTLED,    /* final: answered, lost, unsent or away. Once for each probe, in order */
+        PROBE_ABANDONED,  /* instead of that: it was under way when the run was interrupted */
     } kind;
     const struct sample *sample;  /* for a duplicate or late reply, with that reply's number and times */
     struct correction correction; /* PROBE_ANSWERED: what this reply's Follow-Up did */
     bool new_number;     /* a duplicate or late reply: the reflector had not used its number before */
     bool after_settling; /* ... and the probe has been handed on without it */
+    size_t lane;         /* the window leaves this 0, for its owner to set */
 };
 
 struct window_observer {
@@ -41,9 +45,11 @@ struct answer {
     uint16_t size, clock_steps;
     uint8_t ttl;
     bool fragmented;
-    bool rough_times; /* see struct sample */
-    bool provisional; /* a later reply may show that its times were misread */
-    bool new_format;  /* its times were not read in the same way as those of the reply before */
+    bool rough_times;           /* see struct sample */
+    bool provisional;           /* a later reply may show that its times were misread */
+    bool new_format;            /* its times were not read in the same way as those of the reply before */
+    bool shares_numbers, sized; /* see struct sample */
+    uint16_t train_length;      /* if the reflector says that it sends several replies; else 0 */
 
     bool serves_follow_up;
     uint32_t follow_up_number;
@@ -57,6 +63,9 @@ struct window;
 struct window *window_create(size_t least, int64_t timeout, uint32_t first_sequence,
                              struct window_observer observer);
 void window_destroy(struct window *window);
+
+/* Makes it judge the clocks together with other windows, whose probes go to the same reflector. */
+void window_share_offset(struct window *window, struct clock_offset *offset);
 
 uint32_t window_next_sequence(const struct window *window);
 
@@ -76,7 +85,7 @@ const struct sample *window_find(const struct window *window, const struct packe
 /* Takes a reply for which window_find() has a probe. */
 void window_answer(struct window *window, const struct answer *answer, int64_t now);
 
-/* When the oldest pending probe is lost, or NANOS_NEVER. */
+/* When the oldest pending probe is lost or its train is over, or NANOS_NEVER. */
 int64_t window_deadline(const struct window *window);
 void window_expire(struct window *window, int64_t now);
 

@@ -123,6 +123,7 @@ static bool check_probes(const struct sender_options *options, struct error *err
 {
     struct target_options probes = options->target;
     probes.size = 0;
+    target_options_make_plain(&probes);
     return !options->capacity_test.loaded_delay || target_options_finish_probes(&probes, error) ||
            error_prefix(error, "loaded_delay: ");
 }

@@ -15,6 +15,14 @@ bool plan_is_long_running(const struct plan *plan)
     return false;
 }
 
+size_t plan_lanes(const struct plan *plan)
+{
+    size_t lanes = 0;
+    for (size_t i = 0; i < plan->count; i++)
+        lanes += target_options_lanes(&plan->targets[i]->options);
+    return lanes;
+}
+
 bool plan_waits(const struct plan *plan, const struct target_options *options)
 {
     return !options->count && (plan_serves_metrics(plan) || (plan_is_monitor(plan) && !options->duration));
@@ -137,14 +145,17 @@ static bool check_source_ports(const struct plan *plan, struct error *error)
     bool distinct = true;
     for (size_t i = 0; distinct && i < plan->count; i++) {
         const struct target_options *own = &plan->targets[i]->options;
-        const struct target_options *other = users[own->source_port];
-        if (own->source_port && other && strcmp(own->interface, other->interface) == 0 &&
-            own->host.literal.scope == other->host.literal.scope && target_options_known_family(own) &&
-            target_options_known_family(own) == target_options_known_family(other)) {
-            error_format(error, "source port %d is already in use by %s", (int)own->source_port, other->name);
-            distinct = locate(plan, plan->targets[i], error);
+        const int64_t ports = own->source_port ? MAX(own->paths, 1) : 0;
+        for (int64_t port = own->source_port; distinct && port < own->source_port + ports; port++) {
+            const struct target_options *other = users[port];
+            if (other && strcmp(own->interface, other->interface) == 0 &&
+                own->host.literal.scope == other->host.literal.scope && target_options_known_family(own) &&
+                target_options_known_family(own) == target_options_known_family(other)) {
+                error_format(error, "source port %d is already in use by %s", (int)port, other->name);
+                distinct = locate(plan, plan->targets[i], error);
+            }
+            users[port] = own;
         }
-        users[own->source_port] = own;
     }
     free(users);
     return distinct;
@@ -202,6 +213,9 @@ static bool finish(struct plan *plan, const struct plan *previous, struct error 
     plan->by_name = memory_new(plan->count, sizeof(struct planned_target *));
     if (!finish_targets(plan, error) || !sort_by_name(plan, error) || !check_source_ports(plan, error))
         return false;
+    if (plan_lanes(plan) > GATHER_MAX_TARGETS)
+        return error_set(error, "the targets have %zu paths or members in all (at most %d)", plan_lanes(plan),
+                         GATHER_MAX_TARGETS);
     if (previous) {
         take_over(plan, previous);
         sort_by_name(plan, error);

@@ -35,6 +35,9 @@ static inline bool plan_is_like_ping(const struct plan *plan)
     return !plan_is_monitor(plan) && !plan_serves_metrics(plan);
 }
 
+/* The sessions of all its targets, each of which has a socket. */
+size_t plan_lanes(const struct plan *plan);
+
 /* Whether some target waits, as the next function decides. */
 bool plan_is_long_running(const struct plan *plan);
 

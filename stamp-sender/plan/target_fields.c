@@ -7,6 +7,7 @@
 #include "stamp-sender/tlv/access_report.h"
 #include "stamp-sender/tlv/raw.h"
 #include "stamp-sender/tlv/request.h"
+#include "stamp-sender/tlv/steering.h"
 #include "stamp/packet.h"
 
 #include <net/if.h>
@@ -43,12 +44,31 @@ const struct field target_path_fields[] = {
 const struct field target_probe_fields[] = {
     {"count", 'c', "N", "stop after N probes", &field_number, AT(count), 1, INT64_C(1000000000000)},
     {"interval", 'i', "D", "time between probes (default 1s, least 10us)", &field_duration, AT(interval),
-     10 * NANOS_US, NANOS_DAY},
+     TARGET_LEAST_GAP, NANOS_DAY},
     {"poisson", 0, NULL, "random gaps, whose mean is the interval", &field_flag, AT(poisson)},
     {"timeout", 'W', "D", "when a probe counts as lost (default 2s)", &field_duration, AT(timeout), NANOS_US,
      NANOS_HOUR},
+    {"paths", 0, "N", "probe from N source ports, and name the paths that stand out", &field_number,
+     AT(paths), 0, TARGET_MAX_LANES},
+    {"trace", 0, NULL, "find the forward hops of each path", &field_flag, AT(trace)},
+    {"members", 0, "NAME,...", "probe each of these member links of a bond", &member_names_field,
+     AT(tlvs.members)},
     {"tlv", 0, "LIST", NULL, &request_choice_field, AT(tlvs.choice)},
     {"reply-dscp", 0, "NAME|N", "ask for this marking on the replies", &dscp_field, AT(tlvs.reply_dscp)},
+    {"reply-ecn", 0, "N", "ask for these ECN bits on the replies", &field_number, AT(tlvs.reply_ecn), 0, 3},
+    {"ignore-ce", 0, NULL, "do not slow down when packets are marked CE", &field_flag, AT(ignore_ce)},
+    {"destination-node", 0, "ADDR", "check that the reflector has this address", &destination_node_field,
+     AT(tlvs.destination_node)},
+    {"return-path", 0, "WAY", "same-link, no-reply, an ADDR to reply to, or srv6:SID,...", &return_path_field,
+     AT(tlvs.return_path)},
+    {"replies", 0, "N", "ask for a train of N replies to each probe", &field_number, AT(tlvs.replies), 1,
+     UINT16_MAX},
+    {"reply-size", 0, "N", "ask for replies of N octets", &field_number, AT(tlvs.reply_size), 0,
+     PACKET_MAX_SIZE},
+    {"reply-gap", 0, "D", "time between the replies of a train (default 1ms)", &field_duration,
+     AT(tlvs.reply_gap), 0, UINT32_MAX},
+    {"reply-group", 0, "PREFIX|MAC", "only a reflector with such an address is to reply", &reply_groups_field,
+     AT(tlvs.reply_groups)},
     {"count-interface", 0, "NAME", "Direct Measurement counts this interface's packets, not the session's",
      &field_text, AT(tlvs.count_interface), .max = IF_NAMESIZE},
     {"access-report", 0, "ID:STATE", "report 3gpp or non-3gpp access as available or unavailable",

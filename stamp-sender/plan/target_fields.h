@@ -4,7 +4,7 @@
 
 #include "settings/field.h"
 
-enum { TARGET_FIELDS_MAX = 48 };
+enum { TARGET_FIELDS_MAX = 64 };
 
 extern const struct field target_path_fields[];  /* for any test */
 extern const struct field target_probe_fields[]; /* for STAMP probes alone */

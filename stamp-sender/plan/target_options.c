@@ -1,5 +1,6 @@
 #include "stamp-sender/plan/target_options.h"
 
+#include "base/log.h"
 #include "base/units.h"
 #include "stamp-sender/tlv/request.h"
 #include "stamp/packet.h"
@@ -10,12 +11,16 @@
 /* Each probe is remembered until its timeout, so this bounds the memory of a session. */
 enum { MOST_UNDER_WAY = 1000000 };
 
+#define DEFAULT_REPLY_GAP NANOS_MS
+
 const struct target_options target_options_defaults = {
     .interval = NANOS_S,
     .timeout = 2 * NANOS_S,
     .ttl = UINT8_MAX,
     .tlvs.choice = {.types = REQUEST_DEFAULT_TYPES, .is_default = true},
     .tlvs.reply_dscp = -1,
+    .tlvs.reply_ecn = -1,
+    .tlvs.reply_gap = -1,
     .tlvs.access_timer = 3 * NANOS_S,
     .tlvs.access_retries = 4,
     .ssid = -1,
@@ -42,7 +47,11 @@ int target_options_family(const struct target_options *options)
 {
     if (options->ipv4 || options->ipv6)
         return options->ipv4 ? AF_INET : AF_INET6;
-    return source_address(options).family;
+    const int source = source_address(options).family;
+    const struct return_path *path = &options->tlvs.return_path;
+    if (source || options->host.literal.family)
+        return source;
+    return path->segments.count ? AF_INET6 : path->address.family;
 }
 
 struct udp_options target_options_socket(const struct target_options *options, int family)
@@ -82,6 +91,13 @@ bool target_options_find_interfaces(const struct target_options *options, struct
     struct address host = options->host.literal;
     if (!address_settle(&host, error))
         return false;
+    for (size_t i = 0; i < options->tlvs.members.count; i++) {
+        if (!if_nametoindex(options->tlvs.members.names[i])) {
+            error_format(error, "there is no member link '%s'", options->tlvs.members.names[i]);
+            errno = ENODEV;
+            return false;
+        }
+    }
     if (!*options->tlvs.count_interface || if_nametoindex(options->tlvs.count_interface))
         return true;
     error_format(error, "there is no interface '%s' to count", options->tlvs.count_interface);
@@ -130,14 +146,89 @@ static bool settle_size(struct target_options *options, struct error *error)
     return true;
 }
 
+static bool check_lanes(const struct target_options *options, struct error *error)
+{
+    const size_t lanes = target_options_lanes(options);
+    if (options->tlvs.members.count && (options->paths || options->trace))
+        return error_set(error, "--members and --%s exclude each other", options->paths ? "paths" : "trace");
+    if (lanes > 1 && *options->tlvs.count_interface)
+        return error_set(error, "--count-interface cannot tell several paths or members apart");
+    if (options->source_port + options->paths > UINT16_MAX + 1)
+        return error_set(error, "%d paths from port %d on need ports above 65535", (int)options->paths,
+                         (int)options->source_port);
+    return target_options_gap(options) >= TARGET_LEAST_GAP ||
+           error_set(error, "%zu paths or members need an interval of at least %s", lanes,
+                     units_duration((int64_t)lanes * TARGET_LEAST_GAP).text);
+}
+
+/* The option that cannot do without replies, or NULL. */
+static const char *needs_replies(const struct target_options *options)
+{
+    if (options->max_loss >= 0 || options->max_rtt >= 0)
+        return options->max_loss >= 0 ? "--max-loss" : "--max-rtt";
+    if (options->trace)
+        return "--trace";
+    return options->tlvs.choice.types & TLV_BIT(TLV_TRAIN) ? "a train of replies" : NULL;
+}
+
+static bool check_return_path(const struct target_options *options, struct error *error)
+{
+    const struct return_path *path = &options->tlvs.return_path;
+    const int family = target_options_known_family(options);
+    const int needed = path->segments.count ? AF_INET6 : path->address.family;
+    if (options->tlvs.destination_node.family && !options->ssid)
+        return error_set(error, "--destination-node needs an SSID other than 0");
+    if (path->kind == RETURN_NO_REPLY && needs_replies(options))
+        return error_set(error, "--return-path no-reply and %s exclude each other", needs_replies(options));
+    if (path->kind == RETURN_REDIRECTED && options->tlvs.members.count)
+        return error_set(error,
+                         "with --members each reply must come on its member, and not by another return path");
+    if (needed && ((family && family != needed) || (path->address.family && path->address.family != needed)))
+        return error_set(error, "the return path is not of the IP version of the probes");
+    return true;
+}
+
+static bool settle_train(struct target_options *options, struct error *error)
+{
+    struct tlv_options *tlvs = &options->tlvs;
+    if (tlvs->reply_gap >= 0 && !tlvs->replies)
+        return error_set(error, "--reply-gap needs --replies");
+    if (!(tlvs->choice.types & TLV_BIT(TLV_TRAIN)))
+        return true;
+    tlvs->replies = MAX(tlvs->replies, 1);
+    tlvs->reply_gap = tlvs->reply_gap < 0 ? DEFAULT_REPLY_GAP : tlvs->reply_gap;
+    tlvs->reply_size = tlvs->reply_size ? tlvs->reply_size : options->size;
+    /* RFC 10052 section 5: no request while the train before it may still be running. */
+    if (options->count != 1 && target_options_train_length(options) >= options->interval) {
+        options->interval = tlvs->replies * tlvs->reply_gap;
+        log_warning("%s: the interval is raised to %s, so that one train ends before the next begins",
+                    options->name, units_duration(options->interval).text);
+    }
+    return true;
+}
+
+void target_options_make_plain(struct target_options *options)
+{
+    struct tlv_options *tlvs = &options->tlvs;
+    options->paths = tlvs->replies = tlvs->reply_size = 0;
+    options->trace = false;
+    tlvs->reply_gap = -1;
+    tlvs->members.count = 0;
+    tlvs->return_path = (struct return_path){0};
+    tlvs->reply_groups = (struct tlv_groups){0};
+    tlvs->choice.types &= ~(TLV_BIT(TLV_RETURN_PATH) | TLV_BIT(TLV_MICRO_SESSION) | TLV_BIT(TLV_TRAIN));
+}
+
 bool target_options_finish_probes(struct target_options *options, struct error *error)
 {
     request_settle(&options->tlvs, *options->key_file);
+    if (!check_return_path(options, error) || !settle_train(options, error) || !check_lanes(options, error))
+        return false;
     if ((options->auth || options->tlvs.choice.types & TLV_BIT(TLV_HMAC)) && !*options->key_file)
         return error_set(error, "%s needs a key (--key-file)",
                          options->auth ? "authenticated mode" : "the HMAC TLV");
-    if (options->timeout / options->interval > MOST_UNDER_WAY &&
-        (!options->count || options->count > MOST_UNDER_WAY))
+    if (options->timeout / target_options_gap(options) > MOST_UNDER_WAY &&
+        (!options->count || options->count * (int64_t)target_options_lanes(options) > MOST_UNDER_WAY))
         return error_set(
             error, "a timeout of %s at an interval of %s has over %d probes under way; shorten the timeout",
             units_duration(options->timeout).text, units_duration(options->interval).text, MOST_UNDER_WAY);

@@ -9,7 +9,10 @@
 #include "stamp/tlv/list.h"
 #include "udp/udp.h"
 
-enum { TARGET_NAME_SIZE = 288, TARGET_INTERFACE_SIZE = 64 };
+enum { TARGET_NAME_SIZE = 288, TARGET_INTERFACE_SIZE = 64, TARGET_MAX_LANES = 256 };
+
+/* Between two probes of a target. */
+#define TARGET_LEAST_GAP (10 * NANOS_US)
 
 enum zero_ssid_action { ZERO_SSID_CONTINUE, ZERO_SSID_BASE, ZERO_SSID_STOP };
 enum reflector_kind { REFLECTOR_AUTO, REFLECTOR_STATEFUL, REFLECTOR_STATELESS };
@@ -21,7 +24,9 @@ struct target_options {
 
     int64_t count, duration; /* 0: no limit */
     int64_t interval, timeout;
-    bool poisson;
+    bool poisson, ignore_ce;
+    int64_t paths; /* 0: not given */
+    bool trace;
 
     int64_t port, source_port; /* 0: not given */
     bool ipv4, ipv6;
@@ -56,7 +61,35 @@ bool target_options_finish(struct target_options *options, struct error *error);
 /* The same for what only STAMP probes need; it settles their TLVs. */
 bool target_options_finish_probes(struct target_options *options, struct error *error);
 
-/* Whether the interface of a link-local host, and the one to count, exist. On failure errno is ENODEV. */
+/* Leaves out all that makes more or less of a probe than one packet each way, on one path. */
+void target_options_make_plain(struct target_options *options);
+
+/* A lane is one session of a target: a path, a member link, or the only one. */
+static inline size_t target_options_lanes(const struct target_options *options)
+{
+    return options->tlvs.members.count ? options->tlvs.members.count : (size_t)MAX(options->paths, 1);
+}
+
+/* Whether its lanes are also reported one by one. */
+static inline bool target_options_tells_lanes(const struct target_options *options)
+{
+    return options->paths || options->trace || options->tlvs.members.count;
+}
+
+/* From one probe to the next, on any lane. */
+static inline int64_t target_options_gap(const struct target_options *options)
+{
+    return options->interval / (int64_t)target_options_lanes(options);
+}
+
+/* From the first reply of a train to the last. */
+static inline int64_t target_options_train_length(const struct target_options *options)
+{
+    return options->tlvs.replies > 1 ? (options->tlvs.replies - 1) * options->tlvs.reply_gap : 0;
+}
+
+/* Whether the interface of a link-local host, the one to count, and the members exist. On failure errno is
+ * ENODEV. */
 bool target_options_find_interfaces(const struct target_options *options, struct error *error);
 
 /* The TLVs of a probe. Only the few that deliver an Access Report carry that TLV. Refers to `options`. */
@@ -70,7 +103,7 @@ static inline uint8_t target_options_traffic_class(const struct target_options *
     return dscp_traffic_class((unsigned)options->dscp, (unsigned)options->ecn);
 }
 
-/* The family that -4, -6 or a source address asks for, or AF_UNSPEC. */
+/* The family that -4, -6, a source address or, of a name, the return path asks for, or AF_UNSPEC. */
 int target_options_family(const struct target_options *options);
 
 /* The same, or that of a host that is an address. */

@@ -29,7 +29,7 @@ struct endpoint_shared {
     uint8_t *outbox; /* room for ENDPOINT_MOST_TOGETHER probes of the largest size */
     struct warm_up *warm_up;
     struct clock_watch clock;
-    int link_fd; /* for the counters of interfaces; -1 until an endpoint needs them */
+    int link_fd; /* -1 until it is needed */
 };
 
 struct endpoint_shared *endpoint_shared_create(struct loop *loop, const struct timestamping *timestamping)
@@ -54,9 +54,21 @@ void endpoint_shared_destroy(struct endpoint_shared *shared)
     free(shared);
 }
 
+int endpoint_shared_netlink(struct endpoint_shared *shared, struct error *error)
+{
+    if (shared->link_fd < 0)
+        shared->link_fd = link_open(false, error);
+    return shared->link_fd;
+}
+
+static struct clues *clues_of(const struct endpoint *endpoint)
+{
+    return &endpoint->session->setup.ledger->clues;
+}
+
 static const struct target_options *options_of(const struct endpoint *endpoint)
 {
-    return endpoint->session->setup.options;
+    return session_options(endpoint->session);
 }
 
 static struct moment read_moment(struct endpoint_shared *shared)
@@ -77,10 +89,34 @@ bool endpoint_has_kernel_times(const struct endpoint *endpoint)
     return endpoint->socket.udp && udp_stages(endpoint->socket.udp);
 }
 
-static void find_route(struct endpoint *endpoint)
+/* A reply may be asked to come to another of our addresses. Then the one of -I is named with each probe
+ * instead. */
+static bool is_unbound(const struct target_options *options)
 {
-    endpoint->session->clues.route = udp_route_find(endpoint->socket.udp, &endpoint->remote,
-                                                    target_options_traffic_class(options_of(endpoint)));
+    return options->tlvs.return_path.address.family != AF_UNSPEC;
+}
+
+static struct datagram make_datagram(const struct endpoint *endpoint, struct bytes payload,
+                                     const struct datagram_way *way)
+{
+    const struct target_options *options = options_of(endpoint);
+    struct datagram datagram = {.payload = payload,
+                                .remote = endpoint->remote,
+                                .traffic_class = target_options_traffic_class(options),
+                                .way = way};
+    if (endpoint->sends_frames)
+        datagram.local = clues_of(endpoint)->route.source;
+    else if (is_unbound(options))
+        datagram.local = target_options_socket(options, endpoint->remote.family).local;
+    return datagram;
+}
+
+void endpoint_find_route(struct endpoint *endpoint)
+{
+    if (endpoint->sends_frames)
+        return;
+    clues_of(endpoint)->route = udp_route_find(endpoint->socket.udp, &endpoint->remote,
+                                               target_options_traffic_class(options_of(endpoint)));
     endpoint->routed_at = clock_monotonic();
 }
 
@@ -89,29 +125,32 @@ static void take_notice(void *context, const struct udp_notice *notice)
     struct endpoint *endpoint = context;
     if (notice->kind == UDP_DEPARTED) {
         const struct departure_stamp stamp = warm_up_annotate(endpoint->shared->warm_up, notice->stamp);
-        endpoint->session->clues.stages |= stamp.stage;
+        clues_of(endpoint)->stages |= stamp.stage;
         window_take_stamp(endpoint->session->window, notice->id, stamp, udp_stages(endpoint->socket.udp));
         return;
     }
-    endpoint->session->clues.bounce = notice->bounce;
+    if (endpoint->observer->claim && endpoint->observer->claim(endpoint->observer->context, endpoint, notice))
+        return;
+    clues_of(endpoint)->bounce = notice->bounce;
     if (notice->bounce.kind == BOUNCE_TOO_BIG)
-        find_route(endpoint);
+        endpoint_find_route(endpoint);
     SESSION_COUNT(endpoint->session, icmp_errors, 1);
     /* A probe begins with its sequence number, so that is what the ICMP message quotes. */
-    endpoint->observer.trouble(endpoint->observer.context, notice->has_quote ? &notice->quote : NULL,
-                               advice_bounce_text(&notice->bounce));
+    endpoint->observer->trouble(endpoint->observer->context, notice->has_quote ? &notice->quote : NULL,
+                                advice_bounce_text(&notice->bounce));
 }
 
 static void report_unsent(struct endpoint *endpoint, uint32_t sequence, int cause)
 {
-    struct clues *clues = &endpoint->session->clues;
+    struct clues *clues = clues_of(endpoint);
     struct words trouble = text_words("cannot send: %s", error_words(cause).text);
     clues->send_error = cause;
-    if (cause == EMSGSIZE && !session_exceeds_mtu(endpoint->session, (size_t)options_of(endpoint)->size))
-        find_route(endpoint);
+    if (cause == EMSGSIZE &&
+        !ledger_exceeds_mtu(endpoint->session->setup.ledger, (size_t)options_of(endpoint)->size))
+        endpoint_find_route(endpoint);
     if (cause == EMSGSIZE && clues->route.mtu)
         text_append(trouble.text, sizeof trouble.text, " (MTU %u)", clues->route.mtu);
-    endpoint->observer.trouble(endpoint->observer.context, &sequence, trouble);
+    endpoint->observer->trouble(endpoint->observer->context, &sequence, trouble);
 }
 
 bool endpoint_send(struct endpoint *endpoint, size_t count)
@@ -128,27 +167,27 @@ bool endpoint_send(struct endpoint *endpoint, size_t count)
     for (uint32_t i = 0; i < count; i++) {
         const struct bytes buffer = {shared->outbox + (size_t)i * DATAGRAM_MAX_SIZE, DATAGRAM_MAX_SIZE};
         samples[i].sequence = sequence + i;
-        probes[i] = (struct datagram){
-            .payload = session_prepare(session, &samples[i], buffer, &moment, in_profile + i + 1),
-            .remote = endpoint->remote,
-            .traffic_class = target_options_traffic_class(options_of(endpoint))};
+        probes[i] = make_datagram(endpoint,
+                                  session_prepare(session, &samples[i], buffer, &moment, in_profile + i + 1),
+                                  &endpoint->way);
     }
     if (options_of(endpoint)->size > udp_route_sure_size(endpoint->remote.family) &&
         moment.now - endpoint->routed_at >= ROUTE_LIFE)
-        find_route(endpoint);
+        endpoint_find_route(endpoint);
     if (warm_up_run(shared->warm_up, endpoint->remote.family, moment.now))
         udp_read_notices(endpoint->socket.udp, take_notice, endpoint);
     /* The clock is read last of all, as this reading stands for the departure if the kernel gives none. */
     for (size_t i = 0; i < count; i++)
         session_seal(session, &samples[i], probes[i].payload, &moment, clock_realtime());
     size_t sent = 0;
-    int result = 1;
+    int result =
+        endpoint->sends_frames && !(endpoint->way.interface && probes->local.family) ? -EHOSTUNREACH : 1;
     while (sent < count && result > 0) {
         result = udp_send_timed(endpoint->socket.udp, probes + sent, count - sent, sequence + (uint32_t)sent);
         sent += (size_t)MAX(result, 0);
     }
     const int64_t now = clock_monotonic();
-    session->clues.stamped |= sent && endpoint_has_kernel_times(endpoint);
+    clues_of(endpoint)->stamped |= sent && endpoint_has_kernel_times(endpoint);
     for (size_t i = 0; i < count; i++) {
         samples[i].awaits_departure = endpoint_has_kernel_times(endpoint);
         session_commit(session, &samples[i], now, i < sent);
@@ -156,6 +195,33 @@ bool endpoint_send(struct endpoint *endpoint, size_t count)
     if (result < 0)
         report_unsent(endpoint, sequence + (uint32_t)sent, -result);
     return result >= 0;
+}
+
+bool endpoint_send_limited(struct endpoint *endpoint, struct bytes packet, uint8_t ttl)
+{
+    const struct datagram_way way = {.ttl = ttl, .flow_label = endpoint->way.flow_label};
+    const struct datagram datagram = make_datagram(endpoint, packet, &way);
+    return udp_send(endpoint->socket.udp, &datagram, 1) > 0;
+}
+
+/* RFC 9503 section 3 has the node that was meant answer from the address that it was named by. */
+static bool is_from_reflector(const struct endpoint *endpoint, const struct datagram *datagram)
+{
+    return datagram->remote.port == endpoint->remote.port &&
+           (address_same_ip(&datagram->remote, &endpoint->remote) ||
+            address_same_ip(&datagram->remote, &options_of(endpoint)->tlvs.destination_node));
+}
+
+static void deliver(struct endpoint *endpoint, const struct datagram *reply, const struct moment *moment,
+                    const uint32_t *interface_received)
+{
+    const struct endpoint_observer *observer = endpoint->observer;
+    struct endpoint *taker =
+        observer->assign ? observer->assign(observer->context, endpoint, reply) : endpoint;
+    if (taker && taker != endpoint)
+        udp_read_notices(taker->socket.udp, take_notice, taker);
+    if (taker)
+        session_receive(taker->session, reply, moment, interface_received);
 }
 
 /* Takes one batch of replies, and tells whether more may be waiting. */
@@ -174,9 +240,8 @@ static bool receive(const struct endpoint_socket *socket)
         const struct datagram *reply = &batch.datagrams[i];
         /* The interface's counter was read just now, so it belongs only to the last reply that has come. */
         const bool current = counted && i + 1 == batch.count && !batch.full;
-        if (address_same_ip(&reply->remote, &endpoint->remote) && reply->remote.port == endpoint->remote.port)
-            session_receive(endpoint->session, reply, &moment,
-                            current ? &(uint32_t){(uint32_t)counts.received} : NULL);
+        if (is_from_reflector(endpoint, reply))
+            deliver(endpoint, reply, &moment, current ? &(uint32_t){(uint32_t)counts.received} : NULL);
         else
             session_receive_foreign(endpoint->session, reply);
     }
@@ -202,7 +267,7 @@ static void ready(void *context, unsigned events)
     /* A socket can signal an error and have no notice of it. Only receiving clears such an error. */
     if (events & LOOP_READABLE || !udp_read_notices(socket->udp, take_notice, endpoint))
         receive(socket);
-    endpoint->observer.served(endpoint->observer.context);
+    endpoint->observer->served(endpoint->observer->context);
 }
 
 static void count_drops(struct endpoint_socket *socket)
@@ -254,6 +319,20 @@ bool endpoint_is_stale(const struct endpoint *endpoint, struct address *remote)
     return has_new_interface(endpoint) || remote->scope != endpoint->remote.scope;
 }
 
+/*
+ * Each path has a flow label of its own, which follows from its port, so that a later run from that port
+ * takes the same path. An odd factor gives each port another, and none 0.
+ */
+static void label_flow(struct endpoint *endpoint, const struct udp *udp, const struct address *remote)
+{
+    enum { FACTOR = 324027, LABELS = 1 << 19 };
+    const uint32_t label = (uint32_t)endpoint->port * FACTOR % LABELS;
+    const bool is_labelled = remote->family == AF_INET6 && target_options_tells_lanes(options_of(endpoint)) &&
+                             !options_of(endpoint)->tlvs.members.count &&
+                             udp_lease_flow_label(udp, remote, label);
+    endpoint->way.flow_label = is_labelled ? label : 0;
+}
+
 /* The socket is not watched yet. */
 static struct endpoint_socket open_socket(struct endpoint *endpoint, const struct address *remote,
                                           struct error *error)
@@ -265,20 +344,24 @@ static struct endpoint_socket open_socket(struct endpoint *endpoint, const struc
     options.report_errors = true;
     options.dont_fragment = options_of(endpoint)->dont_fragment;
     options.stages = STAGES;
-    struct udp *udp = udp_open(&options, error);
+    if (options.local.port && !endpoint->sends_frames)
+        options.local.port += (uint16_t)endpoint->session->setup.lane;
+    if (is_unbound(options_of(endpoint)))
+        options.local = (struct address){.family = remote->family, .port = options.local.port};
+    struct udp *udp = (endpoint->sends_frames ? udp_open_frames : udp_open)(&options, error);
     if (udp)
         endpoint->interface = options.interface && *options.interface ? if_nametoindex(options.interface) : 0;
+    if (udp && !endpoint->sends_frames) {
+        endpoint->port = udp_local(udp)->port;
+        label_flow(endpoint, udp, remote);
+    }
     return (struct endpoint_socket){.endpoint = endpoint, .udp = udp};
 }
 
 bool endpoint_open(struct endpoint *endpoint, const struct address *remote, struct error *error)
 {
-    struct endpoint_shared *shared = endpoint->shared;
-    if (*options_of(endpoint)->tlvs.count_interface && shared->link_fd < 0) {
-        shared->link_fd = link_open(false, error);
-        if (shared->link_fd < 0)
-            return false;
-    }
+    if (*options_of(endpoint)->tlvs.count_interface && endpoint_shared_netlink(endpoint->shared, error) < 0)
+        return false;
     if (endpoint->remote.family != remote->family || endpoint->remote.scope != remote->scope ||
         has_new_interface(endpoint)) {
         const struct endpoint_socket fresh = open_socket(endpoint, remote, error);
@@ -288,7 +371,7 @@ bool endpoint_open(struct endpoint *endpoint, const struct address *remote, stru
         endpoint->socket = fresh;
     }
     endpoint->remote = *remote;
-    find_route(endpoint);
+    endpoint_find_route(endpoint);
     return watch(&endpoint->socket, error);
 }
 
@@ -302,7 +385,7 @@ bool endpoint_change_port(struct endpoint *endpoint, struct error *error)
     endpoint->former = endpoint->socket;
     endpoint->socket = fresh;
     endpoint->session->has_new_port = true;
-    find_route(endpoint);
+    endpoint_find_route(endpoint);
     return watch(&endpoint->socket, error) && watch(&endpoint->former, error);
 }
 
@@ -323,6 +406,10 @@ int endpoint_try(const struct target_options *options, struct error *error)
     const int asked = target_options_known_family(options);
     const struct udp_options socket = target_options_socket(options, asked ? asked : AF_INET);
     struct udp *udp = udp_open(&socket, error);
+    if (udp && options->tlvs.members.count) {
+        udp_close(udp);
+        udp = udp_open_frames(&socket, error);
+    }
     const int cause = udp ? 0 : errno;
     udp_close(udp);
     return cause;

@@ -1,6 +1,7 @@
 #include "stamp-sender/probe/session.h"
 
 #include "stamp-sender/tlv/request.h"
+#include "stamp/tlv/cos.h"
 #include "stamp/wire_time.h"
 
 /*
@@ -15,50 +16,55 @@ enum { ODD_PROBES = 3 };
 /* The news that our load has begun comes at most this much later than the load. */
 #define LOAD_NOTICE (20 * NANOS_MS)
 
+/* After so many losses in a row the member may lead to another of the reflector's, which would drop every
+ * probe. */
+enum { FORGET_PEER_AFTER = 3 };
+
 static void take_event(void *context, const struct probe_event *event)
 {
     struct session *session = context;
-    statistics_take(&session->statistics[PERIOD_RUN], event);
-    if (session->setup.intervals)
-        statistics_take(&session->statistics[PERIOD_INTERVAL], event);
+    struct probe_event own = *event;
+    own.lane = session->setup.lane;
+    ledger_take(session->setup.ledger, &own);
+    session->extra_numbers += event->kind == PROBE_DUPLICATE && event->new_number;
+    session->replies += event->kind == PROBE_TRAIN || event->kind == PROBE_TRAIN_LATE ||
+                        event->kind == PROBE_ANSWERED || event->new_number;
+    if (event->kind == PROBE_ANSWERED)
+        session->unanswered = 0;
+    else if (event->kind == PROBE_SETTLED && event->sample->fate == SAMPLE_LOST &&
+             ++session->unanswered >= FORGET_PEER_AFTER)
+        session->peer_member = 0;
     if (session->setup.observer.event && event->kind != PROBE_ABANDONED)
-        session->setup.observer.event(session->setup.observer.context, event);
+        session->setup.observer.event(session->setup.observer.context, &own);
 }
 
 void session_init(struct session *session, const struct session_setup *setup)
 {
-    const struct target_options *options = setup->options;
-    int64_t under_way = options->timeout / options->interval;
+    const struct target_options *options = setup->ledger->options;
+    const int64_t timeout = options->timeout + target_options_train_length(options);
+    int64_t under_way = timeout / options->interval;
     if (options->count)
         under_way = MIN(under_way, options->count);
     const int64_t spare = under_way / SPARE_ONE_IN + (options->poisson ? SPARE_POISSON : SPARE_PERIODIC);
     const size_t size = MAX(setup->history, (size_t)(under_way + spare));
     *session = (struct session){.setup = *setup, .random = {setup->seed}};
-    findings_init(&session->findings, &options->tlvs, target_options_request(options, true).types);
-    session->access = findings_kept(&session->findings, TLV_ACCESS_REPORT);
-    session->window = window_create(size, options->timeout, 0, (struct window_observer){take_event, session});
-    /* From a port that the kernel picked, the session is new to the reflector. */
-    for (size_t period = 0; period < PERIODS; period++)
-        statistics_init(&session->statistics[period], options->reflector, !options->source_port);
-    statistics_reserve(&session->statistics[PERIOD_RUN]);
+    session->window = window_create(size, timeout, 0, (struct window_observer){take_event, session});
+    window_share_offset(session->window, &setup->ledger->offset);
 }
 
 void session_free(struct session *session)
 {
     window_destroy(session->window);
-    findings_free(&session->findings);
-    for (size_t period = 0; period < PERIODS; period++)
-        statistics_free(&session->statistics[period]);
-}
-
-bool session_is_stopped(const struct session *session)
-{
-    return session->zero_ssid && session->setup.options->on_zero_ssid == ZERO_SSID_STOP;
 }
 
 static bool sends_base_packets(const struct session *session)
 {
-    return session->zero_ssid && session->setup.options->on_zero_ssid == ZERO_SSID_BASE;
+    return session->setup.ledger->zero_ssid && session_options(session)->on_zero_ssid == ZERO_SSID_BASE;
+}
+
+static struct tlv_micro_session ids_of(const struct session *session)
+{
+    return (struct tlv_micro_session){(uint16_t)(session->setup.lane + 1), session->peer_member};
 }
 
 static struct wire_format format_of(uint16_t estimate, const struct moment *moment)
@@ -69,14 +75,16 @@ static struct wire_format format_of(uint16_t estimate, const struct moment *mome
 struct bytes session_prepare(struct session *session, struct sample *probe, struct bytes buffer,
                              const struct moment *moment, uint32_t in_profile)
 {
-    const struct target_options *options = session->setup.options;
+    const struct target_options *options = session_options(session);
     const bool base = sends_base_packets(session);
     struct tlv_request request = {0};
     if (!base)
-        request = target_options_request(options, access_report_is_due(session->access, moment->now));
+        request =
+            target_options_request(options, access_report_is_due(session->setup.ledger->access, moment->now));
     const struct view_probe asking = {.options = &options->tlvs,
                                       .traffic_class = target_options_traffic_class(options),
-                                      .in_profile = in_profile};
+                                      .in_profile = in_profile,
+                                      .ids = ids_of(session)};
     const size_t least = packet_size(options->auth) + tlv_list_size(&request);
     const struct bytes packet =
         bytes_slice(buffer, 0, request.types & TLV_BIT(TLV_PADDING) ? (size_t)options->size : least);
@@ -105,27 +113,22 @@ void session_seal(const struct session *session, struct sample *probe, struct by
 {
     probe->t1 = t1;
     probe->wire_t1 = wire_time_encode(t1, format_of(probe->estimates[0], moment));
-    packet_seal(packet, probe->wire_t1, session->setup.options->auth ? session->setup.key : NULL);
-}
-
-bool session_exceeds_mtu(const struct session *session, size_t size)
-{
-    const struct udp_route *route = &session->clues.route;
-    return route->mtu && size + datagram_overhead(route->source.family) > route->mtu;
+    packet_seal(packet, probe->wire_t1, session_options(session)->auth ? session->setup.key : NULL);
 }
 
 void session_commit(struct session *session, struct sample *probe, int64_t now, bool sent)
 {
     probe->sent_at = now;
-    probe->loaded = now < session->loaded_until;
+    probe->loaded = now < session->setup.ledger->loaded_until;
+    probe->expects_none = session->setup.ledger->expects_none;
     probe->new_port = session->has_new_port;
     session->has_new_port = false;
     probe->fate = sent ? SAMPLE_PENDING : SAMPLE_UNSENT;
-    probe->fragmented =
-        sent && !session->setup.options->dont_fragment && session_exceeds_mtu(session, probe->size);
+    probe->fragmented = sent && !session_options(session)->dont_fragment &&
+                        ledger_exceeds_mtu(session->setup.ledger, probe->size);
     session->transmitted += sent;
     if (probe->tlv_types & TLV_BIT(TLV_ACCESS_REPORT))
-        access_report_sent(session->access, now);
+        access_report_sent(session->setup.ledger->access, now);
     window_add(session->window, probe);
 }
 
@@ -135,10 +138,25 @@ void session_commit(struct session *session, struct sample *probe, int64_t now, 
  */
 static void ask_for_odd_probe(struct session *session, int64_t elapsed)
 {
-    const int64_t interval = session->setup.options->interval;
+    const int64_t interval = session_options(session)->interval;
     if (session->time_format.provisional && interval >= NANOS_S / 2 && session->doubts < 2 * ODD_PROBES &&
         session->doubts++ % 2 == 0)
-        session->postponement = MIN(2 * (elapsed + interval / 500 + NANOS_MS), MIN(interval, NANOS_S) / 2);
+        session->setup.ledger->postponement =
+            MIN(2 * (elapsed + interval / 500 + NANOS_MS), MIN(interval, NANOS_S) / 2);
+}
+
+/*
+ * Whether the reflector counts its replies to several of our lanes together. It must if it cannot tell the
+ * members apart, and it shows it by a number that is higher than this lane can have caused.
+ */
+static bool shares_numbers(const struct session *session, const struct packet_reply *packet,
+                           const struct tlv_reply *tlvs, const struct sample *probe)
+{
+    const uint32_t most = window_next_sequence(session->window) - 1 + session->extra_numbers;
+    if (probe->tlv_types & TLV_BIT(TLV_MICRO_SESSION) && tlvs->fates[TLV_MICRO_SESSION] != TLV_ANSWERED)
+        return true;
+    return target_options_lanes(session_options(session)) > 1 && probe->fate == SAMPLE_PENDING &&
+           sequence_distance(packet->own.sequence, most) > 0;
 }
 
 static struct answer decode(struct session *session, const struct datagram *reply,
@@ -156,11 +174,14 @@ static struct answer decode(struct session *session, const struct datagram *repl
     const struct time_reading reading = session->time_format.last;
     const bool sure = reading.trust == READING_SURE;
     const struct tlv_follow_up follow_up = tlv_follow_up_read(tlvs->values[TLV_FOLLOW_UP]);
+    const bool sized = tlvs->fates[TLV_TRAIN] == TLV_ANSWERED;
+    const int64_t replies =
+        sized && !(tlvs->unmet & TLV_BIT(TLV_TRAIN)) ? session_options(session)->tlvs.replies : 1;
     ask_for_odd_probe(session, evidence.t4 - evidence.t1);
     if (!sure || time_reading_is_misflagged(reading)) {
         SESSION_COUNT(session, misflagged, sure);
         SESSION_COUNT(session, format_unsure, !sure);
-        session->odd_reading = reading;
+        session->setup.ledger->odd_reading = reading;
     }
     return (struct answer){.packet = *packet,
                            .t2 = time_reading_decode(reading, packet->received, tai_offset),
@@ -173,29 +194,53 @@ static struct answer decode(struct session *session, const struct datagram *repl
                            .rough_times = reading.trust == READING_ROUGH,
                            .provisional = session->time_format.provisional,
                            .new_format = new_format,
+                           .shares_numbers = replies > 1 || shares_numbers(session, packet, tlvs, probe),
+                           .sized = sized,
+                           .train_length = replies > 1 ? (uint16_t)replies : 0,
                            .serves_follow_up = tlvs->fates[TLV_FOLLOW_UP] == TLV_ANSWERED,
                            .follow_up_number = follow_up.sequence,
                            .follow_up_time = time_reading_decode(reading, follow_up.timestamp, tai_offset),
                            .follow_up_method = follow_up.method};
 }
 
+static void heed_congestion(struct session *session, const struct datagram *reply,
+                            const struct tlv_reply *tlvs, const struct answer *answer,
+                            const struct sample *probe, int64_t now)
+{
+    const struct target_options *options = session_options(session);
+    const struct tlv_cos cos = tlv_cos_read(tlvs->values[TLV_COS]);
+    if (options->ignore_ce || tlvs->fates[TLV_COS] != TLV_ANSWERED)
+        return;
+    const int64_t residence = MAX(nanos_between(answer->t2, answer->t3), 0);
+    const struct backoff_evidence evidence = {
+        .marked = dscp_ecn_is_marked((unsigned)options->ecn, cos.arrived_ecn) ||
+                  (cos.ecn_answer == COS_ECN_SET &&
+                   dscp_ecn_is_marked(cos.reply_ecn, dscp_ecn_of(reply->traffic_class))),
+        .now = now,
+        .round_trip = MIN(MAX(answer->t4.time - probe->t1 - MIN(residence, NANOS_DAY), 0), options->timeout),
+        .gap = target_options_gap(options),
+        .packets = MAX(answer->train_length, 1)};
+    SESSION_COUNT(session, slowdowns, backoff_take(&session->setup.ledger->backoff, evidence));
+}
+
 static void take_reply(struct session *session, const struct datagram *reply,
                        const struct packet_reply *packet, const struct sample *probe,
                        const struct moment *moment, const uint32_t *interface_received)
 {
-    const struct target_options *options = session->setup.options;
+    const struct target_options *options = session_options(session);
     /* The probe's types are complete: they have the HMAC TLV if authenticated mode called for it. */
     const struct tlv_request request = request_make(&options->tlvs, probe->tlv_types, false);
     struct tlv_reply tlvs;
     tlv_list_read(reply->payload, options->auth, &request, session->setup.key, &tlvs);
-    access_report_take_reply(session->access, &tlvs);
+    access_report_take_reply(session->setup.ledger->access, &tlvs);
 
     const bool first = probe->fate == SAMPLE_PENDING;
     const struct answer answer = decode(session, reply, packet, &tlvs, moment, probe);
-    session->replies += first || probe->fate == SAMPLE_LOST || packet->own.sequence != probe->number;
+    heed_congestion(session, reply, &tlvs, &answer, probe, moment->now);
     window_answer(session->window, &answer, moment->now);
     if (probe->fate == SAMPLE_LATE)
-        session->clues.latest_reply = MAX(session->clues.latest_reply, moment->now - probe->sent_at);
+        session->setup.ledger->clues.latest_reply =
+            MAX(session->setup.ledger->clues.latest_reply, moment->now - probe->sent_at);
     if (first && probe->fate == SAMPLE_ANSWERED) {
         const struct view_reply context = {.datagram = reply,
                                            .sent_class = target_options_traffic_class(options),
@@ -203,16 +248,18 @@ static void take_reply(struct session *session, const struct datagram *reply,
                                            .in_profile =
                                                interface_received ? *interface_received : session->replies,
                                            .counted = interface_received || !*options->tlvs.count_interface,
-                                           .reordered = probe->reordered || probe->reordered_reverse};
-        findings_add(&session->findings, &tlvs, &context);
+                                           .reordered = probe->reordered || probe->reordered_reverse,
+                                           .sent_size = probe->size,
+                                           .lane = session->setup.lane};
+        findings_add(&session->setup.ledger->findings, &tlvs, &context);
     }
 }
 
 static void note_stray(struct session *session, const struct datagram *datagram, enum stray_kind kind,
                        uint16_t ssid)
 {
-    if (kind >= session->clues.stray.kind)
-        session->clues.stray = (struct stray){
+    if (kind >= session->setup.ledger->clues.stray.kind)
+        session->setup.ledger->clues.stray = (struct stray){
             .kind = kind, .source = datagram->remote, .size = (uint16_t)datagram->payload.size, .ssid = ssid};
 }
 
@@ -230,14 +277,14 @@ static enum stray_kind stray_kind_of(const struct session *session, struct bytes
         return STRAY_SHORT;
     if (!probe)
         return window_find(session->window, &packet->own) ? STRAY_ECHO : STRAY_UNKNOWN;
-    return packet->own.ssid && packet->own.ssid != session->setup.options->ssid ? STRAY_OTHER_SSID
-                                                                                : STRAY_NONE;
+    return packet->own.ssid && packet->own.ssid != session_options(session)->ssid ? STRAY_OTHER_SSID
+                                                                                  : STRAY_NONE;
 }
 
 void session_receive(struct session *session, const struct datagram *reply, const struct moment *moment,
                      const uint32_t *interface_received)
 {
-    const struct target_options *options = session->setup.options;
+    const struct target_options *options = session_options(session);
     if (options->auth && !packet_verify(reply->payload, session->setup.key)) {
         SESSION_COUNT(session, unauthenticated, 1);
         note_stray(session, reply, is_plain_reply(reply->payload) ? STRAY_PLAIN : STRAY_UNAUTHENTIC, 0);
@@ -252,41 +299,58 @@ void session_receive(struct session *session, const struct datagram *reply, cons
         return;
     }
     take_reply(session, reply, &packet, probe, moment, interface_received);
-    session->zero_ssid |= options->ssid && !packet.own.ssid;
+    session->setup.ledger->zero_ssid |= options->ssid && !packet.own.ssid;
     if (sends_base_packets(session))
-        access_report_abandon(session->access);
+        access_report_abandon(session->setup.ledger->access);
 }
 
 void session_receive_foreign(struct session *session, const struct datagram *datagram)
 {
-    const struct packet_reply packet = packet_read_reply(datagram->payload, session->setup.options->auth);
+    const struct packet_reply packet = packet_read_reply(datagram->payload, session_options(session)->auth);
     SESSION_COUNT(session, ignored, 1);
     note_stray(session, datagram,
                window_find(session->window, &packet.sender) ? STRAY_OTHER_SOURCE : STRAY_UNRELATED, 0);
 }
 
-void session_keep_intervals(struct session *session, bool intervals)
+bool session_owns_reply(struct session *session, const struct datagram *reply, bool on_its_member)
 {
-    if (intervals && !session->setup.intervals) {
-        statistics_free(&session->statistics[PERIOD_INTERVAL]);
-        statistics_init(&session->statistics[PERIOD_INTERVAL], session->setup.options->reflector,
-                        !session->setup.options->source_port && !window_next_sequence(session->window));
+    const struct target_options *options = session_options(session);
+    const struct tlv_request request = target_options_request(options, false);
+    struct tlv_reply tlvs;
+    tlv_list_read(reply->payload, options->auth, &request, session->setup.key, &tlvs);
+    const struct tlv_micro_session ids = tlv_micro_session_read(tlvs.values[TLV_MICRO_SESSION]);
+    if (tlvs.fates[TLV_MICRO_SESSION] != TLV_ANSWERED)
+        return true;
+    if (!on_its_member || ids.sender != ids_of(session).sender ||
+        (session->peer_member && ids.reflector != session->peer_member)) {
+        SESSION_COUNT(session, misrouted, 1);
+        return false;
     }
-    session->setup.intervals = intervals;
+    session->peer_member = ids.reflector;
+    return true;
 }
 
-void session_set_load(struct session *session, int64_t now, int64_t until)
+void session_skip_number(struct session *session, uint32_t number)
+{
+    session->transmitted++;
+    session->replies++;
+    session->extra_numbers++;
+    ledger_skip_number(session->setup.ledger, session->setup.lane, number);
+}
+
+void session_mark_loaded(struct session *session, int64_t now)
 {
     /* A probe that has been out for much longer than a round trip was lost before the load. */
-    const int64_t usual = MAX(tally_spread(&session->statistics[PERIOD_RUN].elapsed).mean, 0);
-    session->loaded_until = until;
+    const int64_t usual = MAX(tally_spread(&session->setup.ledger->statistics[PERIOD_RUN].elapsed).mean, 0);
     window_mark_loaded(session->window, now - 2 * usual - LOAD_NOTICE);
 }
 
 void session_change_reflector(struct session *session)
 {
+    struct clues *clues = &session->setup.ledger->clues;
     window_change_reflector(session->window);
     session->time_format = (struct time_format){0};
     session->doubts = 0;
-    session->clues = (struct clues){.route = session->clues.route};
+    session->peer_member = 0;
+    *clues = (struct clues){.route = clues->route};
 }

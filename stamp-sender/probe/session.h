@@ -5,21 +5,14 @@
 
 #include "clock/clock.h"
 #include "crypto/random.h"
-#include "stamp-sender/figures/statistics.h"
-#include "stamp-sender/figures/time_format.h"
-#include "stamp-sender/probe/clues.h"
-#include "stamp-sender/tlv/access_report.h"
-#include "stamp-sender/tlv/findings.h"
-
-/* The whole run, and the reporting interval that is under way. */
-enum period { PERIOD_RUN, PERIOD_INTERVAL, PERIODS };
+#include "stamp-sender/probe/ledger.h"
 
 struct session_setup {
-    const struct target_options *options; /* finished, and with its SSID chosen */
-    struct hmac *key;                     /* or NULL */
+    struct ledger *ledger;
+    size_t lane;
+    struct hmac *key; /* or NULL */
     uint64_t seed;
     size_t history; /* the least number of probes to remember, for late and duplicate replies */
-    bool intervals; /* keep PERIOD_INTERVAL too */
     struct window_observer observer;
 };
 
@@ -33,25 +26,24 @@ struct moment {
 struct session {
     struct session_setup setup;
     struct window *window;
-    struct statistics statistics[PERIODS];
-    struct findings findings;
-    struct access_report *access; /* kept among the findings */
     struct time_format time_format;
-    struct time_reading odd_reading; /* the latest that was misflagged or not sure */
-    unsigned doubts;                 /* replies whose reading was provisional */
-    int64_t postponement;            /* of the next probe, which it asks of its owner; that resets it */
-    struct clues clues;
+    unsigned doubts; /* replies whose reading was provisional */
     struct random random;
     uint32_t transmitted, replies; /* in-profile packets, unless an interface is counted */
-    int64_t loaded_until;          /* probes that are sent before this are under our own load */
+    uint32_t extra_numbers;        /* that the reflector is known to have spent beyond one for each probe */
+    uint16_t peer_member;          /* the reflector's number for this member link, or 0 */
+    unsigned unanswered;           /* probes in a row */
     bool has_new_port;             /* and no probe has left from it yet; its owner sets this */
-    bool zero_ssid;                /* a reply came with its SSID zeroed */
 };
 
-/* Adds to a member of struct counts in both periods. */
-#define SESSION_COUNT(session, member, amount)                    \
-    ((session)->statistics[PERIOD_RUN].counts.member += (amount), \
-     (session)->statistics[PERIOD_INTERVAL].counts.member += (amount))
+/* Adds to a member of struct counts. */
+#define SESSION_COUNT(session, member, amount) \
+    LEDGER_COUNT((session)->setup.ledger, (session)->setup.lane, member, amount)
+
+static inline const struct target_options *session_options(const struct session *session)
+{
+    return session->setup.ledger->options;
+}
 
 /* The session stays where it is until session_free(). */
 void session_init(struct session *session, const struct session_setup *setup);
@@ -67,9 +59,6 @@ void session_seal(const struct session *session, struct sample *probe, struct by
                   const struct moment *moment, int64_t t1);
 void session_commit(struct session *session, struct sample *probe, int64_t now, bool sent);
 
-/* Whether a probe of this size is too large for the route, as far as that is known. */
-bool session_exceeds_mtu(const struct session *session, size_t size);
-
 /* Takes a datagram from the reflector's address. `interface_received` is NULL if that count is not used or
  * not known. */
 void session_receive(struct session *session, const struct datagram *reply, const struct moment *moment,
@@ -78,16 +67,19 @@ void session_receive(struct session *session, const struct datagram *reply, cons
 /* Takes a datagram from any other address or port. */
 void session_receive_foreign(struct session *session, const struct datagram *datagram);
 
-/* Begins or ends the keeping of PERIOD_INTERVAL. */
-void session_keep_intervals(struct session *session, bool intervals);
+/*
+ * Whether a reply to one of a micro session's probes may be taken, as RFC 9534 section 3.2 has it. It is
+ * counted if not. One without the answered TLV tells nothing of members, and passes.
+ */
+bool session_owns_reply(struct session *session, const struct datagram *reply, bool on_its_member);
 
-/* Our own load is on the path until the monotonic time `until`. That also concerns the probes under way. */
-void session_set_load(struct session *session, int64_t now, int64_t until);
+/* The reflector has answered a packet of ours that was no probe, under this number. */
+void session_skip_number(struct session *session, uint32_t number);
+
+/* Our own load is on the path from now on. That also concerns the probes under way. */
+void session_mark_loaded(struct session *session, int64_t now);
 
 /* The next replies come from another reflector. */
 void session_change_reflector(struct session *session);
-
-/* Whether --on-zero-ssid stop has ended it. */
-bool session_is_stopped(const struct session *session);
 
 #endif

@@ -97,6 +97,15 @@ static void on_strays(struct account *account)
     }
 }
 
+static void on_members(struct account *account)
+{
+    if (!account->counts->misrouted)
+        return;
+    saw(account, "%" PRIu64 " came on another member than their probes had taken",
+        account->counts->misrouted);
+    advise(account, "use a reflector that answers on the member that it was asked on");
+}
+
 static void on_own_socket(struct account *account)
 {
     if (!account->counts->socket_drops)
@@ -166,7 +175,7 @@ static void on_departures(struct account *account)
 
 static void on_short_run(struct account *account)
 {
-    if (account->counts->lost)
+    if (account->counts->lost || account->counts->away)
         return;
     saw(account, "the run ended before a probe had had its timeout of %s",
         units_duration(account->options->timeout).text);
@@ -178,16 +187,22 @@ static void advise_in_general(struct account *account)
 {
     const struct target_options *options = account->options;
     const bool is_large = target_options_probe_size(options) > udp_route_sure_size(family_of(account));
-    advise(
-        account,
-        "%s%s%s%s%sthe reflector may be down or filtered, %s: try ping, and there stamp-reflector --status",
-        account->may_be_queued ? "see whether its own queue holds them (tc -s qdisc); " : "",
-        is_large ? "try a smaller size (-s), as large packets or their fragments may be dropped; " : "",
-        options->timeout < target_options_defaults.timeout ? "try a longer timeout (-W); " : "",
-        target_options_traffic_class(options) ? "try without --dscp and --ecn; " : "",
-        advice_on_mark(options),
-        options->auth ? "or its key or mode may differ"
-                      : "may not know this session, or may demand a key and authenticated mode");
+    advise(account,
+           "%s%s%s%s%s%s%sthe reflector may be down or filtered, %s: try ping, and there stamp-reflector "
+           "--status",
+           account->may_be_queued ? "see whether its own queue holds them (tc -s qdisc); " : "",
+           is_large ? "try a smaller size (-s), as large packets or their fragments may be dropped; " : "",
+           options->timeout < target_options_defaults.timeout ? "try a longer timeout (-W); " : "",
+           target_options_traffic_class(options) ? "try without --dscp and --ecn; " : "",
+           options->tlvs.return_path.kind > RETURN_NO_REPLY
+               ? "try without --return-path, as that way may be blocked; "
+               : "",
+           tlv_train_has_groups(&options->tlvs.reply_groups)
+               ? "a reflector outside --reply-group stays silent; "
+               : "",
+           advice_on_mark(options),
+           options->auth ? "or its key or mode may differ"
+                         : "may not know this session, or may demand a key and authenticated mode");
 }
 
 static void append_attempt(const struct account *account, uint64_t sent, struct error *reason)
@@ -205,13 +220,13 @@ static void append_attempt(const struct account *account, uint64_t sent, struct 
 
 void silence_explain(const struct target *target, const struct summary *summary, struct error *reason)
 {
-    static void (*const inquiries[])(struct account *) = {on_late_replies, on_strays,    on_own_socket,
-                                                          on_unsent,       on_fragments, on_bounce,
-                                                          on_short_run,    on_departures};
+    static void (*const inquiries[])(struct account *) = {on_late_replies, on_strays,    on_members,
+                                                          on_own_socket,   on_unsent,    on_fragments,
+                                                          on_bounce,       on_short_run, on_departures};
     struct account account = {.target = target,
                               .options = target->options,
                               .counts = &summary->counts,
-                              .clues = &target->session.clues};
+                              .clues = &target->ledger.clues};
     if (target_is_waiting(target)) {
         error_format(reason, "no reply: %s. No probe was sent. Next: %s",
                      *target->trouble.text ? target->trouble.text : "the name was not resolved in time",
@@ -223,7 +238,8 @@ void silence_explain(const struct target *target, const struct summary *summary,
         inquiries[i](&account);
     advise_in_general(&account);
     if (!account.counts->late && !account.clues->stray.kind && !account.clues->bounce.reason &&
-        !account.counts->socket_drops && (account.counts->unsent < summary->sent || !*account.seen))
+        !account.counts->socket_drops && !account.counts->misrouted &&
+        (account.counts->unsent < summary->sent || !*account.seen))
         saw(&account, "nothing came back");
     const bool is_headed = strncmp(account.seen, "no reply ", strlen("no reply ")) == 0;
     error_format(reason, "%s%s. Tried: ", is_headed ? "" : "no reply: ", account.seen);

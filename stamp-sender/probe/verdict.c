@@ -7,12 +7,16 @@ bool verdict_passes(const struct target *target, const struct summary *summary, 
 {
     const struct target_options *options = target->options;
     const struct counts *counts = &summary->counts;
-    if (!counts->received) {
+    /* Without replies, all that can go wrong is that the probes do not leave, or that a router returns them.
+     */
+    if (!counts->received && (!counts->away || counts->icmp_errors)) {
         silence_explain(target, summary, reason);
         return false;
     }
-    if (session_is_stopped(&target->session))
+    if (ledger_is_stopped(&target->ledger))
         return error_set(reason, "stopped, because the reflector zeroes the SSID");
+    if (options->max_loss >= 0 && counts->away)
+        return error_set(reason, "the loss is unknown, so its limit is not shown to hold");
     /* What our own load did is not held against the path. */
     const double lost = (double)(counts->lost - counts->loaded_lost - counts->loaded_unsent);
     const double decided = (double)(summary_decided(summary) - counts->loaded);

@@ -10,13 +10,17 @@ struct way {
     uint64_t sent, received;
 };
 
-struct totals {
+/* Of one session. */
+struct reading {
     bool based; /* the counters below have a first reading */
     struct tlv_direct last;
     uint32_t last_received, last_number;
+};
 
+struct totals {
     uint64_t spans; /* pairs of replies whose differences are added up below */
     struct way forward, reverse;
+    struct reading readings[];
 };
 
 static bool is_implied(const struct tlv_options *options)
@@ -30,11 +34,11 @@ static void ask(struct bytes value, const struct view_probe *probe)
 }
 
 /* A counter that fell has started again, unless the reply is only an older one that was overtaken. */
-static bool has_restarted(const struct totals *totals, const struct tlv_direct *direct,
+static bool has_restarted(const struct reading *reading, const struct tlv_direct *direct,
                           const struct view_reply *reply)
 {
-    const struct tlv_direct *last = &totals->last;
-    const bool fell = sequence_distance(reply->number, totals->last_number) <= 0 ||
+    const struct tlv_direct *last = &reading->last;
+    const bool fell = sequence_distance(reply->number, reading->last_number) <= 0 ||
                       sequence_distance(direct->sender_sent, last->sender_sent) < 0 ||
                       sequence_distance(direct->reflector_received, last->reflector_received) < 0 ||
                       sequence_distance(direct->reflector_sent, last->reflector_sent) < 0;
@@ -53,23 +57,24 @@ static void advance(uint64_t *total, uint32_t *last, uint32_t value)
 static void take(void *kept, struct bytes value, const struct view_reply *reply)
 {
     struct totals *totals = kept;
+    struct reading *reading = &totals->readings[reply->lane];
     const struct tlv_direct direct = tlv_direct_read(value);
     if (!reply->counted)
         return;
-    if (!totals->based || has_restarted(totals, &direct, reply)) {
-        totals->based = true;
-        totals->last = direct;
-        totals->last_received = reply->in_profile;
-        totals->last_number = reply->number;
+    if (!reading->based || has_restarted(reading, &direct, reply)) {
+        reading->based = true;
+        reading->last = direct;
+        reading->last_received = reply->in_profile;
+        reading->last_number = reply->number;
         return;
     }
     totals->spans++;
-    advance(&totals->forward.sent, &totals->last.sender_sent, direct.sender_sent);
-    advance(&totals->forward.received, &totals->last.reflector_received, direct.reflector_received);
-    advance(&totals->reverse.sent, &totals->last.reflector_sent, direct.reflector_sent);
-    advance(&totals->reverse.received, &totals->last_received, reply->in_profile);
-    if (sequence_distance(reply->number, totals->last_number) > 0)
-        totals->last_number = reply->number;
+    advance(&totals->forward.sent, &reading->last.sender_sent, direct.sender_sent);
+    advance(&totals->forward.received, &reading->last.reflector_received, direct.reflector_received);
+    advance(&totals->reverse.sent, &reading->last.reflector_sent, direct.reflector_sent);
+    advance(&totals->reverse.received, &reading->last_received, reply->in_profile);
+    if (sequence_distance(reply->number, reading->last_number) > 0)
+        reading->last_number = reply->number;
 }
 
 /*
@@ -128,6 +133,7 @@ const struct tlv_view direct_view = {
     .is_implied = is_implied,
     .ask = ask,
     .kept_size = sizeof(struct totals),
+    .lane_size = sizeof(struct reading),
     .take = take,
     .describe = describe,
     .say = say,

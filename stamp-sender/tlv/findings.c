@@ -20,13 +20,13 @@ static const struct {
                         "the replies' HMAC TLV is wrong or missing (the key may differ); discarded"},
 };
 
-void findings_init(struct findings *findings, const struct tlv_options *options, unsigned asked)
+void findings_init(struct findings *findings, const struct tlv_options *options, unsigned asked, size_t lanes)
 {
-    *findings = (struct findings){.asked = asked, .raw_asked = options->raw.size > 0};
+    *findings = (struct findings){.options = options, .asked = asked, .raw_asked = options->raw.size > 0};
     for (const struct tlv_view *const *view = tlv_views; *view; view++) {
         struct finding *finding = &findings->of[(*view)->type];
         if ((*view)->kept_size)
-            finding->kept = memory_new(1, (*view)->kept_size);
+            finding->kept = memory_new(1, (*view)->kept_size + lanes * (*view)->lane_size);
         if ((*view)->start)
             (*view)->start(finding->kept, options);
     }
@@ -44,9 +44,12 @@ void findings_add(struct findings *findings, const struct tlv_reply *tlvs, const
         const unsigned type = (*view)->type;
         struct finding *finding = &findings->of[type];
         if (tlvs->fates[type] == TLV_ANSWERED) {
+            struct view_reply own = *reply;
+            own.unmet = tlvs->unmet & TLV_BIT(type);
             finding->answered++;
+            finding->unmet += own.unmet;
             if ((*view)->take)
-                (*view)->take(finding->kept, tlvs->values[type], reply);
+                (*view)->take(finding->kept, tlvs->values[type], &own);
         } else if (tlvs->fates[type] != TLV_NOT_ASKED) {
             finding->failed++;
             finding->failure = tlvs->fates[type];
@@ -64,9 +67,11 @@ static bool is_shown(const struct findings *findings, const struct tlv_view *vie
            (view->shown_unanswered && findings->asked & TLV_BIT(view->type));
 }
 
-static struct view_result result_of(const struct finding *finding, uint64_t socket_drops)
+static struct view_result result_of(const struct findings *findings, unsigned type, uint64_t socket_drops)
 {
-    return (struct view_result){.kept = finding->kept,
+    const struct finding *finding = &findings->of[type];
+    return (struct view_result){.options = findings->options,
+                                .kept = finding->kept,
                                 .answered = finding->answered,
                                 .failed = finding->failed,
                                 .socket_drops = socket_drops};
@@ -75,7 +80,7 @@ static struct view_result result_of(const struct finding *finding, uint64_t sock
 static json_t *describe(const struct findings *findings, const struct tlv_view *view, uint64_t socket_drops)
 {
     const struct finding *finding = &findings->of[view->type];
-    const struct view_result result = result_of(finding, socket_drops);
+    const struct view_result result = result_of(findings, view->type, socket_drops);
     const enum tlv_fate fate = finding->answered ? TLV_ANSWERED : finding->failure;
     json_t *object =
         json_pack("{so so so}", "status", output_json_text(fates[fate].status), "answered",
@@ -114,7 +119,7 @@ void findings_say(const struct findings *findings, uint64_t received, uint64_t s
                   const struct notes *notes)
 {
     for (const struct tlv_view *const *view = tlv_views; *view; view++) {
-        const struct view_result result = result_of(&findings->of[(*view)->type], socket_drops);
+        const struct view_result result = result_of(findings, (*view)->type, socket_drops);
         if ((*view)->say && is_shown(findings, *view))
             (*view)->say(&result, notes);
     }

@@ -1,4 +1,4 @@
-/* What the TLVs in a session's replies have told. It counts the answers, and leaves their meaning to the
+/* What the TLVs in a target's replies have told. It counts the answers, and leaves their meaning to the
  * views. */
 #ifndef SENDER_TLV_FINDINGS_H
 #define SENDER_TLV_FINDINGS_H
@@ -8,18 +8,21 @@
 
 struct finding {
     uint64_t answered, failed;
+    uint64_t unmet;        /* of the answered */
     enum tlv_fate failure; /* of the last that failed */
     void *kept;            /* the view's own */
 };
 
 struct findings {
+    const struct tlv_options *options;
     unsigned asked; /* the known types that any probe may carry */
     struct finding of[TLV_TYPES];
     bool raw_asked;
     struct raw_tlvs raw; /* as they last came back */
 };
 
-void findings_init(struct findings *findings, const struct tlv_options *options, unsigned asked);
+void findings_init(struct findings *findings, const struct tlv_options *options, unsigned asked,
+                   size_t lanes);
 void findings_free(struct findings *findings);
 
 /* Takes the first reply to a probe. */

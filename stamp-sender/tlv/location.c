@@ -5,11 +5,17 @@
 
 #include <inttypes.h>
 
-struct sightings {
+/* Of one session. */
+struct sighting {
     bool any;
     struct tlv_location last;
     struct address local, remote; /* of the probe that `last` belongs to, as we know them */
+};
+
+struct sightings {
     uint64_t mapping_changes, mac_changes;
+    size_t latest;
+    struct sighting lanes[];
 };
 
 enum translation { TRANSLATION_UNKNOWN, NOT_TRANSLATED, TRANSLATED };
@@ -27,19 +33,21 @@ static void ask(struct bytes value, const struct view_probe *probe)
 static void take(void *kept, struct bytes value, const struct view_reply *reply)
 {
     struct sightings *sightings = kept;
-    const struct tlv_location *last = &sightings->last;
+    struct sighting *sighting = &sightings->lanes[reply->lane];
+    const struct tlv_location *last = &sighting->last;
     const struct tlv_location location = tlv_location_read(value);
-    if (sightings->any) {
+    if (sighting->any) {
         /* If our own address has changed, another source at the reflector is not the NAT's doing. */
-        sightings->mapping_changes += address_equal(&sightings->local, &reply->datagram->local) &&
+        sightings->mapping_changes += address_equal(&sighting->local, &reply->datagram->local) &&
                                       !address_equal(&last->source, &location.source);
         sightings->mac_changes +=
             last->mac.size && location.mac.size && memcmp(&last->mac, &location.mac, sizeof last->mac) != 0;
     }
-    sightings->any = true;
-    sightings->last = location;
-    sightings->local = reply->datagram->local;
-    sightings->remote = reply->datagram->remote;
+    sightings->latest = reply->lane;
+    sighting->any = true;
+    sighting->last = location;
+    sighting->local = reply->datagram->local;
+    sighting->remote = reply->datagram->remote;
 }
 
 /* A different address or port proves a NAT. To rule one out, the reflector must have told both. */
@@ -68,9 +76,10 @@ static void describe_end(json_t *object, const char *end, const struct address *
 static void describe(const struct view_result *result, json_t *object)
 {
     const struct sightings *sightings = result->kept;
-    const struct tlv_location *location = &sightings->last;
-    describe_end(object, "source", &sightings->local, &location->source);
-    describe_end(object, "destination", &sightings->remote, &location->destination);
+    const struct sighting *sighting = &sightings->lanes[sightings->latest];
+    const struct tlv_location *location = &sighting->last;
+    describe_end(object, "source", &sighting->local, &location->source);
+    describe_end(object, "destination", &sighting->remote, &location->destination);
     json_object_set_new(
         object, "source_mac",
         output_json_unless(!location->mac.size, json_string(link_address_text(&location->mac).text)));
@@ -101,9 +110,10 @@ static void say_end(const struct notes *notes, const char *end, const struct add
 static void say(const struct view_result *result, const struct notes *notes)
 {
     const struct sightings *sightings = result->kept;
-    const struct tlv_location *location = &sightings->last;
-    say_end(notes, "source", &sightings->local, &location->source);
-    say_end(notes, "destination", &sightings->remote, &location->destination);
+    const struct sighting *sighting = &sightings->lanes[sightings->latest];
+    const struct tlv_location *location = &sighting->last;
+    say_end(notes, "source", &sighting->local, &location->source);
+    say_end(notes, "destination", &sighting->remote, &location->destination);
     if (sightings->mapping_changes)
         notes_say(notes, "location", "the NAT changed its mapping %" PRIu64 " time%s",
                   sightings->mapping_changes, text_plural(sightings->mapping_changes));
@@ -121,6 +131,7 @@ const struct tlv_view location_view = {
     .length = length,
     .ask = ask,
     .kept_size = sizeof(struct sightings),
+    .lane_size = sizeof(struct sighting),
     .take = take,
     .describe = describe,
     .say = say,

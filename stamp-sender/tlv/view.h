@@ -9,12 +9,14 @@
 #include "base/notes.h"
 #include "base/output.h"
 #include "stamp-sender/tlv/options.h"
+#include "stamp/tlv/micro_session.h"
 
 /* The probe that is being written. */
 struct view_probe {
     const struct tlv_options *options;
     uint8_t traffic_class;
     uint32_t in_profile; /* our count of packets sent, with this one */
+    struct tlv_micro_session ids;
 };
 
 /* The reply that brought an answer. */
@@ -25,10 +27,14 @@ struct view_reply {
     uint32_t in_profile; /* our count of packets received, with this one */
     bool counted;        /* `in_profile` is known */
     bool reordered;
+    bool unmet;         /* the answer has C */
+    uint16_t sent_size; /* of its probe */
+    size_t lane;        /* which of the target's sessions it belongs to */
 };
 
 /* What there is to show of one TLV. */
 struct view_result {
+    const struct tlv_options *options;
     const void *kept;
     uint64_t answered, failed; /* replies that brought an answer, and those that did not */
     uint64_t socket_drops;     /* packets that reached this host, and that our own socket dropped */
@@ -47,8 +53,11 @@ struct tlv_view {
     /* Fills in the zeroed value. */
     void (*ask)(struct bytes value, const struct view_probe *probe);
 
-    /* Each session keeps this many octets for the view. They are zeros, unless `start` sets them up. */
-    size_t kept_size;
+    /*
+     * Each target keeps this many octets for the view, and the second number more for each of its sessions.
+     * They are zeros, unless `start` sets them up.
+     */
+    size_t kept_size, lane_size;
     void (*start)(void *kept, const struct tlv_options *options);
     /* Gets each answer that can be trusted, once for a probe. The value has a length that the codec allows.
      */

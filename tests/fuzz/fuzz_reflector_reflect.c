@@ -30,7 +30,8 @@ static void reflect_one(struct reflector *reflector, struct fuzz_input *input, b
         reflection.mac.size = choices & 32 ? 6 : 8;
         reflect_answer(reflector, &reflection);
         reflect_seal(reflector, &reflection, request.arrival.time + 1);
-        reflect_finish(reflector, &reflection, choices != 0);
+        if (!choices)
+            reflect_withdraw(&reflection);
         fuzz_require(request.payload.size == MAX(size, PACKET_SIZE));
         fuzz_require(!auth || (choices & 2 && packet_verify(request.payload, reflector->keyring->by_id[0])));
     }

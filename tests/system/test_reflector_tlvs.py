@@ -82,7 +82,7 @@ def test_all_tlvs_in_one_packet(pair, version, auth):
     assert tlvs(first[base:]) == [
         (0, LOCATION, location),
         (0, TIMESTAMP_INFO, b"\5\2\5\2"),
-        (0, COS, bytes.fromhex("b8a40000")),
+        (0, COS, bytes.fromhex("b8a43000")),
         (0, DIRECT, struct.pack("!III", 77, 1, 0)),
         (0, ACCESS, b"\x10\1\0\0"),
         (U, 200, b"abc"),
@@ -191,10 +191,10 @@ def test_timestamp_information(ask):
 def test_class_of_service_policy(ask):
     exchange = ask(config='allow_dscp = [ "ef", "AF41" ];')
     ask.probe.set(socket.IP_TOS, None, 34 << 2 | 2)
-    assert (exchange(ASK_EF)[4:].hex(), ask.probe.traffic_class) == ("ba280000", 46 << 2)
+    assert (exchange(ASK_EF)[4:].hex(), ask.probe.traffic_class) == ("ba283000", 46 << 2)
     assert (exchange(tlv(COS, b"\x28\xff\xff\xff"))[4:].hex(), ask.probe.traffic_class) == (
-        "2a290000",
-        34 << 2,
+        "2a29f000",
+        34 << 2 | 3,
     )
     assert (exchange(b""), ask.probe.traffic_class) == (b"", 34 << 2)
     exchange(ASK_EF + tlv(COS, b"\x88\0\0\0"))

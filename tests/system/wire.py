@@ -11,8 +11,9 @@ import time
 from scapy.contrib import stamp
 from scapy.layers.inet import UDP
 
-U, M, I = 0x80, 0x40, 0x20  # noqa: E741
+U, M, I, C = 0x80, 0x40, 0x20, 0x10  # noqa: E741
 PADDING, LOCATION, TIMESTAMP_INFO, COS, DIRECT, ACCESS, FOLLOW_UP, HMAC = range(1, 9)
+NODE, RETURN_PATH, MICRO_SESSION, TRAIN = range(9, 13)
 NTP_EPOCH = 2208988800
 KEY = b"correct horse battery staple"
 
@@ -96,6 +97,34 @@ def auth_answer(packet, trailer=b"", key=KEY):
 
 def family_of(address):
     return socket.AF_INET6 if ":" in address else socket.AF_INET
+
+
+def packed_ip(address):
+    return socket.inet_pton(family_of(address), address)
+
+
+def train(size=0, count=1, gap=0, groups=bytes(4)):
+    """The gap is in nanoseconds."""
+    return tlv(TRAIN, struct.pack("!HHI", size, count, gap) + groups)
+
+
+def return_to(address):
+    return tlv(RETURN_PATH, tlv(2, packed_ip(address)))
+
+
+def through(*segments):
+    return tlv(4, b"".join(map(packed_ip, segments)))
+
+
+NO_REPLY, SAME_LINK = (tlv(RETURN_PATH, tlv(1, struct.pack("!I", code))) for code in (0, 1))
+
+
+def drain(sock):
+    """The datagrams that are waiting."""
+    found = []
+    while select.select([sock], [], [], 0)[0]:
+        found.append(sock.recv(65535))
+    return found
 
 
 class Prober:

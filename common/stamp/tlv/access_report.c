@@ -27,15 +27,15 @@ struct words tlv_access_code_name(uint8_t code)
     return tlv_code_name(names, COUNT_OF(names), code);
 }
 
-static bool answer(struct bytes value, const struct tlv_facts *facts, struct tlv_effects *effects)
+static unsigned answer(struct bytes value, const struct tlv_facts *facts, struct tlv_effects *effects)
 {
     const struct tlv_access_report report = tlv_access_report_read(value);
     if (report.id != ACCESS_3GPP && report.id != ACCESS_NON_3GPP)
-        return false;
+        return TLV_UNRECOGNIZED;
     effects->access_id = report.id;
     effects->access_code = report.code;
     tlv_access_report_write(value, report); /* This clears the reserved bits. */
-    return true;
+    return 0;
 }
 
 const struct tlv_codec tlv_access_report_codec = {

@@ -10,13 +10,21 @@
 #include "stamp/tlv/format.h"
 #include "stamp/wire_time.h"
 
+/* What the reflector has decided about the TLVs that steer a reply. It does so before it answers any. */
+struct tlv_rulings {
+    unsigned obeyed; /* their types; of each, only the first TLV counts */
+    bool train_unmet;
+    uint16_t member; /* our number for the link that the request came on */
+};
+
 /* What the reflector knows of a request and its session. Each codec takes what its answer needs. */
 struct tlv_facts {
     const struct datagram *request;
     struct link_address mac; /* the source of the request's frame, if it is known */
 
     uint64_t allowed_dscp; /* a bit for each DSCP that the reply may have */
-    unsigned disclosed;    /* a bit for each enum tlv_disclosure that the sender may learn */
+    bool allows_ecn;
+    unsigned disclosed; /* a bit for each enum tlv_disclosure that the sender may learn */
 
     uint8_t sync_source; /* enum stamp_sync_source */
     struct wire_format time_format;
@@ -26,13 +34,16 @@ struct tlv_facts {
 
     uint32_t previous_sequence;          /* of the session's last reply */
     struct timestamp previous_departure; /* its time is NANOS_UNKNOWN if there is none to tell */
+
+    struct tlv_rulings rulings;
 };
 
 /* What a request's TLVs ask the reflector to do, beyond answering them. */
 struct tlv_effects {
     uint8_t reply_dscp; /* the reflector puts in the default, and a TLV may change it */
-    bool dscp_chosen;   /* a TLV has decided reply_dscp, so no later one may */
-    uint8_t access_id;  /* of the last valid Access Report, or 0 */
+    uint8_t reply_ecn;
+    bool marking_chosen; /* a TLV has decided these two, so no later one may */
+    uint8_t access_id;   /* of the last valid Access Report, or 0 */
     uint8_t access_code;
 };
 
@@ -40,10 +51,16 @@ struct tlv_codec {
     const char *name;                /* as in --tlv and the reports */
     uint16_t min_length, max_length; /* of the value; any other length is malformed */
 
-    /* Turns a value of a valid length into the answer. False sets U: the reflector will not serve it. */
-    bool (*answer)(struct bytes value, const struct tlv_facts *facts, struct tlv_effects *effects);
-    /* If set, it gets a value whose length is not valid, before that goes back with M. */
+    /* If set, it judges a value whose length is within those bounds. */
+    bool (*is_valid)(struct bytes value);
+    bool steers; /* it is answered only if the rulings say that it is obeyed, and else gets U */
+
+    /* Turns a valid value into the answer, and returns its flags: U if the reflector will not serve it. */
+    unsigned (*answer)(struct bytes value, const struct tlv_facts *facts, struct tlv_effects *effects);
+    /* If set, it gets a value that is not valid, before that goes back with M. */
     void (*reject)(struct bytes value);
+    /* If set, it gets the value of a steering TLV that is not obeyed, before that goes back with U. */
+    void (*decline)(struct bytes value);
 };
 
 #endif

@@ -15,13 +15,13 @@ struct tlv_direct tlv_direct_read(struct bytes value)
                                .reflector_sent = bytes_get32(value, R_TXC)};
 }
 
-static bool answer(struct bytes value, const struct tlv_facts *facts, struct tlv_effects *effects)
+static unsigned answer(struct bytes value, const struct tlv_facts *facts, struct tlv_effects *effects)
 {
     if (!facts->counts_known)
-        return false;
+        return TLV_UNRECOGNIZED;
     bytes_put(value, R_RXC, sizeof facts->received, facts->received);
     bytes_put(value, R_TXC, sizeof facts->sent, facts->sent);
-    return true;
+    return 0;
 }
 
 const struct tlv_codec tlv_direct_codec = {

@@ -13,7 +13,7 @@ struct tlv_follow_up tlv_follow_up_read(struct bytes value)
 }
 
 /* A reflector that has no departure to tell answers with zeros. */
-static bool answer(struct bytes value, const struct tlv_facts *facts, struct tlv_effects *effects)
+static unsigned answer(struct bytes value, const struct tlv_facts *facts, struct tlv_effects *effects)
 {
     const struct timestamp departure = facts->previous_departure;
     bytes_clear(value);
@@ -22,7 +22,7 @@ static bool answer(struct bytes value, const struct tlv_facts *facts, struct tlv
         bytes_put(value, TIMESTAMP, sizeof(uint64_t), wire_time_encode(departure.time, facts->time_format));
         bytes_put(value, METHOD, sizeof(uint8_t), stamp_method_of(departure.origin));
     }
-    return true;
+    return 0;
 }
 
 /* The RFC has the sequence number and the timestamp zeroed when the length is not valid. */

@@ -30,6 +30,34 @@ struct bytes tlv_append(struct bytes *room, uint8_t type, size_t length)
     return value;
 }
 
+static bool find_misfit(struct bytes list, bool (*fits)(const struct tlv *sub), struct tlv *sub)
+{
+    for (struct tlv_walk walk = tlv_walk(list); tlv_next(&walk, sub);)
+        if (sub->cut_off || !fits(sub))
+            return true;
+    return false;
+}
+
+bool tlv_subs_fit(struct bytes list, bool (*fits)(const struct tlv *sub))
+{
+    struct tlv sub;
+    return !find_misfit(list, fits, &sub);
+}
+
+void tlv_subs_reject(struct bytes list, bool (*fits)(const struct tlv *sub))
+{
+    struct tlv sub;
+    if (find_misfit(list, fits, &sub))
+        tlv_set_flags(&sub, TLV_MALFORMED);
+}
+
+void tlv_subs_decline(struct bytes list)
+{
+    struct tlv sub;
+    for (struct tlv_walk walk = tlv_walk(list); tlv_next(&walk, &sub);)
+        tlv_set_flags(&sub, TLV_UNRECOGNIZED);
+}
+
 const char *tlv_flags_meaning(unsigned flags)
 {
     if (flags & TLV_INTEGRITY)

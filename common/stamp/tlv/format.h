@@ -9,7 +9,8 @@
 /* Where each field stands in the header. */
 enum { TLV_FLAGS_AT = 0, TLV_TYPE_AT = 1, TLV_LENGTH_AT = 2, TLV_HEADER_SIZE = 4 };
 
-enum tlv_flag { TLV_UNRECOGNIZED = 0x80, TLV_MALFORMED = 0x40, TLV_INTEGRITY = 0x20 };
+/* The last is C of RFC 10052. That calls it "Conformant", but it is set if a request was not met. */
+enum tlv_flag { TLV_UNRECOGNIZED = 0x80, TLV_MALFORMED = 0x40, TLV_INTEGRITY = 0x20, TLV_UNMET = 0x10 };
 
 /* The types that concern the whole packet. Every other known type is named in its codec's header. */
 enum { TLV_PADDING = 1, TLV_HMAC = 8 };
@@ -53,6 +54,15 @@ static inline void tlv_set_type(const struct tlv *tlv, unsigned type)
 {
     bytes_put(tlv->whole, TLV_TYPE_AT, sizeof(uint8_t), type);
 }
+
+/* Whether every sub-TLV of a list is whole and passes `fits`. */
+bool tlv_subs_fit(struct bytes list, bool (*fits)(const struct tlv *sub));
+
+/* Sets M in the first that is not. */
+void tlv_subs_reject(struct bytes list, bool (*fits)(const struct tlv *sub));
+
+/* Sets U in all. */
+void tlv_subs_decline(struct bytes list);
 
 /* A reflected TLV's flags in a word or two. */
 const char *tlv_flags_meaning(unsigned flags);

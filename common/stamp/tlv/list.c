@@ -46,6 +46,7 @@ unsigned tlv_list_answer(const struct tlv_survey *survey, const struct tlv_facts
                          struct tlv_effects *effects, struct hmac *key)
 {
     unsigned all_flags = 0;
+    unsigned obeyed = facts->rulings.obeyed;
     struct tlv tlv;
     for (struct tlv_walk walk = tlv_walk(survey->list);
          !(all_flags & TLV_MALFORMED) && tlv_next(&walk, &tlv);) {
@@ -59,13 +60,55 @@ unsigned tlv_list_answer(const struct tlv_survey *survey, const struct tlv_facts
                 codec->reject(tlv.value);
         } else if (tlv.type == TLV_HMAC) {
             sign(survey->packet, before(survey->list, tlv.whole.data), tlv.value, key);
-        } else if (codec && codec->answer && !codec->answer(tlv.value, facts, effects)) {
+        } else if (codec && codec->steers && !(obeyed & TLV_BIT(tlv.type))) {
             flags = TLV_UNRECOGNIZED;
+            if (codec->decline)
+                codec->decline(tlv.value);
+        } else if (codec && codec->answer) {
+            flags = codec->answer(tlv.value, facts, effects);
         }
+        obeyed &= codec ? ~TLV_BIT(tlv.type) : ~0U;
         tlv_set_flags(&tlv, flags);
         all_flags |= tlv.whole.size < TLV_HEADER_SIZE ? TLV_MALFORMED : flags;
     }
     return all_flags;
+}
+
+unsigned tlv_list_orders(const struct tlv_survey *survey, struct bytes values[TLV_TYPES])
+{
+    unsigned types = 0;
+    struct tlv tlv;
+    for (struct tlv_walk walk = tlv_walk(survey->list); tlv_next(&walk, &tlv) && tlv_is_well_formed(&tlv);) {
+        const struct tlv_codec *codec = tlv_codec_of(tlv.type);
+        if (codec && codec->steers && !(types & TLV_BIT(tlv.type))) {
+            types |= TLV_BIT(tlv.type);
+            values[tlv.type] = tlv.value;
+        }
+    }
+    return types;
+}
+
+size_t tlv_list_strip(const struct tlv_survey *survey, struct bytes room)
+{
+    size_t size = survey->packet.size - survey->list.size;
+    struct tlv tlv;
+    bytes_write(room, 0, survey->packet.data, size);
+    for (struct tlv_walk walk = tlv_walk(survey->list); tlv_next(&walk, &tlv);) {
+        if (tlv.type == TLV_PADDING)
+            continue;
+        bytes_write(room, size, tlv.whole.data, tlv.whole.size);
+        size += tlv.whole.size;
+    }
+    return size;
+}
+
+void tlv_list_pad(struct bytes room)
+{
+    bytes_clear(room);
+    if (room.size < TLV_HEADER_SIZE)
+        return;
+    bytes_put(room, TLV_TYPE_AT, sizeof(uint8_t), TLV_PADDING);
+    bytes_put(room, TLV_LENGTH_AT, sizeof(uint16_t), room.size - TLV_HEADER_SIZE);
 }
 
 void tlv_list_distrust(const struct tlv_survey *survey)
@@ -151,6 +194,7 @@ static unsigned judge(struct bytes list, const struct tlv_request *request, stru
         }
         if (bit && !(tlv.flags & TLV_UNRECOGNIZED)) {
             answered |= bit;
+            reply->unmet |= tlv.flags & TLV_UNMET ? bit : 0;
             values[tlv.type] = tlv.value;
         }
     }

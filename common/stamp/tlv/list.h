@@ -27,6 +27,19 @@ bool tlv_list_verify(const struct tlv_survey *survey, struct hmac *key);
 unsigned tlv_list_answer(const struct tlv_survey *survey, const struct tlv_facts *facts,
                          struct tlv_effects *effects, struct hmac *key);
 
+/*
+ * Reflector: finds the first TLV of each type that steers a reply, and returns their types. Whatever follows
+ * a malformed TLV asks for nothing.
+ */
+unsigned tlv_list_orders(const struct tlv_survey *survey, struct bytes values[TLV_TYPES]);
+
+/* Reflector: copies the packet without its padding, as far as there is room. Returns the size that that has.
+ */
+size_t tlv_list_strip(const struct tlv_survey *survey, struct bytes room);
+
+/* Reflector: fills the room with an answered Extra Padding TLV of zeros. */
+void tlv_list_pad(struct bytes room);
+
 /* Reflector: sets I in every TLV. */
 void tlv_list_distrust(const struct tlv_survey *survey);
 
@@ -64,6 +77,7 @@ enum tlv_fate {
 struct tlv_reply {
     uint8_t fates[TLV_TYPES];       /* enum tlv_fate */
     unsigned present;               /* the known types that came back, in whatever state */
+    unsigned unmet;                 /* the answered ones that have C */
     struct bytes values[TLV_TYPES]; /* in the packet, for the answered ones; the others are empty */
     struct bytes raw;               /* what came back in place of the raw ones, if it can be trusted */
 };

@@ -99,7 +99,7 @@ static void answer_sub(const struct tlv *sub, const struct tlv_location *locatio
         bytes_write(sub->value, 0, address->ip, address_ip_size(address));
 }
 
-static bool answer(struct bytes value, const struct tlv_facts *facts, struct tlv_effects *effects)
+static unsigned answer(struct bytes value, const struct tlv_facts *facts, struct tlv_effects *effects)
 {
     const struct tlv_location location = disclosed_location(facts);
     struct tlv sub;
@@ -113,7 +113,7 @@ static bool answer(struct bytes value, const struct tlv_facts *facts, struct tlv
         if (group_of(&sub))
             answer_sub(&sub, &location);
     }
-    return true;
+    return 0;
 }
 
 const struct tlv_codec tlv_location_codec = {

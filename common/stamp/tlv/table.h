@@ -7,7 +7,7 @@
 /* NULL for an unknown type. */
 const struct tlv_codec *tlv_codec_of(unsigned type);
 
-/* Whether the TLV is whole and its length valid for its type. */
+/* Whether the TLV is whole and its value valid for its type. */
 bool tlv_is_well_formed(const struct tlv *tlv);
 
 #endif

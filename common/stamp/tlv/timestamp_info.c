@@ -25,7 +25,7 @@ struct words tlv_method_name(uint8_t method)
 }
 
 /* T3 stands in the reply itself, so it is always read in software. No sub-TLV is defined, so each gets U. */
-static bool answer(struct bytes value, const struct tlv_facts *facts, struct tlv_effects *effects)
+static unsigned answer(struct bytes value, const struct tlv_facts *facts, struct tlv_effects *effects)
 {
     const uint8_t octets[FIXED_LENGTH] = {[SOURCE_IN] = facts->sync_source,
                                           [METHOD_IN] = stamp_method_of(facts->request->arrival.origin),
@@ -35,7 +35,7 @@ static bool answer(struct bytes value, const struct tlv_facts *facts, struct tlv
     bytes_write(value, 0, octets, sizeof octets);
     for (struct tlv_walk walk = tlv_walk(bytes_from(value, FIXED_LENGTH)); tlv_next(&walk, &sub);)
         tlv_set_flags(&sub, TLV_UNRECOGNIZED | (sub.cut_off ? TLV_MALFORMED : 0U));
-    return true;
+    return 0;
 }
 
 const struct tlv_codec tlv_timestamp_info_codec = {

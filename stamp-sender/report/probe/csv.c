@@ -63,6 +63,18 @@ static const char *const columns[] = {
     "capacity_bps",
     "lower_bound",
     "octets",
+    "source_port",
+    "member",
+    "suspect",
+    "suspect_loss",
+    "suspect_delay",
+    "path_hops",
+    "no_reply",
+    "train_expected=trains.expected",
+    "train_lost=trains.lost",
+    "train_rtt_p50_ns=trains.rtt_ns.p50",
+    "train_reverse_p50_ns=trains.reverse_ns.p50",
+    "train_pdv_p99_ns=trains.pdv_ns.p99",
 };
 
 static void begin(FILE *out)
@@ -92,9 +104,10 @@ static void write_cell(FILE *out, const json_t *value)
         fputc(json_is_true(value) ? '1' : '0', out);
     else if (json_is_string(value))
         output_csv_text(out, json_string_value(value));
-    for (size_t i = 0; i < json_array_size(value); i++)
-        text_append(joined, sizeof joined, "%s%s", i ? " | " : "",
-                    json_string_value(json_array_get(value, i)));
+    for (size_t i = 0; i < json_array_size(value); i++) {
+        const char *text = json_string_value(json_array_get(value, i));
+        text_append(joined, sizeof joined, "%s%s", i ? " | " : "", text ? text : "*");
+    }
     if (*joined)
         output_csv_text(out, joined);
 }
@@ -116,7 +129,19 @@ static void write_event(FILE *out, const struct target *target, const struct pro
 static void write_summary(FILE *out, const struct target *target, const struct summary *summary,
                           enum summary_kind kind)
 {
-    write_row(out, record_summary(target, summary, kind));
+    json_t *record = record_summary(target, summary, kind);
+    const json_t *paths = json_object_get(record, "paths");
+    for (size_t i = 0; i < json_array_size(paths); i++) {
+        json_t *path = json_incref(json_array_get(paths, i));
+        json_object_set_new(
+            path, "type",
+            json_string(kind == SUMMARY_FINAL || kind == SUMMARY_REMOVED ? "path" : "path_interval"));
+        json_object_set(path, "target", json_object_get(record, "target"));
+        json_object_set(path, "time_ns", json_object_get(record, "time_ns"));
+        json_object_set(path, "path_hops", json_object_get(path, "hops"));
+        write_row(out, path);
+    }
+    write_row(out, record);
 }
 
 static void write_capacity(FILE *out, const struct target *target, const struct capacity_brief *brief,

@@ -12,6 +12,14 @@ struct words text_name(const struct target *target)
     return name;
 }
 
+struct words text_lane(const struct target *target, size_t lane)
+{
+    struct words name = units_number(target_port(target, lane));
+    if (target->members)
+        text_clean(name.text, sizeof name.text, target->options->tlvs.members.names[lane]);
+    return name;
+}
+
 struct words text_delay(int64_t nanos)
 {
     if (nanos == NANOS_UNKNOWN)
@@ -41,11 +49,24 @@ struct words text_capacity(double rate, bool lower_bound)
 static void append_losses(struct error *line, const struct summary *summary)
 {
     const struct counts *counts = &summary->counts;
+    if (counts->away) {
+        APPEND(line, " lost=-");
+        return;
+    }
     APPEND(line, " lost=%" PRIu64, counts->lost);
     if (counts->lost && !summary_has_no_direction(summary))
         APPEND(line, " fwd=%" PRId64 " rev=%" PRId64, summary->lost[FORWARD], summary->lost[REVERSE]);
     if (summary->lost_unknown)
         APPEND(line, " unknown=%" PRIu64, summary->lost_unknown);
+}
+
+static void append_suspects(struct error *line, const struct target *target, const struct summary *summary)
+{
+    const struct comparison comparison = comparison_make(summary->statistics);
+    APPEND(line, " suspect=%zu/%zu", comparison_count_suspects(&comparison), target->lane_count);
+    for (size_t lane = 0; target->members && lane < target->lane_count; lane++)
+        if (comparison_suspects(&comparison, lane))
+            APPEND(line, " (%s)", text_lane(target, lane).text);
 }
 
 static void append_delays(struct error *line, const struct target *target, const struct summary *summary)
@@ -56,6 +77,11 @@ static void append_delays(struct error *line, const struct target *target, const
     if (counts->loaded)
         APPEND(line, " loaded=%" PRIu64 " loaded_lost=%" PRIu64 " loaded_mean=%s", counts->loaded,
                counts->loaded_lost, text_delay(summary->loaded_rtt.mean).text);
+    if (counts->trains)
+        APPEND(line, " train_replies=%" PRIu64 " train_lost=%" PRIu64, counts->train_expected,
+               summary->train_lost);
+    if (target->lane_count > 1)
+        append_suspects(line, target, summary);
     if (target_is_waiting(target))
         APPEND(line, " (cannot be probed yet)");
 }

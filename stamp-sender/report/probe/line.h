@@ -8,6 +8,12 @@
 /* Safe to show on a terminal. */
 struct words text_name(const struct target *target);
 
+/* The name of its member link, or else its source port. */
+struct words text_lane(const struct target *target, size_t lane);
+
+/* The column in which the text after a label begins. */
+enum { TEXT_LABEL_WIDTH = 16 };
+
 /* At most 9 characters; "-" if it is unknown. */
 struct words text_delay(int64_t nanos);
 

@@ -2,6 +2,7 @@
 
 #include "base/units.h"
 #include "stamp-sender/report/probe/line.h"
+#include "stamp-sender/report/probe/suspects.h"
 #include "stamp-sender/tlv/follow_up.h"
 
 #include <inttypes.h>
@@ -53,7 +54,7 @@ static void on_queues(const struct notes *notes, const struct target *target, co
                   "samples leave that out and the others include it; with --tlv none all do");
     /* Follow-Up never corrects the last sample, so it has failed only if it corrected under half of the rest.
      */
-    if (follow_up_told_a_time(findings_kept(&target->session.findings, TLV_FOLLOW_UP)) &&
+    if (follow_up_told_a_time(findings_kept(&target->ledger.findings, TLV_FOLLOW_UP)) &&
         2 * counts->corrected + 2 < counts->received)
         say_count(notes, "queues", counts->received - counts->corrected, "sample",
                   "that Follow-Up did not correct include the reflector's own transmit path and queue");
@@ -61,9 +62,8 @@ static void on_queues(const struct notes *notes, const struct target *target, co
 
 static void on_fragments(const struct notes *notes, const struct target *target, const struct counts *counts)
 {
-    const struct udp_route *route = &target->session.clues.route;
-    const bool is_still_so =
-        session_exceeds_mtu(&target->session, target_options_probe_size(target->options));
+    const struct udp_route *route = &target->ledger.clues.route;
+    const bool is_still_so = ledger_exceeds_mtu(&target->ledger, target_options_probe_size(target->options));
     if (counts->fragmented)
         notes_say(notes, "size", "%" PRIu64 " probe%s fragmented%s%s", counts->fragmented,
                   counts->fragmented == 1 ? " was" : "s were",
@@ -81,7 +81,7 @@ static void on_fragments(const struct notes *notes, const struct target *target,
 
 static void on_format(const struct notes *notes, const struct target *target, const struct counts *counts)
 {
-    const struct time_reading reading = target->session.odd_reading;
+    const struct time_reading reading = target->ledger.odd_reading;
     const char *flag = reading.flagged_ptp ? "PTP" : "NTP";
     if (counts->misflagged && reading.trust == READING_SURE)
         notes_say(notes, "clocks",
@@ -136,7 +136,7 @@ static void on_reflector(const struct notes *notes, const struct target *target,
               "in mid-run (a restart, or a NAT's new mapping); loss at such a break has no direction");
     say_count(notes, "silence", counts->new_ports, "new source port",
               "taken after 20 s without a reply; loss around such a change has no direction");
-    if (target->session.zero_ssid)
+    if (target->ledger.zero_ssid)
         notes_say(notes, "reflector", "it zeroes the SSID, so it predates RFC 8972%s",
                   reactions[target->options->on_zero_ssid]);
     if (counts->other_size)
@@ -158,6 +158,32 @@ static void on_load(const struct notes *notes, const struct summary *summary)
                   units_delay(summary->loaded_rtt.mean).text);
 }
 
+static void on_replies(const struct notes *notes, const struct target *target, const struct summary *summary)
+{
+    const struct counts *counts = &summary->counts;
+    const struct address *elsewhere = &target->options->tlvs.return_path.address;
+    if (counts->away && elsewhere->family)
+        notes_say(notes, "no reply",
+                  "the replies were to go to %s, which is not this host, so their loss is unknown here",
+                  address_ip_text(elsewhere).text);
+    else if (counts->away)
+        notes_say(notes, "no reply",
+                  "none was asked for; stamp-reflector --status shows the one-way delay and loss");
+    if (counts->trains)
+        notes_say(
+            notes, "trains",
+            "%" PRIu64 " of %" PRIu64 " replies in %" PRIu64 " train%s lost on the way back (%s)%s%s%s",
+            summary->train_lost, counts->train_expected, counts->trains, text_plural(counts->trains),
+            text_percent((double)summary->train_lost / (double)counts->train_expected).text,
+            counts->train_late ? text_words(", %" PRIu64 " late", counts->train_late).text : "",
+            counts->train_reordered ? text_words(", %" PRIu64 " reordered", counts->train_reordered).text
+                                    : "",
+            counts->lost ? ". A probe without any reply is not among these, and its loss has no direction"
+                         : "");
+    say_count(notes, "congestion", counts->slowdowns, "mark",
+              "of CE slowed the probes down; --ignore-ce keeps the interval");
+}
+
 void notes_on_capacity(const struct notes *notes, const struct capacity_log *log)
 {
     for (size_t way = 0; way < WAYS; way++) {
@@ -175,6 +201,8 @@ void notes_on_capacity(const struct notes *notes, const struct capacity_log *log
 
 void notes_on_run(const struct notes *notes, const struct target *target, const struct summary *summary)
 {
+    suspects_say(notes, target, summary);
+    on_replies(notes, target, summary);
     on_host(notes, target, &summary->counts);
     on_queues(notes, target, &summary->counts);
     on_fragments(notes, target, &summary->counts);
@@ -186,5 +214,5 @@ void notes_on_run(const struct notes *notes, const struct target *target, const 
 
 void notes_on_tlvs(const struct notes *notes, const struct target *target, const struct summary *summary)
 {
-    findings_say(&target->session.findings, summary->counts.received, summary->counts.socket_drops, notes);
+    findings_say(&target->ledger.findings, summary->counts.received, summary->counts.socket_drops, notes);
 }

@@ -1,6 +1,8 @@
 #include "stamp-sender/report/probe/record.h"
 
 #include "stamp-sender/probe/verdict.h"
+#include "stamp-sender/report/probe/figures.h"
+#include "stamp-sender/report/probe/lanes.h"
 #include "stamp-sender/report/probe/notes.h"
 
 #define SET json_object_set_new
@@ -42,19 +44,24 @@ static void describe_reply(json_t *record, const struct sample *sample)
 
 json_t *record_event(const struct target *target, const struct probe_event *event)
 {
-    static const char *const types[] = {
-        [PROBE_DUPLICATE] = "duplicate", [PROBE_LATE] = "late", [PROBE_SETTLED] = "reply"};
+    static const char *const types[] = {[PROBE_DUPLICATE] = "duplicate",
+                                        [PROBE_LATE] = "late",
+                                        [PROBE_TRAIN] = "train",
+                                        [PROBE_TRAIN_LATE] = "train_late",
+                                        [PROBE_SETTLED] = "reply"};
     const struct sample *sample = event->sample;
     if (event->kind == PROBE_ANSWERED)
         return NULL;
     const bool lost = event->kind == PROBE_SETTLED && sample->fate != SAMPLE_ANSWERED;
-    json_t *record = start_record(lost ? "lost" : types[event->kind], target);
+    const char *type = lost ? "lost" : types[event->kind];
+    json_t *record = start_record(sample->fate == SAMPLE_AWAY ? "sent" : type, target);
     SET(record, "seq", output_json_total(sample->sequence));
     SET(record, "time_ns", output_json_nanos(sample->t1));
-    if (lost)
-        SET(record, "unsent", json_boolean(sample->fate == SAMPLE_UNSENT));
-    else
+    if (!lost)
         describe_reply(record, sample);
+    else if (sample->fate != SAMPLE_AWAY)
+        SET(record, "unsent", json_boolean(sample->fate == SAMPLE_UNSENT));
+    lanes_name(record, target, event->lane);
     return record;
 }
 
@@ -69,14 +76,6 @@ static json_t *moments(const struct spread *spread)
     SET(object, "mean", output_json_nanos(spread->mean));
     SET(object, "stddev", output_json_nanos(spread->stddev));
     return object;
-}
-
-static json_t *full(const struct spread *spread)
-{
-    return json_pack("{so so so so so so so}", "min", output_json_nanos(spread->min), "mean",
-                     output_json_nanos(spread->mean), "p50", output_json_nanos(spread->p50), "p90",
-                     output_json_nanos(spread->p90), "p99", output_json_nanos(spread->p99), "max",
-                     output_json_nanos(spread->max), "stddev", output_json_nanos(spread->stddev));
 }
 
 static json_t *variation(json_t *(*render)(const struct spread *), const struct spread *rtt,
@@ -103,19 +102,13 @@ static json_t *origins(const uint64_t counts[TIMESTAMP_ORIGINS])
 static void describe_counts(json_t *record, const struct summary *summary)
 {
     const struct counts *counts = &summary->counts;
-    const double ratio = summary_loss_ratio(summary);
     SET(record, "sent", output_json_total(summary->sent));
     SET(record, "received", output_json_total(counts->received));
     SET(record, "pending", output_json_total(counts->pending));
     SET(record, "duplicates", output_json_total(counts->duplicates));
     SET(record, "reordered", output_json_total(counts->reordered));
     SET(record, "late", output_json_total(counts->late));
-    SET(record, "lost",
-        json_pack("{so so so so}", "total", output_json_total(counts->lost), "forward",
-                  output_json_count(summary->lost[FORWARD]), "reverse",
-                  output_json_count(summary->lost[REVERSE]), "unknown",
-                  output_json_total(summary->lost_unknown)));
-    SET(record, "loss_ratio", ratio < 0 ? json_null() : json_real(ratio));
+    figures_add_loss(record, summary);
     SET(record, "loss_bursts",
         json_pack("{so so so}", "count", output_json_total(counts->bursts), "longest",
                   output_json_total(counts->longest_burst), "mean",
@@ -139,13 +132,13 @@ static void describe_counts(json_t *record, const struct summary *summary)
 static void describe_delays(json_t *record, const struct summary *summary)
 {
     const struct counts *counts = &summary->counts;
-    SET(record, "rtt_ns", full(&summary->rtt));
-    SET(record, "forward_ns", full(&summary->one_way[FORWARD]));
-    SET(record, "reverse_ns", full(&summary->one_way[REVERSE]));
-    SET(record, "residence_ns", full(&summary->residence));
+    SET(record, "rtt_ns", figures_spread(&summary->rtt));
+    SET(record, "forward_ns", figures_spread(&summary->one_way[FORWARD]));
+    SET(record, "reverse_ns", figures_spread(&summary->one_way[REVERSE]));
+    SET(record, "residence_ns", figures_spread(&summary->residence));
     SET(record, "elapsed_ns", moments(&summary->elapsed));
     SET(record, "host_queue_ns", moments(&summary->host_queue));
-    SET(record, "pdv_ns", variation(full, &summary->pdv_rtt, summary->pdv));
+    SET(record, "pdv_ns", variation(figures_spread, &summary->pdv_rtt, summary->pdv));
     SET(record, "ipdv_ns", variation(moments, &summary->ipdv_rtt, summary->ipdv));
     SET(record, "hops", ways(extremes(&summary->hops[FORWARD]), extremes(&summary->hops[REVERSE])));
     SET(record, "clocks_synchronized", json_boolean(summary->synchronized));
@@ -171,6 +164,21 @@ static json_t *describe_loaded(const struct summary *summary)
                      output_json_total(summary->counts.loaded_lost), "rtt_ns", moments(&summary->loaded_rtt));
 }
 
+static json_t *describe_trains(const struct summary *summary)
+{
+    const struct counts *counts = &summary->counts;
+    if (!counts->trains)
+        return json_null();
+    return json_pack(
+        "{so so so so sf so so so so so}", "count", output_json_total(counts->trains), "expected",
+        output_json_total(counts->train_expected), "received", output_json_total(counts->train_received),
+        "lost", output_json_total(summary->train_lost), "loss_ratio",
+        (double)summary->train_lost / (double)counts->train_expected, "reordered",
+        output_json_total(counts->train_reordered), "late", output_json_total(counts->train_late), "rtt_ns",
+        figures_spread(&summary->train_rtt), "reverse_ns", figures_spread(&summary->train_reverse), "pdv_ns",
+        figures_spread(&summary->train_pdv));
+}
+
 static void add_note(void *context, const char *topic, const char *sentence)
 {
     struct error note;
@@ -194,8 +202,13 @@ json_t *record_summary(const struct target *target, const struct summary *summar
     describe_counts(record, summary);
     describe_delays(record, summary);
     SET(record, "loaded", describe_loaded(summary));
+    SET(record, "no_reply", output_json_total(summary->counts.away));
+    SET(record, "wrong_member", output_json_total(summary->counts.misrouted));
+    SET(record, "ce_slowdowns", output_json_total(summary->counts.slowdowns));
+    SET(record, "trains", describe_trains(summary));
+    lanes_describe(record, target, summary);
     if (kind == SUMMARY_FINAL || kind == SUMMARY_REMOVED) {
-        SET(record, "tlvs", findings_describe(&target->session.findings, summary->counts.socket_drops));
+        SET(record, "tlvs", findings_describe(&target->ledger.findings, summary->counts.socket_drops));
         SET(record, "failure",
             output_json_text(verdict_passes(target, summary, &reason) ? NULL : reason.text));
         notes_on_tlvs(&notes, target, summary);

@@ -90,7 +90,7 @@ static void print_sparkline(FILE *out, const struct trend *trend, const struct l
 static struct words share_text(const struct summary *summary, int64_t count)
 {
     const uint64_t decided = summary_decided(summary);
-    return text_percent(count < 0 || !decided ? -1 : (double)count / (double)decided);
+    return text_percent(count < 0 || !decided || summary->counts.away ? -1 : (double)count / (double)decided);
 }
 
 static void print_losses(FILE *out, const struct summary *summary, const struct layout *layout)
@@ -107,7 +107,7 @@ static void print_losses(FILE *out, const struct summary *summary, const struct 
 static bool needs_unknown(const struct member *member)
 {
     struct summary summary = {0};
-    statistics_split(&member->target->session.statistics[PERIOD_RUN], &summary);
+    statistics_split(&member->target->ledger.statistics[PERIOD_RUN], &summary);
     return summary.lost[FORWARD] >= 0 && summary.lost_unknown;
 }
 
@@ -125,7 +125,11 @@ static void print_row(FILE *out, const struct member *member, const struct layou
     fprintf(out, " %8s %8s %8s %8s ", last == TREND_LOST ? "lost" : text_delay(last).text,
             text_delay(summary.rtt.p50).text, text_delay(summary.rtt.p99).text,
             text_delay(summary.ipdv_rtt.mean).text);
-    print_sparkline(out, &member->trend, layout);
+    const struct comparison *lately = ledger_lately(&member->target->ledger);
+    if (lately && comparison_count_suspects(lately))
+        fprintf(out, "%zu bad", comparison_count_suspects(lately));
+    else
+        print_sparkline(out, &member->trend, layout);
     fputs(layout->line_end, out);
 }
 

@@ -2,6 +2,7 @@
 #include "stamp-sender/report/probe/text.h"
 
 #include "base/units.h"
+#include "stamp-sender/report/probe/lanes.h"
 #include "stamp-sender/report/probe/line.h"
 #include "stamp-sender/report/probe/notes.h"
 #include "stamp-sender/report/probe/report.h"
@@ -10,7 +11,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-enum { LABEL_WIDTH = 16, HISTOGRAM_ROWS = 8, BAR_WIDTH = 40 };
+enum { HISTOGRAM_ROWS = 8, BAR_WIDTH = 40 };
 
 /* A correction is shown if it is at least one part in so many of the round trip. */
 enum { NOTABLE_CORRECTION = 100 };
@@ -19,10 +20,14 @@ static void heading(FILE *out, const struct target *target)
 {
     const struct target_options *options = target->options;
     const bool is_name = options->host.literal.family == AF_UNSPEC;
-    fprintf(out, "STAMP %s%s%s%s, %zu octets every %s, SSID %d%s\n", is_name ? text_name(target).text : "",
-            is_name ? " (" : "", address_text(target_address(target)).text, is_name ? ")" : "",
-            target_options_probe_size(options), units_duration(options->interval).text, (int)options->ssid,
-            options->auth ? ", authenticated" : "");
+    fprintf(
+        out, "STAMP %s%s%s%s, %zu octets every %s%s, SSID %d%s\n", is_name ? text_name(target).text : "",
+        is_name ? " (" : "", address_text(target_address(target)).text, is_name ? ")" : "",
+        target_options_probe_size(options), units_duration(options->interval).text,
+        target->lane_count > 1
+            ? text_words(" on each of %zu %s", target->lane_count, target->members ? "members" : "paths").text
+            : "",
+        (int)options->ssid, options->auth ? ", authenticated" : "");
 }
 
 static void print_reply(FILE *out, const struct sample *sample)
@@ -63,16 +68,24 @@ static void explain(FILE *out, const struct probe_event *event)
 static void event(FILE *out, const struct target *target, const struct probe_event *event)
 {
     const struct sample *sample = event->sample;
+    if (event->kind == PROBE_SETTLED && sample->fate == SAMPLE_ANSWERED)
+        return;
+    fputs(lanes_prefix(target, event->lane).text, out);
     if (event->kind == PROBE_SETTLED) {
         if (sample->fate == SAMPLE_LOST)
             fprintf(out, "seq=%u lost: no reply in %s\n", sample->sequence,
                     units_duration(target->options->timeout).text);
         else if (sample->fate == SAMPLE_UNSENT)
             fprintf(out, "seq=%u lost: this host could not send it\n", sample->sequence);
+        else
+            fprintf(out, "seq=%u sent\n", sample->sequence);
         return;
     }
     print_reply(out, sample);
-    if (event->kind != PROBE_ANSWERED)
+    if (event->kind == PROBE_TRAIN || event->kind == PROBE_TRAIN_LATE)
+        fprintf(out, " (%s%u of %u)", event->kind == PROBE_TRAIN ? "" : "late, ", sample->train_received + 1U,
+                sample->train_length);
+    else if (event->kind != PROBE_ANSWERED)
         fprintf(out, event->kind == PROBE_LATE ? " (late)" : " (duplicate)");
     else if (sample->reordered)
         fprintf(out, " (reordered)");
@@ -96,7 +109,7 @@ static void print_note(void *context, const char *topic, const char *sentence)
     if (state->heading)
         fprintf(state->out, "\n--- %s ---\n", state->heading);
     text_clean(clean, sizeof clean, sentence);
-    text_fold(state->out, strcmp(topic, state->topic) == 0 ? "" : topic, LABEL_WIDTH, clean);
+    text_fold(state->out, strcmp(topic, state->topic) == 0 ? "" : topic, TEXT_LABEL_WIDTH, clean);
     *state = (struct text_notes){.out = state->out, .topic = topic};
 }
 
@@ -105,6 +118,11 @@ void text_print_notes(FILE *out, const struct target *target, const struct summa
 {
     struct text_notes state = {.out = out, .topic = "", .heading = title};
     const struct notes notes = {print_note, &state};
+    if (title && summary->statistics->parts && !target_is_waiting(target)) {
+        fprintf(out, "\n--- %s ---", title);
+        lanes_print(out, target, summary);
+        state.heading = NULL;
+    }
     notes_on_tlvs(&notes, target, summary);
     notes_on_run(&notes, target, summary);
     if (capacity)
@@ -118,10 +136,21 @@ static struct words by_direction(const int64_t counts[DIRECTIONS], uint64_t tota
     return text_words(" (%" PRId64 " forward, %" PRId64 " reverse)", counts[FORWARD], counts[REVERSE]);
 }
 
+static bool numbers_are_shared(const struct summary *summary)
+{
+    const struct statistics *statistics = summary->statistics;
+    return (statistics->parts ? statistics->parts : statistics)->split.is_void;
+}
+
 static void print_counts(FILE *out, const struct summary *summary)
 {
     const struct counts *counts = &summary->counts;
     char line[400] = "";
+    if (counts->away) {
+        fprintf(out, "%" PRIu64 " sent, %" PRIu64 " received; loss is not measured here\n", summary->sent,
+                counts->received);
+        return;
+    }
     fprintf(out, "%" PRIu64 " sent, %" PRIu64 " received, %" PRIu64 " lost (%s)", summary->sent,
             counts->received, counts->lost, text_percent(summary_loss_ratio(summary)).text);
     if (counts->pending)
@@ -135,24 +164,24 @@ static void print_counts(FILE *out, const struct summary *summary)
             text_append(line, sizeof line, "%" PRIu64 " in this host, ", summary->lost_local);
         text_append(line, sizeof line, "%" PRIu64 " in an unknown direction%s",
                     summary->lost_unknown - summary->lost_local,
-                    summary->lost[FORWARD] < 0 && counts->received
+                    summary->lost[FORWARD] < 0 && counts->received && !numbers_are_shared(summary)
                         ? " (the reflector is not known to be stateful)"
                         : "");
-        text_fold(out, "loss", LABEL_WIDTH, line);
-        text_fold(out, "", LABEL_WIDTH,
+        text_fold(out, "loss", TEXT_LABEL_WIDTH, line);
+        text_fold(out, "", TEXT_LABEL_WIDTH,
                   text_words("%" PRIu64 " burst%s, longest %" PRIu64 ", mean %.1f", counts->bursts,
                              text_plural(counts->bursts), counts->longest_burst,
                              (double)counts->lost / (double)counts->bursts)
                       .text);
     }
     if (counts->late)
-        fprintf(out, "%-*s%" PRIu64 " of the lost came after the timeout\n", LABEL_WIDTH, "late",
+        fprintf(out, "%-*s%" PRIu64 " of the lost came after the timeout\n", TEXT_LABEL_WIDTH, "late",
                 counts->late);
     if (counts->duplicates)
-        fprintf(out, "%-*s%" PRIu64 "%s\n", LABEL_WIDTH, "duplicates", counts->duplicates,
+        fprintf(out, "%-*s%" PRIu64 "%s\n", TEXT_LABEL_WIDTH, "duplicates", counts->duplicates,
                 by_direction(summary->duplicated, counts->duplicates).text);
     if (counts->reordered)
-        fprintf(out, "%-*s%" PRIu64 "%s\n", LABEL_WIDTH, "reordered", counts->reordered,
+        fprintf(out, "%-*s%" PRIu64 "%s\n", TEXT_LABEL_WIDTH, "reordered", counts->reordered,
                 by_direction(summary->reordered, counts->reordered).text);
 }
 
@@ -161,7 +190,7 @@ static void print_spread(FILE *out, const char *label, const struct spread *spre
     const int64_t cells[] = {spread->min, spread->p50, spread->mean, spread->p90, spread->p99, spread->max};
     if (spread->max == NANOS_UNKNOWN)
         return;
-    fprintf(out, "%-*s", LABEL_WIDTH - 1, label);
+    fprintf(out, "%-*s", TEXT_LABEL_WIDTH - 1, label);
     for (size_t i = 0; i < COUNT_OF(cells); i++)
         fprintf(out, " %9s", text_delay(cells[i]).text);
     fputc('\n', out);
@@ -169,8 +198,8 @@ static void print_spread(FILE *out, const char *label, const struct spread *spre
 
 static void print_delays(FILE *out, const struct summary *summary)
 {
-    fprintf(out, "\n%-*s %9s %9s %9s %9s %9s %9s\n", LABEL_WIDTH - 1, "", "min", "p50", "mean", "p90", "p99",
-            "max");
+    fprintf(out, "\n%-*s %9s %9s %9s %9s %9s %9s\n", TEXT_LABEL_WIDTH - 1, "", "min", "p50", "mean", "p90",
+            "p99", "max");
     print_spread(out, "round trip", &summary->rtt);
     if (summary->rtt.max == NANOS_UNKNOWN)
         print_spread(out, "with residence", &summary->elapsed);
@@ -182,6 +211,9 @@ static void print_delays(FILE *out, const struct summary *summary)
     print_spread(out, "PDV reverse", &summary->pdv[REVERSE]);
     print_spread(out, "IPDV forward", &summary->ipdv[FORWARD]);
     print_spread(out, "IPDV reverse", &summary->ipdv[REVERSE]);
+    print_spread(out, "train trip", &summary->train_rtt);
+    print_spread(out, summary->synchronized ? "train reverse" : "train reverse?", &summary->train_reverse);
+    print_spread(out, "train PDV", &summary->train_pdv);
     fputc('\n', out);
 }
 
@@ -208,7 +240,7 @@ static void print_histogram(FILE *out, const struct distribution *rtt)
     }
     for (int row = 0; row < rows; row++) {
         const int length = (int)((counts[row] * BAR_WIDTH + most - 1) / most);
-        fprintf(out, "%-*s%9s |%.*s %" PRIu64 "\n", LABEL_WIDTH, row ? "" : "round trips to",
+        fprintf(out, "%-*s%9s |%.*s %" PRIu64 "\n", TEXT_LABEL_WIDTH, row ? "" : "round trips to",
                 text_delay(bounds[row]).text, length, "########################################",
                 counts[row]);
     }
@@ -239,21 +271,21 @@ static void print_circumstances(FILE *out, const struct summary *summary)
     const struct counts *counts = &summary->counts;
     char line[400];
     if (summary->synchronized)
-        text_fold(out, "one-way", LABEL_WIDTH,
+        text_fold(out, "one-way", TEXT_LABEL_WIDTH,
                   text_words("both clocks claim to be synchronized; error: %s",
                              units_delay(summary->clock_error).text)
                       .text);
     else if (summary->one_way[FORWARD].min != NANOS_UNKNOWN)
-        text_fold(out, "one-way", LABEL_WIDTH, "unreliable (?): the clocks are not both synchronized");
-    fprintf(out, "%-*s%s forward, %s reverse\n", LABEL_WIDTH, "hops", hops_text(&summary->hops[FORWARD]).text,
-            hops_text(&summary->hops[REVERSE]).text);
+        text_fold(out, "one-way", TEXT_LABEL_WIDTH, "unreliable (?): the clocks are not both synchronized");
+    fprintf(out, "%-*s%s forward, %s reverse\n", TEXT_LABEL_WIDTH, "hops",
+            hops_text(&summary->hops[FORWARD]).text, hops_text(&summary->hops[REVERSE]).text);
     snprintf(line, sizeof line, "T1 %s, T4 %s; Follow-Up corrected T3 in %" PRIu64 " of %" PRIu64 "%s",
              origins_text(counts->t1_origins, counts->received).text,
              origins_text(counts->t4_origins, counts->received).text, counts->corrected, counts->received,
              counts->corrected_by_hardware
                  ? text_words(" (%" PRIu64 " in hardware)", counts->corrected_by_hardware).text
                  : "");
-    text_fold(out, "timestamps", LABEL_WIDTH, line);
+    text_fold(out, "timestamps", TEXT_LABEL_WIDTH, line);
 }
 
 static void print_dated(FILE *out, struct error line)
@@ -274,10 +306,11 @@ static void print_summary(FILE *out, const struct target *target, const struct s
     print_counts(out, summary);
     if (summary->elapsed.max != NANOS_UNKNOWN) {
         print_delays(out, summary);
-        print_histogram(out, &target->session.statistics[PERIOD_RUN].rtt);
+        print_histogram(out, &target->ledger.statistics[PERIOD_RUN].rtt);
     }
     if (summary->counts.received)
         print_circumstances(out, summary);
+    lanes_print(out, target, summary);
     text_print_notes(out, target, summary, NULL, NULL);
 }
 

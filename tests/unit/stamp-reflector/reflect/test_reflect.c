@@ -49,7 +49,6 @@ static uint32_t number_for(struct reflector *reflector, uint32_t sequence, uint6
     ck_assert(reflect_admit(reflector, &request, &reflection));
     reflect_answer(reflector, &reflection);
     reflect_seal(reflector, &reflection, 2 * NANOS_S);
-    reflect_finish(reflector, &reflection, true);
     return bytes_get32(request.payload, 0);
 }
 

@@ -1,0 +1,272 @@
+#include "stamp-sender/figures/comparison.h"
+
+#include "stamp-sender/figures/outliers.h"
+
+#include <math.h>
+
+/* The chance of a false finding that each of the two faults may take. */
+#define RISK 0.004
+
+/* Paths are never quite alike, and with enough probes any difference shows. A delay counts from both of these
+ * on. */
+#define LEAST_DELAY (100 * NANOS_US)
+enum { LEAST_DELAY_ONE_IN = 20 };
+
+/* Even if its faults come in one clump, a lane's probes count as so many independent ones. */
+enum { LEAST_STRETCHES = 10 };
+
+/* A direction is named if it has one part in so many of the excess. */
+enum { NAMED_SHARE = 4 };
+
+const char *const fault_names[FAULTS] = {"loss", "delay"};
+const char *const fault_way_names[FAULT_WAYS] = {NULL, "forward", "reverse", "both", "local", "unknown"};
+
+/* A probe is slow if its round trip exceeds such a percentile of all; each of them is tried. */
+static const unsigned percents[] = {5, 25, 50, 75, 90, 99};
+
+static int64_t slower_than(int64_t usual)
+{
+    return usual + MAX(LEAST_DELAY, usual / LEAST_DELAY_ONE_IN);
+}
+
+bool comparison_is_slower(int64_t delay, int64_t usual)
+{
+    return usual != NANOS_UNKNOWN && delay > slower_than(usual);
+}
+
+/* Our own load, and replies that a reflector sent on the wrong member, are not held against a lane. */
+static struct outlier_count count_losses(const struct statistics *lane)
+{
+    const struct counts *counts = &lane->counts;
+    const uint64_t lost = counts->lost - counts->loaded_lost - counts->loaded_unsent;
+    const uint64_t excused = MIN(lost, counts->misrouted);
+    const uint64_t decided =
+        counts->received + counts->lost - counts->loaded - counts->beyond_pending - excused;
+    return (struct outlier_count){.trials = counts->away ? 0 : (double)decided,
+                                  .events = (double)(lost - excused),
+                                  .loose_events = (double)(lost - excused)};
+}
+
+static struct outlier_count count_slow(const struct statistics *lane, int64_t limit)
+{
+    const uint64_t all = lane->rtt.tally.count;
+    return (struct outlier_count){
+        .trials = (double)all,
+        .events = (double)(all - MIN(all, distribution_count_to(&lane->rtt, slower_than(limit)))),
+        .loose_events = (double)(all - MIN(all, distribution_count_to(&lane->rtt, limit)))};
+}
+
+/* By which a series whose neighbours are correlated so has the variance of a shorter one. */
+static double clump_of(double correlation, const struct statistics *statistics)
+{
+    const struct counts *counts = &statistics->counts;
+    const double most =
+        (double)(counts->received + counts->lost) / (double)statistics->part_count / LEAST_STRETCHES;
+    return fmax(1, correlation < 1 ? fmin((1 + correlation) / (1 - correlation), most) : most);
+}
+
+/* From the number of bursts. One that has not ended is left out, so that a path that has died is no mere
+ * burst. */
+static double loss_clump(const struct statistics *statistics)
+{
+    double bursts = 0;
+    double if_independent = 0;
+    for (const struct statistics *lane = statistics->parts; lane < statistics->parts + statistics->part_count;
+         lane++) {
+        const double lost = (double)(lane->counts.lost - lane->burst);
+        const double received = (double)lane->counts.received;
+        bursts += (double)lane->counts.bursts - (lane->burst > 0);
+        if_independent += lost * received / fmax(lost + received - 1, 1);
+    }
+    return clump_of(bursts > 0 ? 1 - bursts / if_independent : 0, statistics);
+}
+
+/* By von Neumann's ratio: the steps from one round trip to the next against their spread. */
+static double delay_clump(const struct statistics *statistics)
+{
+    double sum = 0;
+    double lanes = 0;
+    for (const struct statistics *lane = statistics->parts; lane < statistics->parts + statistics->part_count;
+         lane++) {
+        const struct tally *steps = &lane->ipdv_rtt;
+        const struct tally *rtt = &lane->rtt.tally;
+        if (!steps->count || rtt->squares <= 0)
+            continue;
+        const double mean_step = steps->sum / (double)steps->count;
+        sum += 1 - (steps->squares / (double)steps->count + mean_step * mean_step) * (double)rtt->count /
+                       (2 * rtt->squares);
+        lanes++;
+    }
+    return clump_of(sum / fmax(lanes, 1), statistics);
+}
+
+/* One look at the lanes that are not suspect yet. */
+struct look {
+    struct outlier_count counts[TARGET_MAX_LANES];
+    size_t lanes;
+    struct outliers found;
+};
+
+/* `limit` is NANOS_UNKNOWN for loss. */
+static void take_look(struct look *look, const struct statistics *statistics,
+                      const struct standing *standings, int64_t limit, double clump)
+{
+    look->lanes = 0;
+    for (size_t i = 0; i < statistics->part_count; i++) {
+        const struct statistics *lane = &statistics->parts[i];
+        look->counts[look->lanes] = limit == NANOS_UNKNOWN ? count_losses(lane) : count_slow(lane, limit);
+        look->counts[look->lanes].lane = i;
+        look->lanes += !standings[i].way && look->counts[look->lanes].trials > 0;
+    }
+    look->found = outliers_find(look->counts, look->lanes, clump);
+}
+
+/* Returns whether it has marked some more. The rest may hold a lesser fault that the first one hid. */
+static bool mark_outliers(const struct statistics *statistics, enum fault fault, struct standing *standings)
+{
+    const size_t tries = fault == FAULT_LOSS ? 1 : COUNT_OF(percents);
+    const double clump = fault == FAULT_LOSS ? loss_clump(statistics) : delay_clump(statistics);
+    struct look best = {0};
+    struct look look;
+    for (size_t i = 0; i < tries && (fault == FAULT_LOSS || statistics->rtt.tally.count); i++) {
+        take_look(&look, statistics, standings,
+                  fault == FAULT_LOSS ? NANOS_UNKNOWN
+                                      : distribution_percentile(&statistics->rtt, percents[i]),
+                  clump);
+        if (look.found.log_p < best.found.log_p)
+            best = look;
+    }
+    if (best.found.log_p > log(RISK / (double)tries))
+        return false;
+    for (size_t i = 0; i < best.lanes; i++)
+        standings[best.counts[i].lane] =
+            (struct standing){.way = i < best.found.count ? FAULT_SOMEWHERE : FAULT_NONE,
+                              .doubtful = outliers_leave_doubt(&best.found, &best.counts[i], clump)};
+    return true;
+}
+
+/* Of some lanes: their losses by direction, or the sums of their one-way delays. */
+struct shares {
+    double weight;
+    double ways[DIRECTIONS];
+    double local, total;
+};
+
+static void add_shares(struct shares *shares, const struct statistics *lane, enum fault fault, bool by_median)
+{
+    struct summary summary;
+    statistics_split(lane, &summary);
+    if (fault == FAULT_LOSS) {
+        shares->weight += (double)(lane->counts.received + lane->counts.lost);
+        shares->local += (double)summary.lost_local;
+        shares->total += (double)lane->counts.lost;
+    } else if (lane->one_way[FORWARD].tally.count) {
+        shares->weight++;
+    }
+    for (size_t way = 0; way < DIRECTIONS; way++) {
+        const struct spread delay = distribution_spread(&lane->one_way[way]);
+        if (fault == FAULT_LOSS)
+            shares->ways[way] += (double)MAX(summary.lost[way], 0);
+        else if (delay.mean != NANOS_UNKNOWN)
+            shares->ways[way] += (double)(by_median ? delay.p50 : delay.mean);
+    }
+}
+
+/* The clocks' offset is the same on every lane, so it cancels. */
+static enum fault_way way_of(const struct shares *own, const struct shares *rest, enum fault fault)
+{
+    if (!own->weight || !rest->weight)
+        return FAULT_SOMEWHERE;
+    const double scale = own->weight / rest->weight;
+    const double excess[DIRECTIONS] = {own->ways[FORWARD] - scale * rest->ways[FORWARD],
+                                       own->ways[REVERSE] - scale * rest->ways[REVERSE]};
+    const double total =
+        fault == FAULT_LOSS ? own->total - scale * rest->total : excess[FORWARD] + excess[REVERSE];
+    unsigned named = 0;
+    if (2 * (own->local - scale * rest->local) > total)
+        return FAULT_LOCAL;
+    for (size_t way = 0; way < DIRECTIONS; way++) {
+        /* Loss that the others have too varies by chance, by its square root. */
+        const double noise = fault == FAULT_LOSS ? 3 * sqrt(scale * rest->ways[way]) : 0;
+        if (total > 0 && NAMED_SHARE * excess[way] >= total && excess[way] > noise)
+            named |= way == FORWARD ? FAULT_FORWARD : FAULT_REVERSE;
+    }
+    return named ? (enum fault_way)named : FAULT_SOMEWHERE;
+}
+
+static struct shares shares_of(const struct statistics *statistics, const struct standing *standings,
+                               enum fault fault, bool suspect, bool by_median)
+{
+    struct shares shares = {0};
+    for (size_t i = 0; i < statistics->part_count; i++)
+        if ((standings[i].way != FAULT_NONE) == suspect && statistics->parts[i].counts.received)
+            add_shares(&shares, &statistics->parts[i], fault, by_median);
+    return shares;
+}
+
+/* A lane whose own figures are too few to tell takes the way of all suspects together. */
+static void find_ways(const struct statistics *statistics, enum fault fault, struct comparison *comparison)
+{
+    struct standing *standings = comparison->lanes[fault];
+    const bool by_median =
+        comparison_is_slower(comparison_cohort(comparison, statistics, fault, FAULT_SOMEWHERE).median,
+                             comparison_cohort(comparison, statistics, fault, FAULT_NONE).median);
+    const struct shares rest = shares_of(statistics, standings, fault, false, by_median);
+    const struct shares suspects = shares_of(statistics, standings, fault, true, by_median);
+    for (size_t i = 0; i < statistics->part_count; i++) {
+        struct shares own = {0};
+        if (!standings[i].way)
+            continue;
+        add_shares(&own, &statistics->parts[i], fault, by_median);
+        standings[i].way = (uint8_t)way_of(&own, &rest, fault);
+        if (standings[i].way == FAULT_SOMEWHERE && own.ways[FORWARD] + own.ways[REVERSE] > own.total / 2)
+            standings[i].way = (uint8_t)way_of(&suspects, &rest, fault);
+    }
+}
+
+struct comparison comparison_make(const struct statistics *statistics)
+{
+    struct comparison comparison = {0};
+    for (enum fault fault = FAULT_LOSS; fault < FAULTS; fault++) {
+        bool any = false;
+        while (mark_outliers(statistics, fault, comparison.lanes[fault]))
+            any = true;
+        if (any)
+            find_ways(statistics, fault, &comparison);
+    }
+    return comparison;
+}
+
+size_t comparison_count_suspects(const struct comparison *comparison)
+{
+    size_t count = 0;
+    for (size_t lane = 0; lane < TARGET_MAX_LANES; lane++)
+        count += comparison_suspects(comparison, lane);
+    return count;
+}
+
+struct cohort comparison_cohort(const struct comparison *comparison, const struct statistics *statistics,
+                                enum fault fault, enum fault_way way)
+{
+    struct distribution medians = {0};
+    struct outlier_count losses = {0};
+    struct cohort cohort = {0};
+    double sum = 0;
+    double timed = 0;
+    for (size_t i = 0; i < statistics->part_count; i++) {
+        const struct statistics *lane = &statistics->parts[i];
+        if (comparison->lanes[fault][i].way != way)
+            continue;
+        cohort.count++;
+        losses.trials += count_losses(lane).trials;
+        losses.events += count_losses(lane).events;
+        distribution_add(&medians, distribution_percentile(&lane->rtt, 50));
+        sum += lane->rtt.tally.sum;
+        timed += (double)lane->rtt.tally.count;
+    }
+    cohort.loss = losses.trials > 0 ? losses.events / losses.trials : -1;
+    cohort.median = distribution_percentile(&medians, 50);
+    cohort.mean = timed > 0 ? llround(sum / timed) : NANOS_UNKNOWN;
+    distribution_clear(&medians);
+    return cohort;
+}

@@ -1,0 +1,12 @@
+/* One session of a target with its socket: a path, a member link, or the only one. */
+#ifndef SENDER_PROBE_LANE_H
+#define SENDER_PROBE_LANE_H
+
+#include "stamp-sender/probe/endpoint.h"
+
+struct lane {
+    struct session session;
+    struct endpoint endpoint;
+};
+
+#endif

@@ -1,0 +1,151 @@
+#include "stamp-sender/report/probe/suspects.h"
+
+#include "base/units.h"
+#include "stamp-sender/probe/blame.h"
+#include "stamp-sender/report/probe/line.h"
+
+#include <inttypes.h>
+
+#define APPEND(line, ...) text_append((line)->text, sizeof(line)->text, __VA_ARGS__)
+
+/* With fewer probes on each lane than this, only a gross difference can show. */
+enum { FEW_PROBES = 20 };
+
+static const char *const way_words[FAULT_WAYS] = {[FAULT_FORWARD] = "forward",
+                                                  [FAULT_REVERSE] = "reverse",
+                                                  [FAULT_BOTH] = "in both directions",
+                                                  [FAULT_LOCAL] = "in this host",
+                                                  [FAULT_SOMEWHERE] = "in an unknown direction"};
+
+struct finding_of_lanes {
+    const struct target *target;
+    const struct comparison *comparison;
+    enum fault fault;
+    enum fault_way way;
+    struct cohort these, rest;
+};
+
+static const char *topic_of(const struct target *target)
+{
+    return target->members ? "members" : "paths";
+}
+
+static void append_subject(struct error *line, const struct finding_of_lanes *finding)
+{
+    const struct target *target = finding->target;
+    if (!target->members) {
+        APPEND(line, "%zu of %zu paths", finding->these.count, target->lane_count);
+        return;
+    }
+    APPEND(line, "member%s", text_plural(finding->these.count));
+    for (size_t lane = 0, named = 0; lane < target->lane_count; lane++)
+        if (finding->comparison->lanes[finding->fault][lane].way == finding->way)
+            APPEND(line, "%s %s", named++ ? "," : "", text_lane(target, lane).text);
+}
+
+static void append_loss(struct error *line, const struct finding_of_lanes *finding)
+{
+    const bool is_clean = finding->rest.loss <= 0;
+    APPEND(line, " lose%s %s%s %s; the rest lose %s", finding->these.count == 1 ? "s" : "",
+           text_percent(finding->these.loss).text, is_clean ? "" : ", the excess", way_words[finding->way],
+           is_clean ? "none" : text_percent(finding->rest.loss).text);
+}
+
+/* If only some of their probes are slow, that shows in the mean alone. */
+static void append_delay(struct error *line, const struct finding_of_lanes *finding)
+{
+    const bool by_median = comparison_is_slower(finding->these.median, finding->rest.median);
+    const int64_t theirs = by_median ? finding->these.median : finding->these.mean;
+    const int64_t usual = by_median ? finding->rest.median : finding->rest.mean;
+    APPEND(line, " %s %s slower %s: a %s round trip of %s, against %s on the rest",
+           finding->these.count == 1 ? "is" : "are",
+           by_median ? units_delay(theirs - usual).text : "more often", way_words[finding->way],
+           by_median ? "median" : "mean", units_delay(theirs).text, units_delay(usual).text);
+}
+
+static void append_blame(struct error *line, const struct finding_of_lanes *finding,
+                         const struct trace *trace)
+{
+    const struct blame blame =
+        blame_find(trace, finding->comparison, finding->target->lane_count, finding->fault, finding->way);
+    const bool is_one = finding->these.count == 1;
+    if (finding->way == FAULT_REVERSE) {
+        APPEND(line, ". The trace cannot say where, as it does not see the way back");
+        return;
+    }
+    if (!blame.count) {
+        APPEND(line, ". The trace shows no hop that %s and the rest avoid",
+               is_one ? "it passes" : "they share");
+        return;
+    }
+    APPEND(line, ". %s", is_one ? "It passes" : "They share");
+    for (const struct blamed *hop = blame.hops; hop < blame.hops + blame.count; hop++)
+        APPEND(line, "%s hop %u, %s", hop == blame.hops ? "" : ", and", hop->ttl,
+               hop->router ? address_ip_text(hop->router).text : "a silent one");
+    APPEND(line, ", which the rest avoid");
+}
+
+static void say_finding(const struct notes *notes, const struct finding_of_lanes *finding)
+{
+    const struct target *target = finding->target;
+    struct error line = {""};
+    append_subject(&line, finding);
+    (finding->fault == FAULT_LOSS ? append_loss : append_delay)(&line, finding);
+    if (target->tracer && tracer_result(target->tracer))
+        append_blame(&line, finding, tracer_result(target->tracer));
+    notes_say(notes, topic_of(target), "%s", line.text);
+}
+
+static void say_comparison(const struct notes *notes, const struct target *target,
+                           const struct summary *summary)
+{
+    const struct comparison comparison = comparison_make(summary->statistics);
+    for (enum fault fault = FAULT_LOSS; fault < FAULTS; fault++) {
+        for (enum fault_way way = FAULT_FORWARD; way < FAULT_WAYS; way++) {
+            const struct finding_of_lanes finding = {
+                .target = target,
+                .comparison = &comparison,
+                .fault = fault,
+                .way = way,
+                .these = comparison_cohort(&comparison, summary->statistics, fault, way),
+                .rest = comparison_cohort(&comparison, summary->statistics, fault, FAULT_NONE)};
+            if (finding.these.count)
+                say_finding(notes, &finding);
+        }
+    }
+    if (!comparison_count_suspects(&comparison))
+        notes_say(notes, topic_of(target), "none of the %zu stands out from the rest by more than chance%s",
+                  target->lane_count,
+                  summary_decided(summary) < FEW_PROBES * target->lane_count
+                      ? ", but so few probes show little"
+                      : "");
+}
+
+static void say_trace(const struct notes *notes, const struct target *target, const struct trace *trace)
+{
+    unsigned all = 0;
+    unsigned silent = 0;
+    for (size_t lane = 0; lane < target->lane_count; lane++) {
+        for (int ttl = 1; ttl <= trace_length(trace, lane); ttl++) {
+            all++;
+            silent += !trace_hop(trace, lane, (unsigned)ttl);
+        }
+    }
+    notes_say(notes, "trace", "it sees the forward direction only; replies may take another way%s%s",
+              silent ? text_words(". %u of %u hops did not answer", silent, all).text : "",
+              tracer_is_busy(target->tracer) ? ". It was not finished" : "");
+}
+
+void suspects_say(const struct notes *notes, const struct target *target, const struct summary *summary)
+{
+    if (target->lane_count > 1 && summary->counts.received && !summary->counts.away)
+        say_comparison(notes, target, summary);
+    if (summary->counts.misrouted)
+        notes_say(notes, "members",
+                  "%" PRIu64
+                  " of the lost had a reply that came on another member, which RFC 9534 has us discard; they "
+                  "make no member suspect",
+                  summary->counts.misrouted);
+    if (target->tracer && tracer_result(target->tracer))
+        say_trace(notes, target, tracer_result(target->tracer));
+}
