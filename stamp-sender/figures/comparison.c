@@ -5,17 +5,14 @@
 #include <math.h>
 
 /* The chance of a false finding that each of the two faults may take. */
-#define RISK 0.004
+#define RISK 0.003
 
 /* Paths are never quite alike, and with enough probes any difference shows. A delay counts from both of these
  * on. */
 #define LEAST_DELAY (100 * NANOS_US)
 enum { LEAST_DELAY_ONE_IN = 20 };
 
-/* Even if its faults come in one clump, a lane's probes count as so many independent ones. */
-enum { LEAST_STRETCHES = 10 };
-
-/* A direction is named if it has one part in so many of the excess. */
+/* A direction, or the median, is named if it has one part in so many of the excess. */
 enum { NAMED_SHARE = 4 };
 
 const char *const fault_names[FAULTS] = {"loss", "delay"};
@@ -29,12 +26,16 @@ static int64_t slower_than(int64_t usual)
     return usual + MAX(LEAST_DELAY, usual / LEAST_DELAY_ONE_IN);
 }
 
-bool comparison_is_slower(int64_t delay, int64_t usual)
+bool comparison_goes_by_median(const struct cohort *these, const struct cohort *rest)
 {
-    return usual != NANOS_UNKNOWN && delay > slower_than(usual);
+    return rest->median != NANOS_UNKNOWN && these->median > slower_than(rest->median) &&
+           NAMED_SHARE * (these->median - rest->median) >= these->mean - rest->mean;
 }
 
-/* Our own load, and replies that a reflector sent on the wrong member, are not held against a lane. */
+/*
+ * Our own load, and replies that a reflector sent on the wrong member, are not held against a lane. Its
+ * changes are the ends of bursts, so a path that has died has none, and is no mere burst.
+ */
 static struct outlier_count count_losses(const struct statistics *lane)
 {
     const struct counts *counts = &lane->counts;
@@ -42,62 +43,32 @@ static struct outlier_count count_losses(const struct statistics *lane)
     const uint64_t excused = MIN(lost, counts->misrouted);
     const uint64_t decided =
         counts->received + counts->lost - counts->loaded - counts->beyond_pending - excused;
+    const double ended = (double)(counts->lost - lane->burst);
     return (struct outlier_count){.trials = counts->away ? 0 : (double)decided,
                                   .events = (double)(lost - excused),
-                                  .loose_events = (double)(lost - excused)};
+                                  .loose_events = (double)(lost - excused),
+                                  .changes = (double)counts->bursts - (lane->burst > 0),
+                                  .expected_changes = ended * (double)counts->received /
+                                                      fmax(ended + (double)counts->received - 1, 1)};
 }
 
+/* Its changes are von Neumann's ratio: the steps from one round trip to the next, against their spread. */
 static struct outlier_count count_slow(const struct statistics *lane, int64_t limit)
 {
-    const uint64_t all = lane->rtt.tally.count;
-    return (struct outlier_count){
-        .trials = (double)all,
-        .events = (double)(all - MIN(all, distribution_count_to(&lane->rtt, slower_than(limit)))),
-        .loose_events = (double)(all - MIN(all, distribution_count_to(&lane->rtt, limit)))};
-}
-
-/* By which a series whose neighbours are correlated so has the variance of a shorter one. */
-static double clump_of(double correlation, const struct statistics *statistics)
-{
-    const struct counts *counts = &statistics->counts;
-    const double most =
-        (double)(counts->received + counts->lost) / (double)statistics->part_count / LEAST_STRETCHES;
-    return fmax(1, correlation < 1 ? fmin((1 + correlation) / (1 - correlation), most) : most);
-}
-
-/* From the number of bursts. One that has not ended is left out, so that a path that has died is no mere
- * burst. */
-static double loss_clump(const struct statistics *statistics)
-{
-    double bursts = 0;
-    double if_independent = 0;
-    for (const struct statistics *lane = statistics->parts; lane < statistics->parts + statistics->part_count;
-         lane++) {
-        const double lost = (double)(lane->counts.lost - lane->burst);
-        const double received = (double)lane->counts.received;
-        bursts += (double)lane->counts.bursts - (lane->burst > 0);
-        if_independent += lost * received / fmax(lost + received - 1, 1);
-    }
-    return clump_of(bursts > 0 ? 1 - bursts / if_independent : 0, statistics);
-}
-
-/* By von Neumann's ratio: the steps from one round trip to the next against their spread. */
-static double delay_clump(const struct statistics *statistics)
-{
-    double sum = 0;
-    double lanes = 0;
-    for (const struct statistics *lane = statistics->parts; lane < statistics->parts + statistics->part_count;
-         lane++) {
-        const struct tally *steps = &lane->ipdv_rtt;
-        const struct tally *rtt = &lane->rtt.tally;
-        if (!steps->count || rtt->squares <= 0)
-            continue;
+    const struct tally *rtt = &lane->rtt.tally;
+    const struct tally *steps = &lane->ipdv_rtt;
+    const double all = (double)rtt->count;
+    struct outlier_count count = {
+        .trials = all,
+        .events = fmax(all - (double)distribution_count_to(&lane->rtt, slower_than(limit)), 0),
+        .loose_events = fmax(all - (double)distribution_count_to(&lane->rtt, limit), 0)};
+    if (steps->count && rtt->squares > 0) {
         const double mean_step = steps->sum / (double)steps->count;
-        sum += 1 - (steps->squares / (double)steps->count + mean_step * mean_step) * (double)rtt->count /
-                       (2 * rtt->squares);
-        lanes++;
+        count.changes =
+            (steps->squares / (double)steps->count + mean_step * mean_step) * all / (2 * rtt->squares);
+        count.expected_changes = 1;
     }
-    return clump_of(sum / fmax(lanes, 1), statistics);
+    return count;
 }
 
 /* One look at the lanes that are not suspect yet. */
@@ -109,7 +80,7 @@ struct look {
 
 /* `limit` is NANOS_UNKNOWN for loss. */
 static void take_look(struct look *look, const struct statistics *statistics,
-                      const struct standing *standings, int64_t limit, double clump)
+                      const struct standing *standings, int64_t limit)
 {
     look->lanes = 0;
     for (size_t i = 0; i < statistics->part_count; i++) {
@@ -118,21 +89,19 @@ static void take_look(struct look *look, const struct statistics *statistics,
         look->counts[look->lanes].lane = i;
         look->lanes += !standings[i].way && look->counts[look->lanes].trials > 0;
     }
-    look->found = outliers_find(look->counts, look->lanes, clump);
+    look->found = outliers_find(look->counts, look->lanes);
 }
 
 /* Returns whether it has marked some more. The rest may hold a lesser fault that the first one hid. */
 static bool mark_outliers(const struct statistics *statistics, enum fault fault, struct standing *standings)
 {
     const size_t tries = fault == FAULT_LOSS ? 1 : COUNT_OF(percents);
-    const double clump = fault == FAULT_LOSS ? loss_clump(statistics) : delay_clump(statistics);
     struct look best = {0};
     struct look look;
     for (size_t i = 0; i < tries && (fault == FAULT_LOSS || statistics->rtt.tally.count); i++) {
         take_look(&look, statistics, standings,
                   fault == FAULT_LOSS ? NANOS_UNKNOWN
-                                      : distribution_percentile(&statistics->rtt, percents[i]),
-                  clump);
+                                      : distribution_percentile(&statistics->rtt, percents[i]));
         if (look.found.log_p < best.found.log_p)
             best = look;
     }
@@ -141,7 +110,7 @@ static bool mark_outliers(const struct statistics *statistics, enum fault fault,
     for (size_t i = 0; i < best.lanes; i++)
         standings[best.counts[i].lane] =
             (struct standing){.way = i < best.found.count ? FAULT_SOMEWHERE : FAULT_NONE,
-                              .doubtful = outliers_leave_doubt(&best.found, &best.counts[i], clump)};
+                              .doubtful = outliers_leave_doubt(&best.found, &best.counts[i])};
     return true;
 }
 
@@ -208,9 +177,9 @@ static struct shares shares_of(const struct statistics *statistics, const struct
 static void find_ways(const struct statistics *statistics, enum fault fault, struct comparison *comparison)
 {
     struct standing *standings = comparison->lanes[fault];
-    const bool by_median =
-        comparison_is_slower(comparison_cohort(comparison, statistics, fault, FAULT_SOMEWHERE).median,
-                             comparison_cohort(comparison, statistics, fault, FAULT_NONE).median);
+    const struct cohort these = comparison_cohort(comparison, statistics, fault, FAULT_SOMEWHERE);
+    const struct cohort others = comparison_cohort(comparison, statistics, fault, FAULT_NONE);
+    const bool by_median = comparison_goes_by_median(&these, &others);
     const struct shares rest = shares_of(statistics, standings, fault, false, by_median);
     const struct shares suspects = shares_of(statistics, standings, fault, true, by_median);
     for (size_t i = 0; i < statistics->part_count; i++) {

@@ -56,7 +56,8 @@ struct cohort {
 struct cohort comparison_cohort(const struct comparison *comparison, const struct statistics *statistics,
                                 enum fault fault, enum fault_way way);
 
-/* Whether a delay is so much longer than another that it is worth telling. */
-bool comparison_is_slower(int64_t delay, int64_t usual);
+/* Whether most probes of these lanes are slower than the rest's. If only some are, that shows in the mean
+ * alone. */
+bool comparison_goes_by_median(const struct cohort *these, const struct cohort *rest);
 
 #endif

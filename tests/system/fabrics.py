@@ -30,7 +30,9 @@ def delay_link(near, middle, far, subnet, milliseconds):
         )
         host.run("ethtool", "-K", device, "tx", "off")
         host.address(device, subnet, number)
-    emulator = middle.spawn(EMULATOR, "near", "far", f"mbit=100,queue=100,delay={milliseconds}", "mbit=100,queue=100")
+    emulator = middle.spawn(
+        EMULATOR, "near", "far", f"mbit=100,queue=100,delay={milliseconds}", "mbit=100,queue=100"
+    )
     hosts.wait_until(lambda: "ready" in emulator.stdout, "the line emulator")
     near.await_link("right")
     far.await_link("lower")
@@ -46,7 +48,9 @@ class Diamond:
     """
 
     def __init__(self, namespace, milliseconds=0):
-        self.client, self.west, self.upper, self.lower, self.east, self.server = (namespace() for _ in range(6))
+        self.client, self.west, self.upper, self.lower, self.east, self.server = (
+            namespace() for _ in range(6)
+        )
         hosts.link(self.client, self.west, 1, far_device="left")
         hosts.link(self.west, self.upper, 2, "upper", "left")
         hosts.link(self.west, self.lower, 3, "lower", "left")
@@ -80,7 +84,10 @@ class Diamond:
         )
         return lambda: {
             int(word)
-            for word in router.sh(f"nft -n list set inet {table} ports").partition("elements")[2].replace(",", " ").split()
+            for word in router.sh(f"nft -n list set inet {table} ports")
+            .partition("elements")[2]
+            .replace(",", " ")
+            .split()
             if word.isdigit()
         }
 
@@ -96,7 +103,9 @@ def two_links(client, server):
             f"ip route add 198.18.9.{other} via 198.18.1.{other} src {host.ip4};"
             f"ip route add 2001:db8:9::{other} via 2001:db8:1::{other} src {host.ip6} metric 10"
         )
-    client.sh("ip route add 198.18.9.2 via 198.18.2.2 metric 20; ip route add 2001:db8:9::2 via 2001:db8:2::2 metric 20")
+    client.sh(
+        "ip route add 198.18.9.2 via 198.18.2.2 metric 20; ip route add 2001:db8:9::2 via 2001:db8:2::2 metric 20"
+    )
 
 
 def aggregate(client, server, kind, members=("la", "lb", "lc")):

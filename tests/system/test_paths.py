@@ -50,7 +50,9 @@ def test_a_lossy_branch_is_named(diamond, version):
         assert path["lost"]["reverse"] == 0 and (path["flow_label"] is None) == (version == "ip4")
     (found,) = summary["suspects"]
     assert found["hops"][0] == {"hop": 2, "address": diamond.hop(version, 3)}
-    assert f"{len(bad)} of 32 paths lose " in results.notes and "% forward; the rest lose none" in results.notes
+    assert (
+        f"{len(bad)} of 32 paths lose " in results.notes and "% forward; the rest lose none" in results.notes
+    )
     assert "sees the forward direction only" in results.notes
     assert reflector.counter("requests") == summary["received"]
 
@@ -102,7 +104,9 @@ def test_each_path_keeps_one_flow_label_of_its_own(pair):
     client.sh("echo 0 > /proc/sys/net/ipv6/auto_flowlabels")
     tap = server.socket(socket.AF_PACKET, socket.SOCK_DGRAM, socket.htons(0x86DD))
     Reflector(server)
-    summary = measure(client, "-q", "--paths", 4, "--source-port", 40000, "-c", 3, "-i", "5ms", server.ip6).summary
+    summary = measure(
+        client, "-q", "--paths", 4, "--source-port", 40000, "-c", 3, "-i", "5ms", server.ip6
+    ).summary
     seen = []
     while len(seen) < 12:
         packet = tap.recv(100)
@@ -151,7 +155,9 @@ def test_one_counter_for_all_ports_gives_no_direction(local):
             script.socket.sendto(answer(packet, number=next(numbers), ssid=0, trailer=b""), source)
 
     first = {}
-    results = measure(local, "-q", "--paths", 3, "-c", 60, "-i", "5ms", "-W", "1s", Script(local, handle).target)
+    results = measure(
+        local, "-q", "--paths", 3, "-c", 60, "-i", "5ms", "-W", "1s", Script(local, handle).target
+    )
     assert suspects(results) == {first["port"]} and results.summary["session_changes"] == 0
     assert results.summary["lost"] == {"total": 30, "forward": None, "reverse": None, "unknown": 30}
 
@@ -160,7 +166,9 @@ def test_every_third_packet_lost_hits_no_path_more_than_another(local):
     """Paths that took their turns in a fixed order would lose all or nothing."""
     script = scripted(local, lambda packet, sequence: [answer(packet)] * (len(script.packets) % 3 > 0))
     summary = measure(local, "-q", "--paths", 6, "-c", 60, "-i", "6ms", "-W", "1s", script.target).summary
-    assert summary["lost"]["total"] == 120 and all(0 < path["lost"]["total"] < 60 for path in summary["paths"])
+    assert summary["lost"]["total"] == 120 and all(
+        0 < path["lost"]["total"] < 60 for path in summary["paths"]
+    )
 
 
 def test_every_format_tells_the_paths_apart(local):

@@ -14,8 +14,32 @@ import wire
 from hosts import wait_until
 from programs import Reflector, on_loopback, peer, write
 from wire import (
-    COS, DIRECT, FOLLOW_UP, HMAC, KEY, MICRO_SESSION, NO_REPLY, NODE, PADDING, RETURN_PATH, SAME_LINK, TRAIN, C, I, M,
-    Prober, U, drain, packed_ip, request, return_to, through, tlv, tlvs, train, with_hmac,
+    COS,
+    DIRECT,
+    FOLLOW_UP,
+    HMAC,
+    KEY,
+    MICRO_SESSION,
+    NO_REPLY,
+    NODE,
+    PADDING,
+    RETURN_PATH,
+    SAME_LINK,
+    TRAIN,
+    C,
+    I,
+    M,
+    Prober,
+    U,
+    drain,
+    packed_ip,
+    request,
+    return_to,
+    through,
+    tlv,
+    tlvs,
+    train,
+    with_hmac,
 )
 
 MS = 10**6
@@ -34,7 +58,9 @@ class Asker(Prober):
 
     def post(self, trailer, key=None):
         self.sequence += 1
-        self.send(request(self.sequence, self.ssid, with_hmac(self.sequence, trailer, key) if key else trailer))
+        self.send(
+            request(self.sequence, self.ssid, with_hmac(self.sequence, trailer, key) if key else trailer)
+        )
 
     def __call__(self, trailer, key=None):
         """The TLVs of the first reply."""
@@ -191,11 +217,19 @@ def test_micro_session_ids(pair, local):
 
 def test_the_replies_of_a_train(local):
     _, ask = local_asker(local, "-k", write(local, KEY), config=TRAINS % "")
-    ask(train(301, 3, 20 * MS) + tlv(PADDING, b"x" * 500) + tlv(DIRECT, bytes(12)) + tlv(FOLLOW_UP, bytes(16)), KEY)
+    ask(
+        train(301, 3, 20 * MS)
+        + tlv(PADDING, b"x" * 500)
+        + tlv(DIRECT, bytes(12))
+        + tlv(FOLLOW_UP, bytes(16)),
+        KEY,
+    )
     replies = [ask.reply, ask.socket.recv(999), ask.socket.recv(999)]
     for number, reply in enumerate(replies):
         found = tlvs(reply[44:])
-        assert [each[:2] for each in found] == [(0, kind) for kind in (TRAIN, DIRECT, FOLLOW_UP, HMAC, PADDING)]
+        assert [each[:2] for each in found] == [
+            (0, kind) for kind in (TRAIN, DIRECT, FOLLOW_UP, HMAC, PADDING)
+        ]
         assert len(reply) == 304 and reply[3] == number and reply[16:44] == ask.reply[16:44]
         assert found[1][2] == struct.pack("!III", 0, 1, number) and not any(found[4][2])
         assert found[2][2][3] == max(number - 1, 0) and found[3][2] == wire.digest(reply[:4] + reply[44:96])
@@ -243,7 +277,12 @@ def test_address_groups(pair):
     ours, own_mac = prefix("198.18.1.0", 24), tlv(10, b"\xff" * 5 + b"\0" + mac[:5] + b"\0")
     for group in ours, prefix("2001:db8::", 32), own_mac:
         assert ask(train(groups=group)) == tlv(TRAIN, b"\0\0\0\1\0\0\0\0\0" + group[1:], 0)
-    for group in prefix("198.18.2.0", 24), prefix("198.18.1.2", 24), tlv(10, bytes(4)), ours + tlv(10, b"\xff" * 12):
+    for group in (
+        prefix("198.18.2.0", 24),
+        prefix("198.18.1.2", 24),
+        tlv(10, bytes(4)),
+        ours + tlv(10, b"\xff" * 12),
+    ):
         assert not ask.replies(train(groups=group))
     for group in prefix("198.18.1.0", 33), tlv(10, bytes(6)):
         assert [(reply[44], reply[56]) for reply in ask.replies(train(500, 2, MS, group))] == [(M, M)]
@@ -303,7 +342,11 @@ def test_redirection_has_a_budget_and_a_train_takes_a_key(routed):
     assert [third.recv(200)[44] for _ in range(2)] == [0, 0]
     began = time.monotonic()
     refused = sum(len(ask.replies(asked + tlv(PADDING, bytes(100)))) for _ in range(100))
-    assert 100 - refused == reflector.counter("steered_redirected") - 1 <= (1 + time.monotonic() - began) * 1000 / 188
+    assert (
+        100 - refused
+        == reflector.counter("steered_redirected") - 1
+        <= (1 + time.monotonic() - began) * 1000 / 188
+    )
 
 
 def test_trains_in_progress_are_bounded_and_end_with_their_permission(local):
@@ -318,7 +361,9 @@ def test_trains_in_progress_are_bounded_and_end_with_their_permission(local):
         if not failures:
             drain(ask.socket)
             assert ask.socket.recv(200) and not reflector.counter("train_failures")
-    wait_until(lambda: reflector.counter("train_failures") + reflector.counter("train_replies") == 399, "the end")
+    wait_until(
+        lambda: reflector.counter("train_failures") + reflector.counter("train_replies") == 399, "the end"
+    )
     assert reflector.counter("train_failures") > 0
 
 
@@ -338,13 +383,17 @@ def test_requests_of_stamp_suite(namespace, stateful):
     """Each asks for three replies, with six TLVs and an HMAC. A plain request comes between the first two."""
     vectors = json.loads(pathlib.Path(peer("STAMP_SUITE_REQUESTS")).read_text())["vectors"]
     host, keys = namespace(), {42: b"\xab" * 16, 43: b"\xcd" * 16, 99: b"\xef" * 16}
-    listed = ", ".join(f'{{ id = {id}; file = "{write(host, "hex:" + key.hex())}"; }}' for id, key in keys.items())
+    listed = ", ".join(
+        f'{{ id = {id}; file = "{write(host, "hex:" + key.hex())}"; }}' for id, key in keys.items()
+    )
     entries = ", ".join(
         f"{{ ssid = {id}; key = {id}; local_port = {862 + auth}; auth = {auth}; reply_trains = true; }}".lower()
         for id in keys
         for auth in (False, True)
     )
-    config = f"listen = ( {{ port = 862; }}, {{ port = 863; }} ); keys = ( {listed} ); sessions = ( {entries} );"
+    config = (
+        f"listen = ( {{ port = 862; }}, {{ port = 863; }} ); keys = ( {listed} ); sessions = ( {entries} );"
+    )
     Reflector(host, *["--stateless"] * (not stateful), config=config)
     assert len(vectors) == 24
     for vector in vectors:
@@ -361,5 +410,9 @@ def test_requests_of_stamp_suite(namespace, stateful):
             assert not vector["auth"] or reply[96:112] == wire.digest(reply[:96], key)
             assert reply[3] == (number if stateful else 7 + (len(found) == 1))
             if len(found) > 1:
-                assert {kind for kind in found if found[kind][0]} == {RETURN_PATH} | ({DIRECT} if not stateful else set())
-                assert found[COS][1].hex() == "b8003000" and list(found) == [kind for _, kind, _ in tlvs(burst[base:])]
+                assert {kind for kind in found if found[kind][0]} == {RETURN_PATH} | (
+                    {DIRECT} if not stateful else set()
+                )
+                assert found[COS][1].hex() == "b8003000" and list(found) == [
+                    kind for _, kind, _ in tlvs(burst[base:])
+                ]

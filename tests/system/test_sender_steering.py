@@ -24,7 +24,10 @@ TRAINS = 'sessions = ( { sender = "0.0.0.0/0"; reply_trains = true; } );'
         ("--return-path c::,srv6:a::", "800a002880020010" + "000c" + "0" * 28 + "80040010000a" + "0" * 28),
         ("--replies 3 --reply-gap 120ms", "800c000c0000000307270e0000000000"),
         ("--reply-size 1000 --reply-group 10.0.0.0/8", "800c001403e8000100000000800b0008080000000a000000"),
-        ("--reply-group 02:00:5e:00:00:00/ff:ff:ff:00:00:00", "800c00180000000100000000800a000cffffff00000002005e000000"),
+        (
+            "--reply-group 02:00:5e:00:00:00/ff:ff:ff:00:00:00",
+            "800c00180000000100000000800a000cffffff00000002005e000000",
+        ),
         ("--dscp EF --reply-ecn 2", "80040004b8008000"),
     ],
 )
@@ -63,7 +66,10 @@ def test_the_node_that_was_meant_answers_from_its_own_address(pair):
     Reflector(server)
     for node, status in ("198.18.7.7", "answered"), ("198.18.7.8", "unsupported"):
         results = measure(client, *QUICK, "-c", 3, "--destination-node", node, server.ip4)
-        assert (results.summary["received"], results.summary["tlvs"]["destination_node"]["status"]) == (3, status)
+        assert (results.summary["received"], results.summary["tlvs"]["destination_node"]["status"]) == (
+            3,
+            status,
+        )
     assert "another node than 198.18.7.8 answered" in results.notes
 
 
@@ -74,12 +80,16 @@ def test_without_replies_the_loss_is_unknown_here_and_known_there(local):
     results = measure(local, *flags, path.target)
     summary = results.summary
     assert results.returncode == 0 and len(results.of("sent")) == summary["sent"] == summary["no_reply"] == 20
-    assert summary["loss_ratio"] is None and set(summary["lost"].values()) == {None} and not results.of("lost")
+    assert (
+        summary["loss_ratio"] is None and set(summary["lost"].values()) == {None} and not results.of("lost")
+    )
     figures = reflector.status()["sessions"][0]["one_way"]
     assert (figures["received"], figures["lost"]) == (16, 4)
     closed = measure(local, *flags, f"127.0.0.1:{local.free_port()}")
     assert closed.returncode == 1 and "port unreachable" in closed.stderr
-    older = measure(local, *flags, scripted(local, lambda packet, sequence: [answer(packet)] * (sequence > 0)).target)
+    older = measure(
+        local, *flags, scripted(local, lambda packet, sequence: [answer(packet)] * (sequence > 0)).target
+    )
     assert older.summary["loss_ratio"] is None and "not followed" in older.notes
 
 
@@ -102,7 +112,22 @@ def test_trains_give_the_loss_of_the_way_back(routed, stateless):
     Reflector(server, "--auth", "-k", key, *["--stateless"] * stateless, config=TRAINS)
     router.rule("forward", "udp sport 862 numgen inc mod 4 == 0 drop")
     router.rule("forward", "udp dport 862 numgen inc mod 10 == 5 drop")
-    flags = "-c", 20, "-i", "20ms", "-W", "1s", "--replies", 8, "--reply-size", 600, "--auth", "-k", key, server.ip4
+    flags = (
+        "-c",
+        20,
+        "-i",
+        "20ms",
+        "-W",
+        "1s",
+        "--replies",
+        8,
+        "--reply-size",
+        600,
+        "--auth",
+        "-k",
+        key,
+        server.ip4,
+    )
     results = measure(client, *flags)
     summary, trains = results.summary, results.summary["trains"]
     assert [trains[name] for name in ("count", "expected", "received", "lost")] == [18, 144, 108, 36]
@@ -153,7 +178,11 @@ def test_trains_do_not_overlap(local):
 
 @pytest.mark.parametrize(
     "forward, reverse, fates",
-    [(None, "not-ect", ("survived", "cleared")), ("ce", None, ("marked", "survived")), ("not-ect", "ce", ("cleared", "marked"))],
+    [
+        (None, "not-ect", ("survived", "cleared")),
+        ("ce", None, ("marked", "survived")),
+        ("not-ect", "ce", ("cleared", "marked")),
+    ],
 )
 def test_ecn_is_judged_each_way(routed, forward, reverse, fates):
     client, router, server = routed
@@ -217,9 +246,17 @@ def test_members_may_be_routed_links_and_have_metrics(namespace, version):
     fabrics.two_links(client, server)
     Reflector(server)
     fabrics.drop_on(server, "la")
-    start(client, *QUICK, "--members", "la,lb", "--metrics", "127.0.0.1:9000", name := getattr(server, version))
-    samples = await_metrics(client, 9000, lambda found: found[of(name, "member_suspect", member="la")], "the verdict")
-    assert samples[of(name, "member_lost_total", member="lb")] == samples[of(name, "member_suspect", member="lb")] == 0
+    start(
+        client, *QUICK, "--members", "la,lb", "--metrics", "127.0.0.1:9000", name := getattr(server, version)
+    )
+    samples = await_metrics(
+        client, 9000, lambda found: found[of(name, "member_suspect", member="la")], "the verdict"
+    )
+    assert (
+        samples[of(name, "member_lost_total", member="lb")]
+        == samples[of(name, "member_suspect", member="lb")]
+        == 0
+    )
 
 
 @pytest.mark.parametrize("knows_it", [False, True])
@@ -237,4 +274,7 @@ def test_a_reflector_that_answers_on_any_member_has_none_accused(namespace, know
     assert summary["wrong_member"] == members_of(summary)["lb"]["lost"]["total"] == 30 * knows_it
     assert not summary["suspects"] and not summary["session_changes"]
     assert ("came on another member" if knows_it else "does not tell them apart") in results.notes
-    assert {packet[48:52] for packet in script.packets[-6:]} == {b"\0\1\0" + bytes([7 * knows_it]), b"\0\2\0\0"}
+    assert {packet[48:52] for packet in script.packets[-6:]} == {
+        b"\0\1\0" + bytes([7 * knows_it]),
+        b"\0\2\0\0",
+    }

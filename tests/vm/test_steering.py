@@ -16,7 +16,8 @@ MODES = {
 
 
 @pytest.mark.parametrize(
-    "mode, tagged, version", [("rr", False, "ip6"), ("xor", False, "ip4"), ("xor", True, "ip6"), ("lacp", True, "ip4")]
+    "mode, tagged, version",
+    [("rr", False, "ip6"), ("xor", False, "ip4"), ("xor", True, "ip6"), ("lacp", True, "ip4")],
 )
 def test_the_members_that_lose_and_delay_are_named(namespace, mode, tagged, version):
     client, server = namespace(), namespace()
@@ -38,7 +39,9 @@ def test_the_members_that_lose_and_delay_are_named(namespace, mode, tagged, vers
         ("lc", None, "reverse"),
         ("ld", None, "forward"),
     ], results.notes
-    assert [each["lost"]["total"] for each in summary["paths"]] == [0, 20, 0, 0] and not summary["wrong_member"]
+    assert [each["lost"]["total"] for each in summary["paths"]] == [0, 20, 0, 0] and not summary[
+        "wrong_member"
+    ]
     assert 40e6 <= summary["paths"][2]["rtt_ns"]["p50"] < 50e6 and summary["timestamps"]["t1"] == "kernel"
     assert reflector.counter("steered_member") == 140
 
@@ -51,7 +54,9 @@ def test_same_link_is_the_same_member(namespace):
     reach(client, server.ip4)
     fabrics.drop_on(server, "la")
     fabrics.drop_on(client, "la", match="udp sport 862")
-    usual, same = (measure(client, *RUN, *more, server.ip4).summary for more in ((), ("--return-path", "same-link")))
+    usual, same = (
+        measure(client, *RUN, *more, server.ip4).summary for more in ((), ("--return-path", "same-link"))
+    )
     assert usual["lost"]["reverse"] > 0 == same["lost"]["reverse"] and same["received"] > 10
 
 
@@ -61,7 +66,9 @@ def test_a_member_that_is_down_and_a_bond_in_place_of_its_members(namespace):
     Reflector(server)
     client.sh("ip link set lb down")
     reach(client, server.ip4)
-    assert "member lb loses 100% in this host" in measure(client, *RUN, "--members", "la,lb", server.ip4).notes
+    assert (
+        "member lb loses 100% in this host" in measure(client, *RUN, "--members", "la,lb", server.ip4).notes
+    )
     refused = measure(client, "--members", "top", server.ip4)
     assert refused.returncode == 2 and "top is a bond; name its members" in refused.stderr
 

@@ -51,10 +51,9 @@ static void append_loss(struct error *line, const struct finding_of_lanes *findi
            is_clean ? "none" : text_percent(finding->rest.loss).text);
 }
 
-/* If only some of their probes are slow, that shows in the mean alone. */
 static void append_delay(struct error *line, const struct finding_of_lanes *finding)
 {
-    const bool by_median = comparison_is_slower(finding->these.median, finding->rest.median);
+    const bool by_median = comparison_goes_by_median(&finding->these, &finding->rest);
     const int64_t theirs = by_median ? finding->these.median : finding->these.mean;
     const int64_t usual = by_median ? finding->rest.median : finding->rest.mean;
     APPEND(line, " %s %s slower %s: a %s round trip of %s, against %s on the rest",
