@@ -111,6 +111,12 @@ def add_table(parent: Element, table: Table, room: int) -> None:
     say_left_out(parent, table.count - shown, "row")
 
 
+def rooms_of(tables: Sequence[Table], room: int) -> list[int]:
+    """The first has what the long ones leave."""
+    others = [room // 4 if table.is_long else NOTE_ROOM // 4 for table in tables[1:]]
+    return [room - room // 4 * sum(table.is_long for table in tables[1:]), *others]
+
+
 def add_notes(parent: Element, heading: str, notes: Sequence[str], room: int) -> None:
     if notes:
         add(parent, "h3", heading)
@@ -171,8 +177,8 @@ def make_page(
         shown = fill(part, each.plots, add_counted_plot, PLOT_ROOM // len(sections))
         say_left_out(part, len(each.plots) - shown, "plot")
         progress.show("writing the tables")
-        for table in each.tables:
-            add_table(part, table, TABLE_ROOM // len(sections) if table is each.tables[0] else NOTE_ROOM // 4)
+        for table, room in zip(each.tables, rooms_of(each.tables, TABLE_ROOM // len(sections))):
+            add_table(part, table, room)
         add_notes(part, "Notes", each.notes, NOTE_ROOM // len(sections))
     add_notes(add(main, "section"), "Notes on the files", notes, NOTE_ROOM)
     sources = words.listing(labels) if len(labels) <= MOST_COMPARED else words.count(len(labels), "file")

@@ -42,6 +42,12 @@ def nearest_rank(counts: Integers | int, percent: int) -> Integers:
     return places
 
 
+def weighted_median(values: Floats, weights: Floats) -> float:
+    order = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
+    running = np.cumsum(weights[order])
+    return float(values[order[np.searchsorted(running, running[-1] / 2)]]) if order.size else math.nan
+
+
 def typical_step(times: Floats) -> float:
     steps = known(np.diff(times))
     return float(np.median(steps)) if steps.size else math.nan
@@ -87,6 +93,11 @@ class Loss:
     reverse: float
     local: float
     late: float
+    away: float = 0  # further probes, whose loss is unknown because replies were not to come here
+
+    @property
+    def is_unmeasured(self) -> bool:
+        return self.away > 0 and not self.probes
 
     @property
     def ratio(self) -> float:

@@ -1,12 +1,15 @@
 """What the two clocks allow to be said of each direction."""
 
 import dataclasses
+import math
+import statistics
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from stamp_report import words
 from stamp_report.figures.basics import Spread, least
-from stamp_report.reading.rows import Floats, Rows
+from stamp_report.reading.rows import Floats, Rows, by_path
 
 # By chance alone, the least round trip exceeds the sum of the least one-way delays by less than so many times
 # the two directions' jitter. That holds for a million normally distributed delays.
@@ -33,15 +36,26 @@ def drift(least_forward: float, least_reverse: float, least_rtt: float, jitters:
     return excess if excess > CHANCE_IN_JITTERS * jitters else 0
 
 
-def distrust(
-    forward: Spread, reverse: Spread, rtt: Spread, error: float, jumps: float, jitters: float
-) -> str:
+def common_drift(leasts: Iterable[Sequence[float]], jitters: float) -> float:
+    """
+    The same from the least delays of each path, as one may be the fastest forward and another in reverse.
+    Drift shows on all of them alike, and chance on a few.
+    """
+    drifts = [
+        drift(forward, reverse, rtt, jitters)
+        for forward, reverse, rtt in leasts
+        if not math.isnan(forward + reverse + rtt)
+    ]
+    return statistics.median_low(drifts) if drifts else 0
+
+
+def distrust(forward: Spread, reverse: Spread, rtt: Spread, error: float, jumps: float, moved: float) -> str:
     """Why one-way delays between clocks that claim to be synchronized cannot be shown; or nothing."""
     if jumps:
         return "a clock was stepped"
     if forward.min < 0 or reverse.min < 0:
         return "the clocks claim to be synchronized, yet one of the delays is negative"
-    if (moved := drift(forward.min, reverse.min, rtt.min, jitters)) and not moved <= 2 * error:
+    if moved and not moved <= 2 * error:
         return f"the clocks claim to be synchronized, yet moved {words.delay(moved)} against each other"
     if error >= rtt.p50 / 2:  # the round trip alone says as much
         return f"the clocks may differ by {words.delay(error)}, which is half of the round trip or more"
@@ -85,3 +99,14 @@ def without_drift(probes: Rows) -> Ways:
 def above_least(probes: Rows) -> Ways:
     """PDV, as in RFC 5481."""
     return Ways(*(probes[way] - least(probes[way]) for way in ("forward", "reverse")))
+
+
+def on_each_path(probes: Rows, variation: Callable[[Rows], Ways]) -> Ways:
+    """That one path is longer than another is no variation."""
+    ways = Ways(np.full(probes.size, np.nan), np.full(probes.size, np.nan))
+    for places in by_path(probes).values():
+        own = probes if places.size == probes.size else probes[places]
+        if not np.isnan(own["forward"] + own["rtt"]).all():
+            found = variation(own)
+            ways.forward[places], ways.reverse[places] = found.forward, found.reverse
+    return ways

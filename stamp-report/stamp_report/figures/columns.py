@@ -79,6 +79,7 @@ class Smoke:
     loss: dict[str, Floats]  # each of LOSSES, as a share of the probes
     silent: Floats  # 1 where a period had no reply
     own: Floats  # 1 where all probes met a capacity test of the monitor's own, and so have no delays
+    away: Floats  # 1 where a period's loss was not measured
 
 
 def smoke_of(history: History, low: float, high: float, count: int) -> Smoke:
@@ -93,6 +94,6 @@ def smoke_of(history: History, low: float, high: float, count: int) -> Smoke:
     for name in LOSSES:
         loss[name][filled] = history.drawn_loss(name)[worst] / sent[worst]
     silent = columns.greatest(np.where(history.drawn_silent(), 1.0, np.nan))
-    return Smoke(
-        columns.edges, rtt, loss, silent, np.where(columns.greatest(field("probes")) == 0, 1.0, np.nan)
-    )
+    own = np.where(columns.greatest(history.drawn_outside_load()) == 0, 1.0, np.nan)
+    away = columns.greatest(np.where(field("away") > 0, 1.0, np.nan))
+    return Smoke(columns.edges, rtt, loss, silent, own, away)

@@ -6,13 +6,16 @@ numbers: between two replies, a number of the reflector's that never came back i
 import dataclasses
 import enum
 import math
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stamp_report import words
 from stamp_report.figures.basics import Loss, greatest, least
-from stamp_report.reading.rows import Integers, Mask, Outcome, Rows
+from stamp_report.reading.rows import Integers, Mask, Outcome, Rows, by_path, is_lost
+
+UNDIRECTED = Loss(*[math.nan] * 6)  # in place of the sender's count, it allows no direction
 
 # Probes are taken to overtake no more than so many others.
 FARTHEST_OVERTAKING = 64
@@ -29,6 +32,7 @@ class Fate(enum.IntEnum):
     UNKNOWN = 4
     LATE = 5
     UNSENT = 6
+    AWAY = 7
 
 
 @dataclasses.dataclass(frozen=True)
@@ -104,13 +108,13 @@ def split(
     return Directions(fates, float(forward), float(reverse))
 
 
-def find_directions(probes: Rows, extras: Rows, told: Loss | None, may_renew: bool = True) -> Directions:
+def on_one_path(probes: Rows, extras: Rows, told: Loss | None, may_renew: bool) -> Directions:
     """`told` is the sender's own count. It knows more, so no direction gets more losses than it gave that."""
     outcome = probes["outcome"]
     is_late = (outcome == Outcome.LOST) & np.isin(probes["seq"], extras["seq"][extras["late"]])
     fates = np.select(
-        [outcome == Outcome.ANSWERED, outcome == Outcome.UNSENT, is_late],
-        [Fate.ANSWERED, Fate.UNSENT, Fate.LATE],
+        [outcome == Outcome.ANSWERED, outcome == Outcome.UNSENT, outcome == Outcome.AWAY, is_late],
+        [Fate.ANSWERED, Fate.UNSENT, Fate.AWAY, Fate.LATE],
         Fate.UNKNOWN,
     ).astype(np.int8)
     replies = probes[outcome == Outcome.ANSWERED]
@@ -128,3 +132,57 @@ def find_directions(probes: Rows, extras: Rows, told: Loss | None, may_renew: bo
         if is_too_many:
             found.fates[np.isin(found.fates, (fate, Fate.BOTH))] = Fate.UNKNOWN
     return Directions(found.fates, *(np.count_nonzero(found.fates == fate) for fate in excess))
+
+
+def is_counted_apart(probes: Rows, extras: Rows, places: Mapping[int, Integers]) -> bool:
+    """
+    Whether the reflector has numbers of its own for each path. Then some number comes back on two of them,
+    and none is higher than its path can have caused.
+    """
+    numbers = []
+    for path, chosen in places.items():
+        own = probes[chosen]
+        numbers.append(np.unique(own["number"][own["outcome"] == Outcome.ANSWERED]))
+        if numbers[-1].max(initial=0) > int(own["seq"][-1]) + np.count_nonzero(extras["path"] == path):
+            return False
+    return bool(np.unique(np.concatenate(numbers)).size < sum(each.size for each in numbers))
+
+
+def find_directions(
+    probes: Rows, extras: Rows, told: Mapping[int, Loss] | None, may_renew: bool = True
+) -> dict[int, Directions]:
+    """Of each path, which is a session of its own. `told` has the sender's counts of them."""
+    places = by_path(probes)
+    has_several = len(places) > 1
+    if (
+        probes["in_train"].any()
+        or (probes["outcome"] == Outcome.AWAY).any()
+        or (told is None and has_several and not is_counted_apart(probes, extras, places))
+    ):
+        told = {}
+    return {
+        path: on_one_path(
+            probes[chosen] if has_several else probes,
+            extras[extras["path"] == path],
+            None if told is None else told.get(path, UNDIRECTED),
+            may_renew and not has_several,
+        )
+        for path, chosen in places.items()
+    }
+
+
+def joined(probes: Rows, directions: Mapping[int, Directions]) -> Directions:
+    """Of all paths together."""
+    fates = np.zeros(probes.size, dtype=np.int8)
+    for path, places in by_path(probes).items():
+        fates[places] = directions[path].fates
+    if not (directed := [each for each in directions.values() if not math.isnan(each.forward)]):
+        return Directions(fates)
+    return Directions(fates, sum(each.forward for each in directed), sum(each.reverse for each in directed))
+
+
+def counted_loss(probes: Rows, directions: Directions) -> Loss:
+    if (directions.fates == Fate.AWAY).any():
+        return Loss(0, 0, math.nan, math.nan, 0, 0, probes.size)
+    lost, unsent = np.count_nonzero(is_lost(probes)), np.count_nonzero(directions.fates == Fate.UNSENT)
+    return Loss(probes.size, lost, directions.forward, directions.reverse, unsent, directions.late)

@@ -6,9 +6,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stamp_report.figures.basics import PERCENTILES, Loss, Spread, greatest, has_time, least, typical_step
+from stamp_report.figures.basics import (
+    PERCENTILES,
+    Loss,
+    Spread,
+    greatest,
+    has_time,
+    least,
+    typical_step,
+    weighted_median,
+)
+from stamp_report.figures.paths import Paths, logged_paths
 from stamp_report.figures.periods import nest, of_probes, rests, uncovered
 from stamp_report.reading import rows
+from stamp_report.reading.members import Record
 from stamp_report.reading.trace import Run, Trace, notes_of
 
 
@@ -28,13 +39,18 @@ class History:
     own: float
     own_lost: float
     unused_summaries: int
+    paths: Paths | None  # of the latest run
+    trains: Record | None  # the latest period that has some
 
     def drawn_of(self, name: str) -> rows.Floats:
         return self.periods[name][self.drawn]
 
     def drawn_sent(self) -> rows.Floats:
-        """With the probes that met our own load."""
-        return self.drawn_of("probes") + self.drawn_of("own")
+        """With the probes that met our own load, and those whose loss is unknown."""
+        return self.drawn_of("probes") + self.drawn_of("own") + self.drawn_of("away")
+
+    def drawn_outside_load(self) -> rows.Floats:
+        return self.drawn_of("probes") + self.drawn_of("away")
 
     def drawn_loss(self, kind: str) -> rows.Floats:
         """A count of the periods, with 0 for unknown; or `undirected`, the loss that is in none of them."""
@@ -59,9 +75,15 @@ class History:
         return self.loss.ratio < 1 or self.loss.late > 0 or self.own_lost < self.own
 
     @property
+    def is_silent(self) -> bool:
+        """It never answered, although it was to."""
+        return not self.has_answered and not self.loss.is_unmeasured
+
+    @property
     def badness(self) -> tuple[float, float]:
         """A target that was never probed is as bad as one that never answered."""
-        return 1 if math.isnan(self.loss.ratio) else self.loss.ratio, float(np.nan_to_num(self.rtt.max))
+        unknown = 0 if self.loss.is_unmeasured else 1
+        return unknown if math.isnan(self.loss.ratio) else self.loss.ratio, float(np.nan_to_num(self.rtt.max))
 
     def reach(self) -> tuple[rows.Floats, rows.Floats]:
         """A period runs from its first probe up to the next one, unless something is missing between them."""
@@ -83,19 +105,13 @@ class History:
         return float(starts[firsts[np.argmax(lengths)]]), float(lengths.max())
 
 
-def weighted_median(values: rows.Floats, weights: rows.Floats) -> float:
-    order = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
-    running = np.cumsum(weights[order])
-    return float(values[order[np.searchsorted(running, running[-1] / 2)]]) if order.size else math.nan
-
-
 def spread_of(periods: rows.Rows, counted: rows.Integers) -> tuple[Spread, bool]:
     """Percentiles cannot be added up, so those of several periods are unknown, except for a rough median."""
     answered = counted[~np.isnan(periods["max"][counted])]
     if answered.size == 1:
         only = periods[answered[0]]
         return Spread(**{name: float(only[name]) for name in PERCENTILES}), False
-    replies = periods["probes"][answered] - periods["lost"][answered]
+    replies = periods["probes"][answered] - periods["lost"][answered] + (periods["away"][answered] > 0)
     median = weighted_median(periods["p50"][answered], replies)
     spread = Spread(min=least(periods["min"][answered]), p50=median, max=greatest(periods["max"][answered]))
     return spread, answered.size > 1
@@ -156,4 +172,6 @@ def figure_history(trace: Trace, label: str, apart: Sequence[Run]) -> History | 
         own=total("own"),
         own_lost=total("own_lost"),
         unused_summaries=nesting.unused,
+        paths=logged_paths(trace.paths) if trace.paths and not apart else None,
+        trains=None if apart else trace.trains,
     )

@@ -9,7 +9,7 @@ import dataclasses
 import numpy as np
 
 from stamp_report.figures.basics import PERCENTILES, greatest, nearest_rank, ratio
-from stamp_report.figures.directions import find_directions
+from stamp_report.figures.directions import find_directions, joined
 from stamp_report.reading import rows
 from stamp_report.reading.rows import Integers, Mask, Outcome, Rows
 
@@ -56,9 +56,11 @@ def rest_of_run(whole: np.void, intervals: Rows) -> bytes:
     The probes after a run's last interval are in its summary only, and may hold the fault that ended the
     watching. What the intervals leave of the summary is a period without percentiles or directions.
     """
-    left = {name: whole[name] - intervals[name].sum() for name in ("probes", "lost", "own", "own_lost")}
-    last, sent = greatest(intervals["end"]), left["probes"] + left["own"]
-    pause = ratio(whole["end"] - whole["start"], whole["probes"] + whole["own"] - 1)
+    left = {
+        name: whole[name] - intervals[name].sum() for name in ("probes", "lost", "own", "own_lost", "away")
+    }
+    last, sent = greatest(intervals["end"]), left["probes"] + left["own"] + left["away"]
+    pause = ratio(whole["end"] - whole["start"], whole["probes"] + whole["own"] + whole["away"] - 1)
     is_all_at_the_end = 0 < sent <= 1 + MOST_OF_EXPECTED * ratio(whole["end"] - last, pause)
     if not is_all_at_the_end or not 0 <= left["lost"] <= left["probes"]:
         return b""
@@ -111,15 +113,16 @@ def of_probes(probes: Rows, extras: Rows) -> Rows:
     made["ssid"], made["final"], made["own"], made["own_lost"], made["late"] = NO_SSID, True, 0, 0, 0
     made["start"] = np.fmin.reduceat(probes["time"], firsts)
     made["end"] = np.fmax.reduceat(probes["time"], firsts)
-    made["probes"] = np.diff(firsts, append=probes.size)
-    made["lost"] = count(probes["outcome"] != Outcome.ANSWERED)
-    made["local"] = count(probes["outcome"] == Outcome.UNSENT)
+    sizes, is_measured = np.diff(firsts, append=probes.size), count(probes["outcome"] == Outcome.AWAY) == 0
+    made["probes"], made["away"] = sizes * is_measured, sizes * ~is_measured
+    made["lost"] = count(rows.is_lost(probes)) * is_measured
+    made["local"] = count(probes["outcome"] == Outcome.UNSENT) * is_measured
     ordered = probes["rtt"][np.lexsort((probes["rtt"], probes["run"]))]
     timed = count(~np.isnan(probes["rtt"]))
     for name, percent in PERCENTILES.items():
         made[name] = ordered[firsts + nearest_rank(timed, percent)]
     for at in np.flatnonzero((made["lost"] > 0) & (made["lost"] < made["probes"]))[-MOST_DIRECTED:]:
         run = probes[firsts[at] : firsts[at] + int(made["probes"][at])]
-        found = find_directions(run, rows.of_run(extras, run["run"][0]), None)
+        found = joined(run, find_directions(run, rows.of_run(extras, run["run"][0]), None))
         made["forward"][at], made["reverse"][at], made["late"][at] = found.forward, found.reverse, found.late
     return made

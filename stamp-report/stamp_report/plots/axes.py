@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from matplotlib import dates, ticker
@@ -133,8 +133,9 @@ def loss_height(shares: Floats, top: float) -> Floats:
     return np.where(shares > 0, np.maximum(np.sqrt(np.abs(shares) / top), LEAST_BAR), np.nan)
 
 
-def loss_axis(axes: Axes, top: float) -> None:
-    shares = np.array([top / 10, top])
+def loss_axis(axes: Axes, top: float, ticks: Sequence[float] = (0.1, 1)) -> None:
+    """The ticks are parts of `top`."""
+    shares = top * np.array(ticks)
     axes.set_ylim(0, 1)
     axes.set_yticks([0, *loss_height(shares, top)], ["0", *(f"{100 * share:g} %" for share in shares)])
 

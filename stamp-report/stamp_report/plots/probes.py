@@ -17,7 +17,7 @@ from stamp_report.plots import axes as marks
 from stamp_report.plots import palette
 from stamp_report.plots.axes import DelayScale, TimeScale
 from stamp_report.plots.canvas import Panel, Plot, Room
-from stamp_report.reading.rows import Floats
+from stamp_report.reading.rows import Floats, Integers, Mask
 
 Runs = Mapping[str, ProbeRun]
 
@@ -28,6 +28,7 @@ LANES = {
     Fate.UNKNOWN: ("unknown", palette.UNDIRECTED),
     Fate.LATE: ("late", palette.UNDIRECTED),
     Fate.UNSENT: ("not sent", palette.LOCAL),
+    Fate.AWAY: ("sent", palette.OWN),
 }
 LANE_HEIGHT = 0.2
 SHORTEST_MARK = 0.4  # of a lane
@@ -35,11 +36,27 @@ SHORTEST_MARK = 0.4  # of a lane
 DOTS_A_COLUMN = 2  # with more probes than that, a column shows their range
 SURELY_SPARSE = 180  # probes, even in the narrowest panel
 PAUSE_IN_STEPS = 10  # a line is not drawn across a longer pause between probes
-OUTAGE = 3  # consecutive losses that are shaded
+OUTAGE = 3  # consecutive losses, on each path, that are shaded
 BINS = 60
 HISTOGRAM_REACH = 4  # on a linear scale, a longer tail would leave few bins to the usual delays
 
 NO_PROBES = "The file has the summary only."
+
+
+def streaks(is_such: Mask) -> Integers:
+    """For each that is such, the length of the unbroken row in which it stands; for the others 0."""
+    row = np.cumsum(~is_such)
+    lengths: Integers = np.bincount(row[is_such], minlength=is_such.size + 1)[row] * is_such
+    return lengths
+
+
+def is_unanswered(run: ProbeRun) -> Mask:
+    return ~np.isin(run.fates, (Fate.ANSWERED, Fate.LATE, Fate.AWAY))
+
+
+def has_visible_outage(run: ProbeRun) -> bool:
+    lengths = bursts(run.probes)[1] if run.path_count == 1 else streaks(is_unanswered(run))
+    return bool((lengths >= max(OUTAGE * run.path_count, run.probes.size / SURELY_SPARSE)).any())
 
 
 class Timeline:
@@ -52,6 +69,7 @@ class Timeline:
         self.scale.apply(room)
         self.columns = Columns(self.scale.start, self.scale.end, room.columns, self.times)
         self.edges = self.scale.x(self.columns.edges)
+        self.path_count = run.path_count
         self.is_sparse = self.times.size <= DOTS_A_COLUMN * room.columns
 
     def draw(self, axes: Axes, values: Floats, colour: str) -> None:
@@ -65,14 +83,14 @@ class Timeline:
         pauses = np.diff(self.times)
         breaks = np.flatnonzero((pauses < 0) | (pauses > PAUSE_IN_STEPS * typical_step(self.times))) + 1
         x, y = np.insert(self.scale.x(self.times), breaks, np.nan), np.insert(values, breaks, np.nan)
+        style = ".-" if self.path_count == 1 else "."  # a line would join different paths
         axes.plot(
-            x, y, ".-", color=colour, lw=0.7, ms=6 if values.size < self.columns.count / 4 else 3.5, mew=0
+            x, y, style, color=colour, lw=0.7, ms=6 if values.size < self.columns.count / 4 else 3.5, mew=0
         )
 
     def shade_outages(self, axes: Axes, is_lost: Floats) -> None:
         is_lost = is_lost[self.is_timed]
-        windows = np.convolve(np.append(is_lost, np.zeros(OUTAGE)), np.ones(OUTAGE), "valid") == OUTAGE
-        inside = np.flatnonzero(np.convolve(windows, np.ones(OUTAGE))[: is_lost.size])
+        inside = np.flatnonzero(streaks(is_lost > 0) >= OUTAGE * self.path_count)
         ends = np.minimum(
             np.append(self.times[1:], self.scale.end), self.times + PAUSE_IN_STEPS * typical_step(self.times)
         )
@@ -126,9 +144,7 @@ def round_trip(runs: Runs) -> Plot:
             return
         timeline = Timeline(run, room)
         scale.apply(room.axes[0])
-        timeline.shade_outages(
-            room.axes[0], np.where(np.isin(run.fates, (Fate.ANSWERED, Fate.LATE)), 0.0, 1.0)
-        )
+        timeline.shade_outages(room.axes[0], np.where(is_unanswered(run), 1.0, 0.0))
         timeline.draw(room.axes[0], run.probes["rtt"], palette.MAIN)
         timeline.draw_lanes(room.axes[1], run.fates.astype(np.float64), lanes)
         if np.isnan(run.probes["rtt"]).all():
@@ -136,13 +152,17 @@ def round_trip(runs: Runs) -> Plot:
 
     def panel(title: str, run: ProbeRun) -> Panel:
         lost = "Lost probes, by direction" if run.fates.any() else "Lost probes: none"
+        if run.totals.loss.is_unmeasured:
+            lost = "Probes, whose loss was not measured"
         rows = [(scale.title("Round trip"), 2.2), (lost, LANE_HEIGHT * len(lanes))]
         return Panel(title, rows if run.probes.size else [("", 2.2)], functools.partial(draw, run))
 
     caption = "Forward is the way to the target, and reverse the way back."
-    if any(
-        (bursts(run.probes)[1] >= max(OUTAGE, run.probes.size / SURELY_SPARSE)).any() for run in runs.values()
-    ):
+    if all(run.totals.loss.is_unmeasured for run in runs.values()):
+        caption = "No reply was to come to the sending host."
+    if any(run.path_count > 1 for run in runs.values()):
+        caption += " The probes of all paths are drawn together."
+    if any(map(has_visible_outage, runs.values())):
         caption += " Red shading is a time without replies."
     if Fate.BOTH in lanes:
         caption += " “Mixed” losses went partly each way, but which ones cannot be told."
@@ -232,6 +252,8 @@ def variation(runs: Runs) -> Plot | None:
         "How much longer each probe took than the fastest in the same direction. "
         "This needs no synchronized clocks, and shows on which way a queue builds."
     )
+    if any(run.path_count > 1 for run in runs.values()):
+        caption += " Each probe is compared with those of its own path."
     if any(run.has_drifted for run in runs.values()):
         caption += " The clocks’ drift against each other is taken out."
     return Plot("Delay variation in each direction", caption, [both_ways(runs, series, scale, "variation")])

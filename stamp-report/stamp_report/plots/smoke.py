@@ -8,9 +8,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib import colors, image
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 
 from stamp_report.figures.basics import greatest, least
-from stamp_report.figures.columns import LOSSES, Smoke, smoke_of
+from stamp_report.figures.columns import LOSSES, smoke_of
 from stamp_report.figures.history import History
 from stamp_report.plots import axes as marks
 from stamp_report.plots import palette
@@ -26,6 +27,7 @@ LOSS_KEYS = {
     "local": ("lost in this host", palette.LOCAL),
     "own_lost": ("lost in own test", palette.OWN),
 }
+UNMEASURED_KEY = "loss not measured", palette.UNMEASURED
 THUMBNAIL = 150, 32  # dots
 THUMBNAIL_LOSS = 8  # of its height
 
@@ -56,18 +58,27 @@ def legend(histories: Sequence[History]) -> list[Artist]:
         for name in LOSSES
         if any((each.drawn_loss(name) > 0).any() for each in histories)
     ]
-    if any(worst_share(history) == 1 for history in histories):
+    if any(history.drawn_silent().any() for history in histories):
         keys.append(marks.key("no reply at all", palette.SILENT))
-    if any((history.drawn_of("probes") == 0).any() for history in histories):
+    if any((history.drawn_outside_load() == 0).any() for history in histories):
         keys.append(marks.key("own capacity test", palette.MISSING))
+    if any((history.drawn_of("away") > 0).any() for history in histories):
+        keys.append(marks.key(*UNMEASURED_KEY))
     return keys
 
 
-def stacked(smoke: Smoke, top: float) -> dict[str, Floats]:
+def stacked(shares: Mapping[str, Floats], top: float) -> dict[str, Floats]:
     """The upper edge of each kind of loss."""
-    total = np.sum([smoke.loss[name] for name in LOSSES], axis=0)
+    total = np.sum(list(shares.values()), axis=0)
     stretch = marks.loss_height(total, top) / np.where(total > 0, total, 1)
-    return dict(zip(LOSSES, np.cumsum([smoke.loss[name] * stretch for name in LOSSES], axis=0)))
+    return dict(zip(shares, np.cumsum([each * stretch for each in shares.values()], axis=0)))
+
+
+def draw_losses(axes: Axes, edges: Floats, shares: Mapping[str, Floats], top: float) -> None:
+    below = np.zeros(edges.size - 1)
+    for name, above in stacked(shares, top).items():
+        marks.band(axes, edges, below, np.where(above > below, above, np.nan), LOSS_KEYS[name][1])
+        below = above
 
 
 def shelf(histories: Mapping[str, History], times: Mapping[str, TimeScale]) -> list[Panel]:
@@ -84,13 +95,11 @@ def shelf(histories: Mapping[str, History], times: Mapping[str, TimeScale]) -> l
         marks.loss_axis(lower, top)
         marks.shade(upper, edges, smoke.own, palette.MISSING)
         marks.shade(upper, edges, smoke.silent, palette.SILENT)
+        marks.shade(lower, edges, smoke.away, palette.UNMEASURED)
         for name, colour in palette.SMOKE.items():
             marks.band(upper, edges, smoke.rtt["min"], smoke.rtt[name], colour)
         marks.steps(upper, edges, smoke.rtt["p50"], palette.MEDIAN, 1.5)
-        below = np.zeros(room.columns)
-        for name, above in stacked(smoke, top).items():
-            marks.band(lower, edges, below, np.where(above > below, above, np.nan), LOSS_KEYS[name][1])
-            below = above
+        draw_losses(lower, edges, smoke.loss, top)
         if np.isnan(smoke.rtt["max"]).all():
             marks.say(upper, marks.NO_DELAYS)
 
@@ -119,10 +128,11 @@ def thumbnail(history: History, time: TimeScale) -> bytes:
         dots[(rows >= low) & (rows <= high)] = colors.to_rgb(colour)
 
     fill(0, smoke.silent * height, palette.SILENT)
+    fill(0, smoke.away * THUMBNAIL_LOSS - 1, palette.UNMEASURED)
     for name, colour in palette.SMOKE.items():
         fill(level(smoke.rtt["min"]), level(smoke.rtt[name]), colour)
     fill(level(smoke.rtt["p50"]), level(smoke.rtt["p50"]), palette.MEDIAN)
-    for name, above in reversed(stacked(smoke, 1).items()):
+    for name, above in reversed(stacked(smoke.loss, 1).items()):
         fill(0, np.ceil(above * THUMBNAIL_LOSS) - 1, LOSS_KEYS[name][1])
     saved = io.BytesIO()
     image.imsave(saved, dots, format="png", origin="lower", metadata={"Software": None})

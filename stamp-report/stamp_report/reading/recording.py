@@ -17,7 +17,8 @@ MOST_TARGETS = 20_000  # as in the sender
 MOST_DETAILED = 2 * MOST_COMPARED  # campaigns
 MOST_NAMED = 10  # in a message: types, or targets
 
-PROBE_TYPES = frozenset(("reply", "lost", "interval", "summary", "late", "duplicate"))
+SINGLE_TYPES, TRAIN_TYPES = ("reply", "lost", "sent"), ("train", "train_late")
+PROBE_TYPES = frozenset((*SINGLE_TYPES, *TRAIN_TYPES, "interval", "summary", "late", "duplicate"))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -96,12 +97,15 @@ class Recording:
             if kind == "summary":
                 trace.take_clipped_summary(record)
             return
-        if kind in ("reply", "lost"):
+        if kind in SINGLE_TYPES:
             trace.take_probe(record, target)
         elif kind == "interval":
             trace.take_interval(record)
         elif kind == "summary":
             trace.take_summary(record, target, len(self.traces) == 1)
+        elif kind in TRAIN_TYPES:
+            trace.note_train()
+            return
         else:
             trace.take_extra(record)
             return

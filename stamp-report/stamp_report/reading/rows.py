@@ -50,10 +50,13 @@ class Outcome(enum.IntEnum):
     ANSWERED = 0
     LOST = 1
     UNSENT = 2
+    AWAY = 3  # no reply was to come to the sending host
 
 
+# `path` tells the sessions of a run apart. `in_train` says that further replies came at about that time.
 PROBE = Layout(
     run="I",
+    path="H",
     outcome="b",
     seq="I",
     time="d",
@@ -63,13 +66,15 @@ PROBE = Layout(
     reverse="d",
     synchronized="?",
     followed="?",
+    in_train="?",
 )
 
 # A late or duplicate reply.
-EXTRA = Layout(run="I", late="?", seq="I", number="I")
+EXTRA = Layout(run="I", path="H", late="?", seq="I", number="I")
 
 # An interval, or with `final` a whole run. The counts leave out the probes that met a scheduled capacity
 # test, which are `own`. A late reply is counted where it came, and its loss where that was decided.
+# If any reply was not to come here, the loss is unknown: all probes are then `away`, and in no other count.
 PERIOD = Layout(
     ssid="i",
     final="?",
@@ -83,6 +88,7 @@ PERIOD = Layout(
     late="d",
     own="d",
     own_lost="d",
+    away="d",
     min="f",
     p50="f",
     p90="f",
@@ -90,7 +96,12 @@ PERIOD = Layout(
     max="f",
 )
 
-LOSS_MEMBERS = "probes", "lost", "forward", "reverse", "local", "late"
+LOSS_MEMBERS = "probes", "lost", "forward", "reverse", "local", "late", "away"
+
+# One path in an interval or a summary. It has no probes if its loss is unknown.
+PATH = Layout(
+    probes="d", lost="d", forward="d", reverse="d", min="f", p50="f", p90="f", p99="f", max="f", suspect="?"
+)
 
 # A capacity test. Only a valid one that is not masked has a rate.
 TEST = Layout(time="d", mbps="d", lower_bound="?", masked="?")
@@ -101,12 +112,25 @@ def of_run(rows: Rows, run: int) -> Rows:
     return rows[first:after]
 
 
-def probe(record: Record, run: int) -> bytes:
-    if record["type"] == "lost":
-        outcome = Outcome.UNSENT if record.get("unsent") else Outcome.LOST
-        return PROBE.pack(run, outcome, record["seq"], record["time_ns"], 0, *[math.nan] * 3, False, False)
+def by_path(rows: Rows) -> dict[int, Integers]:
+    """The places of each path's rows, in their order."""
+    order = np.argsort(rows["path"], kind="stable")
+    paths, firsts = np.unique(rows["path"][order], return_index=True)
+    return dict(zip(map(int, paths), np.split(order, firsts[1:])))
+
+
+def is_lost(probes: Rows) -> Mask:
+    return np.isin(probes["outcome"], (Outcome.LOST, Outcome.UNSENT))
+
+
+def probe(record: Record, run: int, path: int, in_train: bool) -> bytes:
+    if (kind := record["type"]) != "reply":
+        outcome = Outcome.AWAY if kind == "sent" else Outcome.UNSENT if record.get("unsent") else Outcome.LOST
+        unanswered = 0, math.nan, math.nan, math.nan, False, False
+        return PROBE.pack(run, path, outcome, record["seq"], record["time_ns"], *unanswered, in_train)
     return PROBE.pack(
         run,
+        path,
         Outcome.ANSWERED,
         record["seq"],
         record["time_ns"],
@@ -116,15 +140,19 @@ def probe(record: Record, run: int) -> bytes:
         record.get("reverse_ns"),
         record.get("clocks_synchronized") is True,
         record.get("timestamps", {}).get("follow_up") is True,
+        in_train,
     )
 
 
-def extra(record: Record, run: int) -> bytes:
-    return EXTRA.pack(run, record["type"] == "late", record["seq"], record["reflector_seq"])
+def extra(record: Record, run: int, path: int) -> bytes:
+    return EXTRA.pack(run, path, record["type"] == "late", record["seq"], record["reflector_seq"])
 
 
-def period(record: Record) -> bytes:
-    lost, rtt = record["lost"], record["rtt_ns"]
+def loss_counts(record: Record) -> tuple[Any, ...]:
+    """A period's members from `probes` to `away`."""
+    lost = record["lost"]
+    if lost["total"] is None and 0 < record["no_reply"] <= record["sent"] <= LARGEST:
+        return 0, 0, None, None, 0, 0, 0, 0, record["sent"]
     total, forward, reverse = lost["total"], lost["forward"], lost["reverse"]
     own, own_lost = (loaded["sent"], loaded["lost"]) if (loaded := record.get("loaded")) else (0, 0)
     # At an interruption, the sender's ratio leaves out the replies that came after the first pending probe.
@@ -135,19 +163,18 @@ def period(record: Record) -> bytes:
         raise ValueError("the counts contradict each other")
     if own_lost and forward is not None:  # either direction's count may hold those
         forward, reverse = max(forward - own_lost, 0), max(reverse - own_lost, 0)
+    local = min(record.get("local", {}).get("lost", 0), total - own_lost)
+    return probes - own, total - own_lost, forward, reverse, local, record.get("late", 0), own, own_lost, 0
+
+
+def period(record: Record) -> bytes:
+    rtt = record["rtt_ns"]
     return PERIOD.pack(
         record.get("ssid", 0),
         record["type"] == "summary",
         record["time_ns"],
         record["end_time_ns"],
-        probes - own,
-        total - own_lost,
-        forward,
-        reverse,
-        min(record.get("local", {}).get("lost", 0), total - own_lost),
-        record.get("late", 0),
-        own,
-        own_lost,
+        *loss_counts(record),
         rtt["min"],
         rtt["p50"],
         rtt["p90"],

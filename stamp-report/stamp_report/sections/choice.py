@@ -23,7 +23,7 @@ def single_runs(recording: Recording) -> list[tuple[str, Trace, Run]]:
         (recording.label, each, run)
         for each in traces
         for run in each.runs
-        if run.last_seq >= 0 or (is_lone and run.summary)
+        if run.latest or (is_lone and run.summary)
     ]
 
 

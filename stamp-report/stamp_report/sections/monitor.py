@@ -9,11 +9,12 @@ import numpy as np
 from stamp_report import words
 from stamp_report.figures.basics import greatest, least
 from stamp_report.figures.history import History
+from stamp_report.figures.paths import Paths
 from stamp_report.plots import smoke
 from stamp_report.plots.axes import TimeScale
 from stamp_report.plots.canvas import Plot
 from stamp_report.plots.spread import spreads
-from stamp_report.sections import section
+from stamp_report.sections import path_sentences, paths, section, trains
 from stamp_report.sections.monitor_sentences import Files, account, median, sentences
 from stamp_report.sections.section import Cell, Section, Table
 
@@ -93,8 +94,7 @@ def row(history: History, times: Mapping[str, TimeScale], has_thumbnail: bool) -
     cells: list[Cell] = [title_of(history, len(times) > 1)]
     if has_thumbnail:
         cells.append(smoke.thumbnail(history, times[history.label]))
-    cells += [words.percent(loss.ratio), f"{words.number(loss.total)} of {words.number(loss.probes)}"]
-    cells += map(words.number, (*loss.directed, loss.undirected))
+    cells += section.loss_cells(loss)
     return [*cells, median(history, 4), words.exact_delay(rtt.p99), words.exact_delay(rtt.max)]
 
 
@@ -168,6 +168,9 @@ def notes(groups: Sequence[Group], is_compared: bool, plotted: int) -> Iterator[
         )
     if any(has_later_directions(each) for each in histories):
         yield LATER_DIRECTION
+    for each in histories:
+        if each.trains:
+            yield f"{title_of(each, is_compared)}, {trains.of_period(each.trains)}"
     yield from senders_notes(histories, is_compared)
 
 
@@ -187,27 +190,39 @@ def senders_notes(histories: Sequence[History], is_compared: bool) -> Iterator[s
     return (f"{section.named(names, 'target')}: {note}" for note, names in owners.items())
 
 
+def paths_of(groups: Sequence[Group], is_compared: bool) -> dict[str, Paths]:
+    """By their titles. Those with suspects come first."""
+    found = [(title_of(each, is_compared), each.paths) for group in groups for each in group if each.paths]
+    return dict(sorted(found, key=lambda item: not item[1].findings))
+
+
 def make(files: Files) -> Section:
     histories = [history for each in files.values() for history in each]
     groups = worst_first(histories)
     times = {label: smoke.time_scale(each) for label, each in files.items()}
     has_course = any(history.drawn.size > 1 for history in histories)
+    compared = paths_of(groups, len(files) > 1)
+    of_paths, on_paths = paths.of_targets(compared)
     if has_course:
         chosen = most_telling(groups, MOST_PANELS // len(files))
-        main, plots = picture(groups, times), [target_plot(each, times, len(groups) == 1) for each in chosen]
-        plotted = len(plots)
+        main, plots, plotted = picture(groups, times), list[Plot](), len(chosen)
+        for group in chosen:
+            titles = [title_of(each, len(files) > 1) for each in group]
+            plots.append(target_plot(group, times, len(groups) == 1))
+            plots += [of_paths.pop(title) for title in titles if title in of_paths]
     else:
         plots, plotted = [main := overview(groups, len(files))], MOST_BARS // len(files)
     return Section(
         title=f"Delay and loss to {section.named((each.name for each in histories), 'target')}",
         when=period_of(histories) if len(files) == 1 else f"{len(files)} files compared",
-        sentences=sentences(files),
+        sentences=path_sentences.among(sentences(files), compared, is_named=len(histories) > 1),
         main=main,
-        plots=plots,
+        plots=[*plots, *of_paths.values()],
         tables=[
             table(groups, times, has_course and plotted < len(groups)),
             section.table_of("Parameters", files, parameters, "prose"),
+            *paths.tables(compared),
         ],
-        notes=list(notes(groups, len(files) > 1, plotted)),
+        notes=[*on_paths, *notes(groups, len(files) > 1, plotted)],
         guide=GUIDE if has_course else "",
     )

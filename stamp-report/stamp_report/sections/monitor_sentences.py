@@ -51,19 +51,21 @@ def slowest(histories: Sequence[History]) -> History:
 
 
 def of_fleet(histories: Sequence[History]) -> Iterator[str]:
-    silent = [each.name for each in histories if not each.has_answered]
+    silent = [each.name for each in histories if each.is_silent]
+    unmeasured = sum(each.loss.is_unmeasured for each in histories)
     lossy = [each for each in answering(histories) if each.loss.total]
     kinds = {
         f"never answered ({words.listing(silent)})"
         if len(silent) <= MOST_NAMED
         else "never answered": len(silent),
         "lost some probes": len(lossy),
-        "lost no probe": len(histories) - len(silent) - len(lossy),
+        "lost no probe": len(histories) - len(silent) - len(lossy) - unmeasured,
+        "had no loss measured here": unmeasured,
     }
     parts = [f"{count:,} {kind}" for kind, count in kinds.items() if count]
     if len(silent) == len(histories):
         yield f"Of {len(histories):,} targets, none answered."
-    elif silent or lossy:
+    elif silent or lossy or unmeasured:
         yield f"Of {len(histories):,} targets, {words.listing(parts)}."
     else:
         yield f"Of {len(histories):,} targets, none lost a probe."
@@ -83,7 +85,7 @@ def joint_loss(histories: Sequence[History]) -> float:
 
 
 def of_comparison(files: Files) -> Iterator[str]:
-    silent = {label: len(each) - len(answering(each)) for label, each in files.items()}
+    silent = {label: sum(history.is_silent for history in each) for label, each in files.items()}
     if all(len(each) == 1 for each in files.values()):
         medians = {label: (each[0].rtt.p50, median(each[0])) for label, each in files.items()}
         yield section.compared("The median round trip", medians)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from stamp_report.plots import probes as plots
 from stamp_report.plots.spread import spreads
 from stamp_report.reading import members
 from stamp_report.reading.trace import Run, Trace
-from stamp_report.sections import section
+from stamp_report.sections import path_sentences, paths, section, trains
 from stamp_report.sections.section import Section
 
 STEPPED_IN_STEPS = 30  # even random gaps between probes are shorter than so many usual ones
@@ -29,6 +30,14 @@ PERCENTILES = {
 }
 
 
+def on_a_path(run: ProbeRun) -> str:
+    return f" on a {run.paths.noun}" if run.paths and run.path_count > 1 else ""
+
+
+def told_trains(run: ProbeRun) -> Any:
+    return members.member(run.summary, "trains") if run.is_told else None
+
+
 def loss_sentence(run: ProbeRun) -> str:
     clause = section.loss_clause(run.totals.loss)
     if run.lacking and not run.is_told:
@@ -39,12 +48,14 @@ def loss_sentence(run: ProbeRun) -> str:
 def pending_sentence(run: ProbeRun) -> str:
     """Only if more were under way than the round trip explains."""
     pending = run.told("pending")
-    if pending < plots.OUTAGE or (pending - 1) * run.interval <= run.totals.rtt.max:
+    if pending < plots.OUTAGE or (pending / run.path_count - 1) * run.interval <= run.totals.rtt.max:
         return ""
     return f"When the run was interrupted, {pending:,.0f} more probes were still unanswered."
 
 
 def outage_sentence(run: ProbeRun) -> str:
+    if run.path_count > 1:  # a burst on one of them is no silence
+        return ""
     firsts, lengths = bursts(run.probes)
     longest = int(lengths.max(initial=0))
     if not plots.OUTAGE <= longest < run.probes.size or longest != run.totals.longest_burst:
@@ -71,15 +82,16 @@ def variation_sentence(run: ProbeRun) -> str:
     if math.isnan(forward + reverse):
         return ""
     return (
-        f"From one probe to the next, the delay varied by {words.delay(forward)} on the way there and"
-        f" {words.delay(reverse)} on the way back, on average."
+        f"From one probe to the next{on_a_path(run)}, the delay varied by {words.delay(forward)} on the way"
+        f" there and {words.delay(reverse)} on the way back, on average."
     )
 
 
 def sentences(runs: plots.Runs) -> list[str]:
     if len(runs) == 1:
         (run,) = runs.values()
-        rtt, third = run.totals.rtt, pending_sentence(run) or outage_sentence(run) or variation_sentence(run)
+        rtt, third = run.totals.rtt, pending_sentence(run) or trains.sentence(told_trains(run))
+        third = third or outage_sentence(run) or variation_sentence(run)
         delays = section.round_trip_sentence(rtt, run.totals.loss, run.target.name, words.delay(rtt.p50))
         return list(filter(None, (delays, loss_sentence(run), third)))
     medians = {title: run.totals.rtt.p50 for title, run in runs.items()}
@@ -101,6 +113,8 @@ def figures(run: ProbeRun) -> dict[str, str]:
         "Probes": words.number(loss.probes),
         "Lost": f"{words.number(loss.total)} ({words.percent(loss.ratio)})",
     }
+    if loss.is_unmeasured:
+        cells = {"Probes": words.number(loss.away), "Lost": words.UNKNOWN}
     if loss.total:
         counts = *loss.directed, loss.undirected, totals.longest_burst
         cells |= dict(zip(LOSS_LABELS, map(words.number, counts)))
@@ -121,7 +135,7 @@ def figures(run: ProbeRun) -> dict[str, str]:
         cells[f"One-way delay, {way}, median"] = (
             words.exact_delay(getattr(run.one_way, way).p50) if run.one_way else ""
         )
-    return cells
+    return cells | trains.figures(told_trains(run), run.one_way is not None)
 
 
 def hops(run: ProbeRun, way: str) -> str:
@@ -138,7 +152,7 @@ def parameters(run: ProbeRun) -> dict[str, str]:
         "Target": run.target.name,
         "Address": run.target.place,
         "Time": section.period(run.totals.start, run.totals.end),
-        "Mean interval": words.span(run.interval) if run.interval > 0 else "",
+        "Mean interval": words.span(run.interval) + on_a_path(run) if run.interval > 0 else "",
         "Reply size": "" if math.isnan(run.size) else words.count(run.size, "octet"),
         "Routers on the way": ", ".join(filter(None, (hops(run, way) for way in WAYS))),
         "Timestamps": ", ".join(origins) if members.text(run.summary, "timestamps", "t1") else "",
@@ -157,7 +171,12 @@ def notes(run: ProbeRun) -> Iterator[str]:
         )
     elif failure := members.text(run.summary, "failure"):
         yield failure
-    decided = run.told("received") + run.totals.loss.total
+    loss = run.totals.loss
+    decided = loss.away or run.told("received") + loss.total
+    if run.path_count > 1:
+        yield paths.JOINT_FIGURES
+    if not run.is_told and run.probes["in_train"].any():
+        yield "The probes were answered by trains. Only a summary tells how many of those replies were lost."
     if not run.is_told and run.lacking:
         yield (
             f"The file lacks the lines of {words.count(run.lacking, 'probe')}, which may have been lost or"
@@ -205,6 +224,8 @@ def make(found: Sequence[tuple[str, Trace, Run]]) -> Section:
     if not all(run.probes.size for run in figured):
         caption = "A run that was saved with -q has its summary only, and no plot over time."
         drawn.insert(0, spreads("Spread of the round trip", caption, [[("", bars)]]))
+    compared = {title: run.paths for title, run in runs.items() if run.paths}
+    drawn[:0] = paths.beside_each_other(compared)
     return Section(
         title=f"Delay and loss to {section.named((run.target.name for run in figured), 'target')}",
         when=(
@@ -212,12 +233,13 @@ def make(found: Sequence[tuple[str, Trace, Run]]) -> Section:
             if len(runs) == 1
             else f"{len(runs)} runs compared"
         ),
-        sentences=sentences(runs),
+        sentences=path_sentences.among(sentences(runs), compared, is_named=len(runs) > 1),
         main=drawn[0],
         plots=drawn,
         tables=[
             section.table_of("Figures", runs, figures),
             section.table_of("Parameters", runs, parameters, "prose"),
+            *paths.tables(compared),
         ],
         notes=section.prefixed({title: list(notes(run)) for title, run in runs.items()}),
     )

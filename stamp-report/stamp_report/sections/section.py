@@ -22,6 +22,7 @@ class Table:
     count: int
     caption: str = ""
     style: str = "numbers"  # or prose; or for a row of each target, listed or pictured. See page.css
+    is_long: bool = False  # it needs more room than a table of parameters, though it is not the first
 
 
 @dataclasses.dataclass(frozen=True)
@@ -97,7 +98,22 @@ def where_lost(loss: Loss) -> str:
     return words.listing([f"{words.number(count)} {way}" for way, count in parts.items()])
 
 
+def loss_cells(loss: Loss) -> list[str]:
+    """The share, the count, and how many were lost forward, in reverse and in an unknown direction."""
+    if loss.is_unmeasured:
+        return [words.UNKNOWN] * 5
+    count = f"{words.number(loss.total)} of {words.number(loss.probes)}"
+    return [words.percent(loss.ratio), count, *map(words.number, (*loss.directed, loss.undirected))]
+
+
 def loss_clause(loss: Loss) -> str:
+    away = words.count(loss.away, "probe")
+    if loss.is_unmeasured:
+        return f"loss was not measured here: {away} went out, and replies were not to come to this host"
+    return measured_loss_clause(loss) + (f"; for another {away}, loss was not measured" if loss.away else "")
+
+
+def measured_loss_clause(loss: Loss) -> str:
     probes = words.count(loss.probes, "probe")
     if not loss.probes:
         return "no probe was answered or timed out"
@@ -115,6 +131,8 @@ def round_trip_sentence(rtt: Spread, loss: Loss, name: str, median: str) -> str:
     to, source = (f" to {name}", f" from {name}") if name else ("", "")
     if loss.ratio == 1:
         return f"No reply came{source}{' in time' if loss.late else ''}, so no delay was measured."
+    if math.isnan(rtt.max) and loss.is_unmeasured:
+        return f"The delay{to} was not measured here."
     if math.isnan(rtt.max):
         return f"No round trip{to} was measured."
     subject = f"For the replies that came in time, the round trip{to}" if loss.late else f"The round trip{to}"
