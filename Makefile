@@ -15,9 +15,11 @@ PKG_CONFIG ?= $(if $(shell command -v $(CROSS_COMPILE)pkg-config),$(CROSS_COMPIL
 # Routers have little flash, so by default only the way of a packet is optimized for speed.
 CFLAGS ?= $(OPTIMIZE) -g -fno-asynchronous-unwind-tables
 OPTIMIZE := -Os
-FAST := common/udp/% common/net/address.o common/stamp/% common/crypto/siphash.o common/capacity/pdu.o \
-	common/capacity/transfer/% common/capacity/flow/% \
-	$(addprefix stamp-reflector/,worker/worker.o worker/responder.o worker/dispatch.o reflect/reflect.o reflect/session.o config/policy.o)
+FAST := $(addprefix common/,udp/send.o udp/envelope.o udp/receive.o udp/control.o udp/notice.o udp/departure.o \
+	net/address.o stamp/packet.o stamp/wire_time.o stamp/tlv/list.o stamp/tlv/format.o stamp/tlv/follow_up.o \
+	crypto/siphash.o capacity/pdu.o capacity/transfer/% capacity/flow/%) \
+	$(addprefix stamp-reflector/,worker/worker.o worker/responder.o worker/dispatch.o reflect/reflect.o \
+	reflect/session.o config/policy.o)
 $(FAST:%=$(BUILD)/obj/%): private OPTIMIZE := -O2
 
 # Each optional library is used if it is found; WITH_SECCOMP=no and the like leave one out.

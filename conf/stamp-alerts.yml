@@ -29,6 +29,11 @@ groups:
         for: 5m
         annotations:
           summary: "{{ $labels.direction }} jitter to {{ $labels.target }} is {{ $value | humanizeDuration }}"
+      - alert: StampSuspectPaths
+        expr: stamp_sender_suspect_paths > 0
+        for: 5m
+        annotations:
+          summary: "{{ $value }} paths or members to {{ $labels.target }} have more {{ $labels.cause }} than the rest"
       - alert: StampReflectorDiscards
         # A capacity test fills the reflector's own queue too.
         expr: >

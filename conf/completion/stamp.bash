@@ -9,7 +9,7 @@ _stamp() {
         COMPREPLY=()
         return
         ;;
-    *--interface | *-I | *--count-interface) words=$(ls /sys/class/net) ;;
+    *--interface | *-I | *--count-interface | *--members) words=$(ls /sys/class/net) ;;
     *--timestamps) words='auto hardware kernel user' ;;
     *--host-queues) words='include exclude' ;;
     stamp-reflector--format) words='text json' ;;
@@ -18,6 +18,7 @@ _stamp() {
     *-dscp) words=$(echo EF VA LE CS{0..7} AF{1..4}{1..3}) ;;
     *--on-zero-ssid) words='continue base stop' ;;
     *--reflector) words='auto stateful stateless' ;;
+    *--return-path) words='same-link no-reply' ;;
     *--padding) words='random zero' ;;
     *--search) words='rfc9097 type-c fast' ;;
     *--protocol) words='auto 8 11 20' ;;

@@ -13,6 +13,10 @@
 /* The spread between a few lanes tells little. The clumps along the rest weigh as much as so many of them. */
 #define PRIOR_LANES 4.0
 
+/* However it clumps, a lane counts for so many trials. Else one that differs throughout could pass for one
+ * clump. */
+#define LEAST_TRIALS 10.0
+
 static double log_choices(double all, double some)
 {
     int sign;
@@ -102,7 +106,8 @@ struct outliers outliers_find(struct outlier_count *counts, size_t lanes)
         harmonic += 1 / (double)k;
     for (size_t i = 0; i < lanes; i++)
         add_lane(&rest, &counts[i], counts[i].loose_events, 1);
-    const double along = clump_along(rest.changes, rest.expected_changes);
+    const double most = fmax(rest.trials / fmax(rest.lanes, 1) / LEAST_TRIALS, 1);
+    const double along = fmin(clump_along(rest.changes, rest.expected_changes), most);
     for (size_t k = 1; k < lanes; k++) {
         const struct outlier_count *last = &counts[k - 1];
         add_lane(&top, last, last->events, 1);

@@ -2,23 +2,37 @@
 #include "stamp-sender/tlv/steering.h"
 #include "stamp-sender/tlv/view.h"
 
+static bool has_name(const struct member_names *members, const char *name)
+{
+    for (size_t i = 0; i < members->count; i++)
+        if (strcmp(members->names[i], name) == 0)
+            return true;
+    return false;
+}
+
 static bool add_name(const struct field *field, const char *item, void *value, struct error *error)
 {
     struct member_names *members = value;
     if (!*item || strlen(item) >= IF_NAMESIZE)
         return error_set(error, "'%.60s' is not the name of an interface", item);
-    for (size_t i = 0; i < members->count; i++)
-        if (strcmp(members->names[i], item) == 0)
-            return error_set(error, "%s is named twice", item);
+    if (has_name(members, item))
+        return error_set(error, "%s is named twice", item);
     if (members->count == MEMBERS_MAX)
         return error_set(error, "too many members (at most %d)", MEMBERS_MAX);
     memcpy(members->names[members->count++], item, strlen(item));
     return true;
 }
 
+/* The option repeats. A name twice in one list is a slip, which would leave a member out. */
 static bool parse(const struct field *field, const char *text, void *value, struct error *error)
 {
-    return field_split(field, text, value, error, add_name);
+    struct member_names listed = {0};
+    if (!field_split(field, text, &listed, error, add_name))
+        return false;
+    for (size_t i = 0; i < listed.count; i++)
+        if (!has_name(value, listed.names[i]) && !add_name(field, listed.names[i], value, error))
+            return false;
+    return true;
 }
 
 static void clear(void *value)

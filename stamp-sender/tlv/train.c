@@ -44,14 +44,15 @@ static bool parse_link_group(const char *text, struct tlv_groups *groups, struct
 static bool add_group(const struct field *field, const char *item, void *value, struct error *error)
 {
     struct tlv_groups *groups = value;
+    const struct tlv_groups before = *groups;
     struct link_address link = {0};
     const bool is_link = parse_link_address(item, &link);
-    if (is_link ? groups->link.size : groups->prefix.address.family)
-        return error_set(error, "there can be one prefix and one MAC address, and '%.60s' is a second", item);
-    if (!is_link)
-        return prefix_parse(item, &groups->prefix, error);
-    groups->link = link;
-    return parse_link_group(item, groups, error);
+    groups->link = is_link ? link : groups->link;
+    if (!(is_link ? parse_link_group(item, groups, error) : prefix_parse(item, &groups->prefix, error)))
+        return false;
+    return !(is_link ? before.link.size : before.prefix.address.family) ||
+           memcmp(&before, groups, sizeof before) == 0 ||
+           error_set(error, "there can be one prefix and one MAC address, and '%.60s' is a second", item);
 }
 
 static bool parse_groups(const struct field *field, const char *text, void *value, struct error *error)

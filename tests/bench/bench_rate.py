@@ -1,12 +1,13 @@
 """Replies and probes a second, and what load does to T3."""
 
 import hmac
+import os
 import pathlib
 import statistics
 
-from rig import BARE, CLIENT_CORE, Rig, row
+from rig import BARE, CLIENT_CORE, REFLECTOR, Rig, row
 
-ROUNDS, SECONDS = 5, 1
+ROUNDS, PAIRS, SECONDS = 5, 31, 1
 KEY = "a key for the benchmark"
 REQUEST = bytes.fromhex("00000001ed003780400000008f840001") + bytes(28)
 SIGNED = bytes.fromhex("00000001" + "00" * 12 + "ed003780400000008f840001") + bytes(68)
@@ -42,6 +43,24 @@ def reflector_rates(rig: Rig) -> dict[str, float]:
         ratio = statistics.median(rates[name] / rates[baseline] for rates in rounds)
         row(name, f"{rates[name]:9,.0f}  {ratio:.2f} of {baseline}", f"{target}", ratio >= target)
     return rates
+
+
+def against_baseline(rig: Rig, baseline: str) -> None:
+    """Short rounds in turn, as this machine's speed wanders by more than the difference that is sought."""
+    ratios = []
+    for number in range(PAIRS):
+        rates = {}
+        for program in (baseline, REFLECTOR)[:: 1 if number % 2 else -1]:
+            with rig.serving(862, program, "--control", rig.server.directory / "control"):
+                rates[program] = flood(rig)
+        ratios.append(rates[REFLECTOR] / rates[baseline])
+    low, middle, high = statistics.quantiles(ratios)
+    row(
+        "against BASELINE_REFLECTOR",
+        f"{middle:.3f}; quartiles {low:.3f} and {high:.3f}",
+        "0.97",
+        middle >= 0.97,
+    )
 
 
 def t3_under_load(rig: Rig) -> None:
@@ -88,5 +107,7 @@ def plot(rates: dict[str, float], path: pathlib.Path) -> None:
 
 def run(rig: Rig, plots: pathlib.Path) -> None:
     plot(reflector_rates(rig), plots / "reply-rate.png")
+    if baseline := os.environ.get("BASELINE_REFLECTOR"):
+        against_baseline(rig, baseline)
     t3_under_load(rig)
     sender_rate(rig)

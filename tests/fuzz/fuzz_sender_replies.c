@@ -8,10 +8,14 @@
 
 #define EPOCH (1700000000 * NANOS_S)
 
+enum { LANES = 2 };
+
 struct rig {
     struct target target;
     struct moment moment;
-    struct sample probes[4]; /* the latest */
+    struct lane lanes[LANES];
+    size_t lane;
+    struct sample probes[LANES][4]; /* the latest */
 };
 
 static void show(void *context, const struct probe_event *event)
@@ -23,10 +27,10 @@ static void show(void *context, const struct probe_event *event)
 
 static void send_probe(struct rig *rig, bool sent)
 {
-    struct session *session = &rig->target.session;
+    struct session *session = &rig->lanes[rig->lane].session;
     uint8_t buffer[512];
     const uint32_t sequence = window_next_sequence(session->window);
-    struct sample *probe = &rig->probes[sequence % 4];
+    struct sample *probe = &rig->probes[rig->lane][sequence % 4];
     probe->sequence = sequence;
     const struct bytes packet = session_prepare(session, probe, BYTES_OF(buffer), &rig->moment, sequence);
     session_seal(session, probe, packet, &rig->moment, EPOCH + rig->moment.now);
@@ -36,10 +40,10 @@ static void send_probe(struct rig *rig, bool sent)
 /* The reply is made to match a probe, and to carry near timestamps, as far as the input asks. */
 static void receive(struct rig *rig, struct fuzz_input *input)
 {
-    struct session *session = &rig->target.session;
-    const bool auth = session->setup.options->auth;
+    struct session *session = &rig->lanes[rig->lane].session;
+    const bool auth = session_options(session)->auth;
     const uint8_t choices = fuzz_octet(input);
-    const struct sample *probe = &rig->probes[choices % 4];
+    const struct sample *probe = &rig->probes[rig->lane][choices % 4];
     const struct datagram reply = {fuzz_take(input, fuzz_octet(input), 0),
                                    .arrival.time = EPOCH + rig->moment.now, .ttl = choices};
     struct packet_reply packet = packet_read_reply(reply.payload, auth);
@@ -52,13 +56,14 @@ static void receive(struct rig *rig, struct fuzz_input *input)
     if (!(choices & 32))
         packet_write_reply(reply.payload, auth, &packet);
     packet_seal(reply.payload, packet.own.timestamp, auth ? session->setup.key : NULL);
-    session_receive(session, &reply, &rig->moment, NULL);
+    if (!session_options(session)->tlvs.members.count || session_owns_reply(session, &reply, !(choices & 64)))
+        session_receive(session, &reply, &rig->moment, NULL);
     free(reply.payload.data);
 }
 
 static void act(struct rig *rig, struct fuzz_input *input)
 {
-    struct session *session = &rig->target.session;
+    struct session *session = &rig->lanes[rig->lane].session;
     const uint8_t action = fuzz_octet(input);
     rig->moment.now += (action >> 3) * NANOS_MS;
     if (action % 8 < 3 && window_room(session->window))
@@ -72,7 +77,9 @@ static void act(struct rig *rig, struct fuzz_input *input)
                           (struct departure_stamp){1U << (action >> 4) % 3, EPOCH + rig->moment.now},
                           DEPARTURE_QUEUE | DEPARTURE_DRIVER);
     else if (action & 16)
-        statistics_restart(&session->statistics[PERIOD_INTERVAL], EPOCH + rig->moment.now);
+        statistics_restart(&session->setup.ledger->statistics[PERIOD_INTERVAL], EPOCH + rig->moment.now);
+    else if (action & 32)
+        rig->lane = (rig->lane + 1) % rig->target.lane_count;
     else
         rig->moment.clock_steps++;
 }
@@ -88,6 +95,17 @@ static unsigned any_choice(unsigned bits)
         }
     }
     return types;
+}
+
+static void steer(struct target_options *options, uint8_t mode)
+{
+    options->paths = mode & 1 ? LANES : 0;
+    options->tlvs.members = (struct member_names){mode % 4 == 2 ? LANES : 0, {"a", "b"}};
+    options->tlvs.replies = mode & 4 ? 3 : 0;
+    options->tlvs.reply_gap = NANOS_MS;
+    options->tlvs.return_path.kind = mode >> 3 & 3;
+    options->tlvs.destination_node.family = mode & 32 ? AF_INET : AF_UNSPEC;
+    options->ecn = mode >> 6;
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
@@ -111,23 +129,30 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     options.on_zero_ssid = mode & 2 ? ZERO_SSID_BASE : ZERO_SSID_CONTINUE;
     options.tlvs.access_report.id = mode >> 2 & 1;
     options.tlvs.raw = (struct raw_tlvs){mode & 8 ? 6 : 0, {0x80, 200, 0, 2}};
+    steer(&options, fuzz_octet(&input));
     request_settle(&options.tlvs, true);
     struct rig rig = {{&shared, &options}};
-    struct session *session = &rig.target.session;
-    rig.target.endpoint.remote = (struct address){{192, 0, 2, 1}, .port = 862, .family = AF_INET};
-    session_init(session,
-                 &(struct session_setup){&options, key, .intervals = true, .observer = {show, &rig.target}});
+    rig.target.lanes = rig.lanes;
+    rig.target.lane_count = target_options_lanes(&options);
+    rig.lanes->endpoint.remote = (struct address){{192, 0, 2, 1}, .port = 862, .family = AF_INET};
+    ledger_init(&rig.target.ledger, &options, true);
+    for (size_t i = 0; i < rig.target.lane_count; i++)
+        session_init(&rig.lanes[i].session,
+                     &(struct session_setup){&rig.target.ledger, i, key, .observer = {show, &rig.target}});
     while (input.size)
         act(&rig, &input);
-    window_flush(session->window, true);
+    for (size_t i = 0; i < rig.target.lane_count; i++)
+        window_flush(rig.lanes[i].session.window, true);
     for (enum period period = PERIOD_RUN; period < PERIODS; period++) {
-        const struct summary summary = statistics_summary(&session->statistics[period]);
+        const struct summary summary = statistics_summary(&rig.target.ledger.statistics[period]);
         fuzz_require(summary.lost_unknown <= summary.counts.lost && summary.rtt.min <= summary.rtt.p50 &&
                      summary.rtt.p99 <= summary.rtt.max);
         const enum summary_kind kind = period == PERIOD_RUN ? SUMMARY_FINAL : SUMMARY_INTERVAL;
         text_report.summary(stdout, &rig.target, &summary, kind);
         csv_report.summary(stdout, &rig.target, &summary, kind);
     }
-    session_free(session);
+    for (size_t i = 0; i < rig.target.lane_count; i++)
+        session_free(&rig.lanes[i].session);
+    ledger_free(&rig.target.ledger);
     return 0;
 }

@@ -173,7 +173,7 @@ class CsvSurvey:
             if cells is None:
                 verdict.changed.append(f"{' '.join(line)}: the header does not have it in that place")
             elif not cells:
-                verdict.unseen.append(line)
+                verdict.unseen.extend([line] * (wanted != "null"))
             elif wanted != "text" and self.type_of(cells) != wanted:
                 verdict.changed.append(f"{' '.join(line)}: it was {self.type_of(cells)}")
         for (table, place, name), cells in sorted(columns.items()):

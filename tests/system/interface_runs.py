@@ -48,11 +48,13 @@ def own_port(host: Host, kind: int = socket.SOCK_DGRAM) -> int:
 class Server:
     """A reflector that also serves capacity tests, of a few Mbit/s."""
 
-    def __init__(self, host: Host, *flags: object, policy: str = "", **options: object) -> None:
+    def __init__(
+        self, host: Host, *flags: object, policy: str = "", more: str = "", **options: object
+    ) -> None:
         self.port, self.capacity_port = own_port(host), own_port(host)
         self.target, self.capacity_target = f"{ADDRESS}:{self.port}", f"{ADDRESS}:{self.capacity_port}"
         flags += ("--listen", self.target, "--capacity", "--capacity-port", self.capacity_port)
-        self.control = Reflector(host, *flags, config=SERVER % policy, **options).control
+        self.control = Reflector(host, *flags, config=SERVER % policy + more, **options).control
 
 
 def output_of(host: Host, flags: str, *more: object) -> str:
@@ -117,6 +119,39 @@ def troubled_probes(host: Host) -> str:
     return str(process.stdout)
 
 
+TRAINS = 'sessions = ( { sender = "127.0.0.0/8"; reply_trains = true; } );'
+STEERED = (
+    "-i 20ms -W 30s --replies 3 --ecn 2 --reply-ecn 1 --return-path same-link --destination-node 127.0.0.1"
+)
+
+
+def steered_probes(host: Host, form: str) -> str:
+    return output_of(host, f"--format {form} -c 3 {STEERED}", Server(host, more=TRAINS).target)
+
+
+def probes_without_replies(host: Host, form: str) -> str:
+    return output_of(
+        host, f"--format {form} -c 2 -i 20ms -W 50ms --return-path no-reply", Server(host).target
+    )
+
+
+def redirected_probes(host: Host) -> str:
+    return output_of(host, "--format json -c 1 -W 30s --return-path 127.0.0.2", Server(host).target)
+
+
+def paths(host: Host, form: str) -> str:
+    """The first path loses two probes in three, and the second is slow."""
+    ports: list[int] = []
+
+    def handle(script: Script, packet: bytes, source: tuple[str, int]) -> None:
+        ports.extend({source[1]} - set(ports))
+        if source[1] != ports[0] or packet[3] % 3 == 0:
+            script.later(0.5 * (source[1] in ports[1:2]), answer(packet), source)
+
+    flags = f"--format {form} --paths 4 -c 40 -i 10ms -W 2s --reflector stateful --tlv none"
+    return output_of(host, flags, Script(host, handle).target)
+
+
 def capacity_test(host: Host, flags: str, policy: str = "") -> str:
     """In the flags, {port} stands for the port at which the server answers probes."""
     server = Server(host, policy=policy)
@@ -175,6 +210,7 @@ def monitor_metrics(host: Host) -> str:
 def status(host: Host) -> str:
     """The reflector has a session, and a test that runs until the status has been read."""
     server = Server(host, "--interface", "lo")
+    output_of(host, "-c 2 -i 1ms -W 1ms --return-path no-reply", server.target)
     output_of(host, "-c 1 -W 30s", server.target)
     test = host.spawn(SENDER, *SHORT_TEST.split(), "-w", 30, "--down", "--rate", "1M", server.capacity_target)
     await_output(test, "\n")  # The heading comes once the server has accepted the test.
@@ -196,6 +232,19 @@ def metrics_pages(host: Host) -> str:
     return str(output)
 
 
+def steered_metrics(host: Host) -> str:
+    page, server = f"{ADDRESS}:{own_port(host, socket.SOCK_STREAM)}", Server(host, more=TRAINS)
+    config = f"""targets = ( {{ name = "a"; host = "{server.target}"; paths = 2; replies = 3;
+        destination_node = "127.0.0.1"; }},
+        {{ name = "b"; host = "{server.target}"; return_path = "no-reply"; }} );"""
+    flags = f"-i 20ms -W 30s --ecn 2 --reply-ecn 1 --report-interval 200ms --metrics {page}"
+    process = start(host, *flags.split(), "--config", write(host, config))
+    await_output(process, '"trains": {')
+    output = host.run("curl", "-sSf", "--noproxy", "*", f"http://{page}/metrics").stdout
+    process.stop()
+    return str(output)
+
+
 def table(name: str, run: Run) -> Run:
     """Puts the name of a CSV table in a line before it."""
     return lambda host: f"{name}\n{run(host)}"
@@ -206,6 +255,10 @@ JSON_RUNS: list[Run] = [
     partial(unanswered_probes, form="json"),
     probes_told_a_mac,
     troubled_probes,
+    partial(steered_probes, form="json"),
+    partial(probes_without_replies, form="json"),
+    redirected_probes,
+    partial(paths, form="json"),
     partial(capacity_test, flags=f"--format json --down {SEARCH} --verify"),
     partial(capacity_test, flags="--format json --up --rate 2M --sender-rate --loaded-delay={port} -W 30s"),
     partial(refused_test, form="json"),
@@ -221,10 +274,12 @@ JSON_RUNS: list[Run] = [
 CSV_RUNS: list[Run] = [
     table("probes", partial(probes, form="csv")),
     table("probes", partial(unanswered_probes, form="csv")),
+    table("probes", partial(steered_probes, form="csv")),
+    table("probes", partial(paths, form="csv")),
     table("probes", partial(monitored, form="csv")),
     table("capacity", partial(capacity_test, flags=f"--format csv --down {SEARCH} --verify")),
     table("capacity", partial(capacity_test, flags="--format csv --up --rate 2M --flows 2 --sender-rate")),
     table("capacity", partial(refused_test, form="csv")),
 ]
 
-METRICS_RUNS: list[Run] = [metrics_pages, monitor_metrics]
+METRICS_RUNS: list[Run] = [metrics_pages, monitor_metrics, steered_metrics]

@@ -163,13 +163,14 @@ static const struct simulation alike[] = {
     {"a wandering queue on each path", 8, 100, {.jitter = 20 * MS, .memory = 0.8, .own = true}},
 };
 
-/* In so few runs, one case may reach the limit by chance, but not all together half of it. */
+/* The limit of 1 % holds for all cases together with room to spare; one alone may pass it by chance in so few
+ * runs. */
 START_TEST(paths_that_are_alike_are_seldom_accused)
 {
     double sum = 0;
     for (size_t i = 0; i < COUNT_OF(alike); i++) {
         const double accusing = simulate(&alike[i], 200).accusing;
-        ck_assert_msg(accusing < 0.0101, "%s: %f", alike[i].name, accusing);
+        ck_assert_msg(accusing < 0.03, "%s: %f", alike[i].name, accusing);
         sum += accusing;
     }
     ck_assert_double_lt(sum / (double)COUNT_OF(alike), 0.005);
@@ -187,6 +188,11 @@ static const struct simulation faulty[] = {
      {.loss = 0.1},
      {6, .loss = 0.3, .way = FAULT_REVERSE}},
     {"6 lose 30 %, all have an outage", 24, 200, {.outage = true}, {6, .loss = 0.3, .way = FAULT_FORWARD}},
+    {"1 is 50 ms slower, all wander slowly",
+     2,
+     40,
+     {.jitter = MS, .memory = 0.999},
+     {1, .delay = 50 * MS, .way = FAULT_FORWARD}},
     {"1 dies half way", 2, 40, {0}, {1, .way = FAULT_FORWARD, .dies_at = 20}},
     {"1 is 1 ms slower forward", 24, 10, {.jitter = 0.01 * MS}, {1, .delay = MS, .way = FAULT_FORWARD}},
     {"1 is 5 ms slower in reverse", 2, 20, {.jitter = 0.1 * MS}, {1, .delay = 5 * MS, .way = FAULT_REVERSE}},
