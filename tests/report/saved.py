@@ -75,6 +75,60 @@ def period(
     }
 
 
+def path(port: int, rtts: Sequence[int], forward: int = 0, reverse: int = 0, **more: Any) -> Record:
+    """One of a record's `paths`."""
+    total = forward + reverse
+    return {
+        "source_port": port,
+        "member": None,
+        "sent": len(rtts) + total,
+        "received": len(rtts),
+        "lost": {"total": total, "forward": forward, "reverse": reverse, "unknown": 0},
+        "loss_ratio": total / (len(rtts) + total),
+        "rtt_ns": spread(rtts),
+        "suspect": bool(more.get("suspect_loss") or more.get("suspect_delay")),
+        "suspect_loss": None,
+        "suspect_delay": None,
+        "hops": None,
+        **more,
+    }
+
+
+def cohort(count: int, loss: float = 0, median: int = 20 * MS, mean: int | None = None) -> Record:
+    return {"count": count, "loss_ratio": loss, "rtt_p50_ns": median, "rtt_mean_ns": mean or median}
+
+
+def finding(these: Record, rest: Record, cause: str = "loss", way: str = "forward", **more: Any) -> Record:
+    """One of a record's `suspects`."""
+    return {"cause": cause, "direction": way, "these": these, "rest": rest, "hops": None, **more}
+
+
+def with_paths(index: int, paths: Sequence[Record], *suspects: Record, **more: Any) -> Record:
+    """A period of all these paths together."""
+    rtts = [each["rtt_ns"]["p50"] for each in paths for _ in range(each["received"])]
+    counts = {name: sum(each["lost"][name] or 0 for each in paths) for name in paths[0]["lost"]}
+    record = period(index, rtts, counts["total"], lost=counts, **more)
+    notes = record.pop("notes")  # which the sender writes last
+    return {**record, "loaded": None, "paths": list(paths), "suspects": list(suspects), "notes": notes}
+
+
+def two_routes(count: int, faulty: int, index: int = 0, **more: Any) -> Record:
+    """The last paths pass 192.0.2.3, and lose 3 of their 10 probes forward."""
+    sound = [path(40000 + n, [20 * MS] * 10, hops=["192.0.2.1", "192.0.2.2"]) for n in range(count - faulty)]
+    lossy = [
+        path(50000 + n, [21 * MS] * 7, 3, suspect_loss="forward", hops=[None, "192.0.2.3"])
+        for n in range(faulty)
+    ]
+    found = finding(cohort(faulty, 0.3), cohort(count - faulty), hops=[{"hop": 2, "address": "192.0.2.3"}])
+    return with_paths(index, sound + lossy, *([found] if faulty else []), **more)
+
+
+def unanswerable(index: int, **more: Any) -> Record:
+    """A period of 10 probes that asked for no reply."""
+    unknown = dict.fromkeys(("total", "forward", "reverse", "unknown"))
+    return period(index, [], 10, lost=unknown, loss_ratio=None, no_reply=10, **more)
+
+
 def capacity(
     direction: str = "down", rates: Sequence[float | None] = (40, 50, 49), hour: int = 0, **more: Any
 ) -> Record:

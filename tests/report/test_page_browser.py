@@ -47,6 +47,15 @@ PAGES = {
         [saved.period(i, CALM, n % 3, f"site {n}", 3600 * 10**9) for i in range(30) for n in range(31)]
     ],
     "markup": [hostile()],
+    "paths": [
+        [saved.two_routes(256, 60, type="summary")],
+        [saved.two_routes(16, 3, type="summary")],
+        [
+            saved.with_paths(
+                0, [saved.path(1, CALM, n, member=f"{n}{MARKUP}") for n in range(8)], type="summary"
+            )
+        ],
+    ],
 }
 
 

@@ -42,6 +42,15 @@ def picture(save, tmp_path):
     return draw
 
 
+def test_the_suspect_paths_stand_first_and_are_marked_by_shape(picture):
+    dots = picture([saved.two_routes(12, 3, type="summary")])
+    medians, losses = (dots(colour)[:-70] for colour in (palette.MEDIAN, palette.FORWARD))
+    assert len(places(medians)) == 12
+    assert places(losses) == pytest.approx(places(medians)[:3], abs=2)
+    top = np.flatnonzero(losses.any(axis=1))[0]
+    assert places(dots(palette.INK)[top - 110 : top - 75]) == pytest.approx(places(losses), abs=2)
+
+
 def places(dots):
     """The middle of each group of columns that has such dots."""
     columns = np.flatnonzero(dots.any(axis=0))

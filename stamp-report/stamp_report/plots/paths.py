@@ -41,6 +41,10 @@ def loss_shares(paths: Sequence[Path]) -> dict[str, Floats]:
     }
 
 
+def is_lossless(paths: Sequence[Path]) -> bool:
+    return all(path.loss.ratio == 0 for path in paths)
+
+
 def group_names(paths: Paths, group: Sequence[Path]) -> list[str]:
     """From the longest to the shortest."""
     route, size = group[0].entry.route, words.count(len(group), paths.noun)
@@ -96,12 +100,10 @@ class Row:
         )
 
     def draw_losses(self, axes: Axes, top: float) -> None:
-        marks.loss_axis(axes, top, (0.1, 0.4, 1))
+        marks.loss_axis(axes, top, () if is_lossless(self.each) else (0.1, 0.4, 1))
         self.shade(axes, [not path.loss.probes for path in self.each], palette.UNMEASURED)
         shares = {name: self.bars(each) for name, each in loss_shares(self.each).items()}
         smoke.draw_losses(axes, self.edges, shares, top)
-        if all(path.loss.ratio == 0 for path in self.each):
-            marks.say(axes, "No probe was lost.")
 
     def draw_delays(self, axes: Axes, scale: DelayScale) -> None:
         def each(name: str) -> Floats:
@@ -171,7 +173,7 @@ def side_by_side(heading: str, caption: str, compared: Mapping[str, Paths]) -> P
         has_head = any(each.routes or each.findings for each in compared.values())
         return [
             ("", HEAD_HEIGHT if has_head else 0.01),
-            ("Loss", 1.1),
+            ("Loss: none" if is_lossless(paths.each) else "Loss", 0.15 if is_lossless(every) else 1.1),
             (scale.title("Round trip"), 1.6),
             ("", names_height(paths)),
         ]

@@ -28,7 +28,7 @@ LANES = {
     Fate.UNKNOWN: ("unknown", palette.UNDIRECTED),
     Fate.LATE: ("late", palette.UNDIRECTED),
     Fate.UNSENT: ("not sent", palette.LOCAL),
-    Fate.AWAY: ("sent", palette.OWN),
+    Fate.AWAY: ("sent", palette.MAIN),
 }
 LANE_HEIGHT = 0.2
 SHORTEST_MARK = 0.4  # of a lane

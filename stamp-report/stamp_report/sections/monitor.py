@@ -168,6 +168,8 @@ def notes(groups: Sequence[Group], is_compared: bool, plotted: int) -> Iterator[
         )
     if any(has_later_directions(each) for each in histories):
         yield LATER_DIRECTION
+    if any(each.paths and (each.paths.start, each.paths.end) != (each.start, each.end) for each in histories):
+        yield "The paths are those of each target’s latest run, and so of another time than the figures."
     for each in histories:
         if each.trains:
             yield f"{title_of(each, is_compared)}, {trains.of_period(each.trains)}"

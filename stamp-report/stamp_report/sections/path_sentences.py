@@ -60,7 +60,7 @@ def place(finding: Finding) -> str:
     if finding.way == "reverse":
         return " The trace does not see the way back."
     if not finding.hops:
-        return " The trace shows no hop that sets them apart."
+        return f" The trace shows no hop that sets {'it' if finding.these.count == 1 else 'them'} apart."
     hops = [f"hop {words.number(hop)} ({address or 'silent'})" for hop, address in finding.hops[:MOST_HOPS]]
     share = "It passes" if finding.these.count == 1 else "They share"
     return f" {share} {words.listing(hops)}, which the rest avoid."
@@ -88,7 +88,7 @@ def verdict(paths: Paths, most: int | None = None) -> str:
             f" latest such, until {words.moment(paths.judged_until)}, {clauses[0]}"
         )
     if more := len(paths.findings) - len(clauses):
-        clauses.append(f"The table has {words.count(more, 'more kind')} of suspect.")
+        clauses.append(f"The sender names {words.count(more, 'more group')} of suspects.")
     return " ".join(map(words.sentence, clauses))
 
 
@@ -104,5 +104,5 @@ def among(sentences: Sequence[str], compared: Mapping[str, Paths], is_named: boo
     if not shown:
         parts = [f"In none of the {len(judged):,} comparisons of paths does one stand out."]
     elif len(accused) > len(shown):
-        parts.append(f"The table has suspects in {words.count(len(accused) - len(shown), 'more result')}.")
+        parts.append(f"There are suspects in {words.count(len(accused) - len(shown), 'more result')}.")
     return [" ".join(parts), *sentences[:2]] if accused else [*sentences[:2], " ".join(parts)]

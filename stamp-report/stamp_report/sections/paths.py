@@ -144,5 +144,5 @@ def tables(compared: Compared) -> Iterator[Table]:
             "The routers on the way there, with * for one that did not answer. Replies may take another way."
         )
         yield Table("Routes" if count > 1 else "Route", [], route_rows(compared), count, text, "prose", True)
-    if several := {title: each for title, each in compared.items() if len(each.each) > 1}:
+    if several := drawable(compared):
         yield path_table(several)
