@@ -144,7 +144,7 @@ static void add_shares(struct shares *shares, const struct statistics *lane, enu
 /* The clocks' offset is the same on every lane, so it cancels. */
 static enum fault_way way_of(const struct shares *own, const struct shares *rest, enum fault fault)
 {
-    if (!own->weight || !rest->weight)
+    if (own->weight <= 0 || rest->weight <= 0)
         return FAULT_SOMEWHERE;
     const double scale = own->weight / rest->weight;
     const double excess[DIRECTIONS] = {own->ways[FORWARD] - scale * rest->ways[FORWARD],

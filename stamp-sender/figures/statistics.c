@@ -321,7 +321,7 @@ void statistics_split(const struct statistics *statistics, struct summary *summa
 {
     struct summary part;
     split_lane(statistics->parts ? statistics->parts : statistics, summary);
-    for (size_t i = 1; i < statistics->part_count; i++) {
+    for (size_t i = 1; statistics->parts && i < statistics->part_count; i++) {
         split_lane(&statistics->parts[i], &part);
         summary->lost_local += part.lost_local;
         summary->lost_unknown += part.lost_unknown;

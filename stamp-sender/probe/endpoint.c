@@ -153,6 +153,12 @@ static void report_unsent(struct endpoint *endpoint, uint32_t sequence, int caus
     endpoint->observer->trouble(endpoint->observer->context, &sequence, trouble);
 }
 
+/* A frame needs a next hop and a source address, which the kernel does not supply. */
+static bool has_way(const struct endpoint *endpoint)
+{
+    return !endpoint->sends_frames || (endpoint->way.interface && clues_of(endpoint)->route.source.family);
+}
+
 bool endpoint_send(struct endpoint *endpoint, size_t count)
 {
     struct endpoint_shared *shared = endpoint->shared;
@@ -180,8 +186,7 @@ bool endpoint_send(struct endpoint *endpoint, size_t count)
     for (size_t i = 0; i < count; i++)
         session_seal(session, &samples[i], probes[i].payload, &moment, clock_realtime());
     size_t sent = 0;
-    int result =
-        endpoint->sends_frames && !(endpoint->way.interface && probes->local.family) ? -EHOSTUNREACH : 1;
+    int result = has_way(endpoint) ? 1 : -EHOSTUNREACH;
     while (sent < count && result > 0) {
         result = udp_send_timed(endpoint->socket.udp, probes + sent, count - sent, sequence + (uint32_t)sent);
         sent += (size_t)MAX(result, 0);

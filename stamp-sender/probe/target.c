@@ -196,6 +196,7 @@ static int64_t await_trace(struct target *target)
         return NANOS_NEVER;
     const int64_t now = clock_monotonic();
     if (!target->traces_until) {
+        tracer_hurry(target->tracer);
         target->traces_until = now + TARGET_TRACE_OVERTIME;
         target->tells_at = now + TRACE_NEWS_AFTER;
     }

@@ -87,6 +87,12 @@ void tracer_take_event(struct tracer *tracer, const struct probe_event *event)
         trace_take_length(tracer->running, event->lane, routers_of(event->sample));
 }
 
+void tracer_hurry(struct tracer *tracer)
+{
+    for (size_t lane = 0; tracer->running && lane < tracer->count; lane++)
+        trace_take_length(tracer->running, lane, TRACE_UNKNOWN);
+}
+
 bool tracer_take_bounce(struct tracer *tracer, size_t lane, const struct udp_notice *notice)
 {
     const unsigned ttl = notice->has_quote ? ttl_of(&tracer->lanes[lane], notice->quote) : 0;

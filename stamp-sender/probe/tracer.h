@@ -37,6 +37,9 @@ static inline bool tracer_is_busy(const struct tracer *tracer)
 /* The lanes' own probes tell how long each is. */
 void tracer_take_event(struct tracer *tracer, const struct probe_event *event);
 
+/* No more probes will tell of a lane, so those that have not begun are traced without that. */
+void tracer_hurry(struct tracer *tracer);
+
 /* Both return whether it was an answer to one of its packets, and so none of the session's business. */
 bool tracer_take_bounce(struct tracer *tracer, size_t lane, const struct udp_notice *notice);
 bool tracer_take_reply(struct tracer *tracer, size_t lane, const struct datagram *reply);

@@ -79,7 +79,7 @@ static void act(struct rig *rig, struct fuzz_input *input)
     else if (action & 16)
         statistics_restart(&session->setup.ledger->statistics[PERIOD_INTERVAL], EPOCH + rig->moment.now);
     else if (action & 32)
-        rig->lane = (rig->lane + 1) % rig->target.lane_count;
+        rig->lane = rig->lane + 1 < rig->target.lane_count ? rig->lane + 1 : 0;
     else
         rig->moment.clock_steps++;
 }

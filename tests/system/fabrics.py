@@ -93,7 +93,7 @@ class Diamond:
 
 
 def two_links(client, server):
-    """Links la and lb, separately routed. The hosts' own addresses lie on lo, and their usual route is by la."""
+    """Links la and lb, separately routed. The hosts' own addresses lie on lo, and are routed by la."""
     hosts.link(client, server, 1, "la", "la")
     hosts.link(client, server, 2, "lb", "lb")
     for host, own, other in (client, 1, 2), (server, 2, 1):
@@ -104,7 +104,8 @@ def two_links(client, server):
             f"ip route add 2001:db8:9::{other} via 2001:db8:1::{other} src {host.ip6} metric 10"
         )
     client.sh(
-        "ip route add 198.18.9.2 via 198.18.2.2 metric 20; ip route add 2001:db8:9::2 via 2001:db8:2::2 metric 20"
+        "ip route add 198.18.9.2 via 198.18.2.2 metric 20; ip route add 2001:db8:9::2 via 2001:db8:2::2"
+        " metric 20"
     )
 
 
@@ -126,7 +127,8 @@ def aggregate(client, server, kind, members=("la", "lb", "lc")):
 
 def drop_on(host, device, share=100, match="udp dport 862"):
     """Drops that many of each hundred packets as they come in, in an even pattern."""
+    pattern = f"numgen inc mod 10 < {share // 10}" if share < 100 else ""
     host.nft(
-        f"table netdev t{next(hosts.numbers)} {{ chain c {{ type filter hook ingress device {device} priority 0;"
-        f" {match} numgen inc mod 10 < {share // 10} drop; }}; }}".replace("mod 10 < 10", "mod 1 < 1")
+        f"table netdev t{next(hosts.numbers)} {{ chain c {{ type filter hook ingress device {device} priority"
+        f" 0; {match} {pattern} drop; }}; }}"
     )

@@ -172,6 +172,8 @@ def test_sessions_match_on_every_field(pair):
     ]:
         probe = Prober(client, **{**right, **change})
         assert probe.is_ignored(request(1, ssid), request(2, 99)) == ignored
+        if not ignored:
+            probe.socket.recv(100)  # The second reply must not reach the next socket on this port.
         probe.socket.close()
     assert Prober(client, server.ip6).ask(request(50, 99))[3] == 50
     assert reflector.counter("discarded_no_session") == 5

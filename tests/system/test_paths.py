@@ -1,4 +1,4 @@
-"""--paths and --trace, on a diamond with a real multipath route. nftables tells which port took which branch."""
+"""--paths and --trace, on a diamond with a real multipath route. nftables tells each port's branch."""
 
 import csv
 import socket

@@ -169,7 +169,10 @@ def test_same_link_is_taken_or_declined(namespace, version, frames):
 @pytest.mark.parametrize("version", ["ip4", "ip6"])
 def test_return_address(routed, version):
     client, router, server = routed
-    config = 'sessions = ( { sender = "%s"; return_to = [ "198.18.2.0/24", "2001:db8:2::/64", "127.0.0.0/8", "ff00::/8" ]; } );'
+    config = (
+        'sessions = ( { sender = "%s"; return_to = [ "198.18.2.0/24", "2001:db8:2::/64", "127.0.0.0/8",'
+        ' "ff00::/8" ]; } );'
+    )
     reflector = Reflector(server, config=config % getattr(client, version))
     ask = Asker(client, getattr(server, version))
     ask(b"")
@@ -267,7 +270,10 @@ def test_a_train_that_cannot_be_had(pair):
 
 def test_address_groups(pair):
     client, server = pair
-    config = 'sessions = ( { local = "224.0.0.1"; ssid = 2; reply_trains = true; }, { ssid = 1; reply_trains = true; } );'
+    config = (
+        'sessions = ( { local = "224.0.0.1"; ssid = 2; reply_trains = true; }, { ssid = 1; reply_trains ='
+        " true; } );"
+    )
     Reflector(server, "--threads", 2, config=config)
     ask, mac = Asker(client, server.ip4), bytes.fromhex(server.mac().replace(":", ""))
 
@@ -380,7 +386,7 @@ def test_ecn_of_the_reply(local, config, ecn, answer):
 
 @pytest.mark.parametrize("stateful", [True, False])
 def test_requests_of_stamp_suite(namespace, stateful):
-    """Each asks for three replies, with six TLVs and an HMAC. A plain request comes between the first two."""
+    """Each asks for three replies, with six TLVs and an HMAC. A plain request follows the first."""
     vectors = json.loads(pathlib.Path(peer("STAMP_SUITE_REQUESTS")).read_text())["vectors"]
     host, keys = namespace(), {42: b"\xab" * 16, 43: b"\xcd" * 16, 99: b"\xef" * 16}
     listed = ", ".join(

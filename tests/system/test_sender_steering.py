@@ -1,4 +1,4 @@
-"""What the sender asks with the TLVs of RFC 9503, 9534 and 10052 and with ECN, and what it makes of the answers."""
+"""What the sender asks by RFC 9503, 9534 and 10052 and with ECN, and what it makes of the answers."""
 
 import csv
 import struct

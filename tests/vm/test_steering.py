@@ -74,7 +74,7 @@ def test_a_member_that_is_down_and_a_bond_in_place_of_its_members(namespace):
 
 
 def test_replies_visit_the_segments(namespace):
-    """client -- router -- server, with a detour of 60 ms from the router to a fourth host that has an End SID."""
+    """client -- router -- server, with a detour of 60 ms to a fourth host that has an End SID."""
     client, router, server, detour = (namespace() for _ in range(4))
     hosts.route(client, router, server)
     hosts.link(router, detour, 3, "aside")

@@ -142,7 +142,7 @@ static void number_routes(const struct trace *trace, size_t lanes, uint16_t rout
     uint16_t count = 0;
     for (size_t lane = 0; lane < lanes; lane++) {
         size_t first = 0;
-        while (!has_same_hops(trace, first, lane))
+        while (first < lane && !has_same_hops(trace, first, lane))
             first++;
         routes[lane] = first == lane ? ++count : routes[first];
     }

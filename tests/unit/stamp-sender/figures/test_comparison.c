@@ -167,13 +167,14 @@ static const struct simulation alike[] = {
  * runs. */
 START_TEST(paths_that_are_alike_are_seldom_accused)
 {
+    const size_t cases = COUNT_OF(alike);
     double sum = 0;
-    for (size_t i = 0; i < COUNT_OF(alike); i++) {
+    for (size_t i = 0; i < cases; i++) {
         const double accusing = simulate(&alike[i], 200).accusing;
         ck_assert_msg(accusing < 0.03, "%s: %f", alike[i].name, accusing);
         sum += accusing;
     }
-    ck_assert_double_lt(sum / (double)COUNT_OF(alike), 0.005);
+    ck_assert_double_lt(sum / (double)cases, 0.005);
 }
 END_TEST
 
