@@ -40,7 +40,11 @@ struct bytes link_ask(int fd, struct bytes request, unsigned type, struct bytes 
     /* The kernel has answered by the time that send() returns. */
     const ssize_t size = send(fd, request.data, request.size, 0) < 0 ? -1 : recv(fd, room.data, room.size, 0);
     const struct bytes message = bytes_slice(room, 0, (size_t)MAX(size, 0));
+    int refusal;
     bytes_read(message, 0, &header, sizeof header);
+    bytes_read(message, sizeof header, &refusal, sizeof refusal);
+    if (header.nlmsg_type == NLMSG_ERROR)
+        errno = -refusal;
     return bytes_slice(message, sizeof header, header.nlmsg_type == type ? SIZE_MAX : 0);
 }
 

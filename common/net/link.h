@@ -17,7 +17,7 @@ struct bytes link_attribute(struct bytes list, unsigned type);
 
 /*
  * Sends a request that has one answer, and returns the answer's body within `room`. It is empty unless the
- * answer has that `type`.
+ * answer has that `type`; errno then tells why.
  */
 struct bytes link_ask(int fd, struct bytes request, unsigned type, struct bytes room);
 

@@ -2,6 +2,8 @@
 
 #include "net/link.h"
 
+#include <errno.h>
+
 #include <linux/rtnetlink.h>
 
 /* A route with many next hops is cut off, after the attributes that are read. */
@@ -76,7 +78,7 @@ static struct lookup_route find(int fd, const struct lookup_question *question, 
     bytes_read(answer, 0, &body, sizeof body);
     if (body.rtm_type == RTN_UNICAST || body.rtm_type == RTN_LOCAL)
         route.kind = body.rtm_type == RTN_UNICAST ? LOOKUP_UNICAST : LOOKUP_LOCAL;
-    else if (body.rtm_type >= RTN_BROADCAST && body.rtm_type <= RTN_MULTICAST)
+    else if (answer.size || errno != ENETUNREACH)
         route.kind = LOOKUP_OTHER;
     bytes_read(link_attribute(list, RTA_OIF), 0, &route.interface, sizeof route.interface);
     bytes_read(link_attribute(link_attribute(list, RTA_METRICS), RTAX_MTU), 0, &route.mtu, sizeof route.mtu);

@@ -14,7 +14,7 @@ struct lookup_question {
 };
 
 struct lookup_route {
-    /* LOOKUP_OTHER is a broadcast, multicast or anycast address. */
+    /* LOOKUP_OTHER is a broadcast, multicast or anycast address, or a route that forbids it. */
     enum { LOOKUP_NONE, LOOKUP_UNICAST, LOOKUP_LOCAL, LOOKUP_OTHER } kind;
     int interface;
     uint32_t mtu; /* 0: that of the interface */

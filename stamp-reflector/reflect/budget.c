@@ -2,12 +2,12 @@
 
 #include "base/memory.h"
 
+#include <math.h>
 #include <pthread.h>
 
-#define BURST NANOS_S
-
 struct account {
-    int64_t paid_until; /* monotonic */
+    double debt;        /* in bits, so that a new rate pays it off at that rate */
+    int64_t charged_at; /* monotonic */
     int64_t trains;
 };
 
@@ -32,11 +32,13 @@ void budgets_destroy(struct budgets *budgets)
 static bool charge(struct account *account, const struct policy_budget *budget, struct budget_claim claim,
                    int64_t now)
 {
-    const int64_t cost = (int64_t)(8.0 * (double)claim.octets * NANOS_S / (double)budget->rate) + 1;
-    const int64_t debt = MAX(account->paid_until - now, 0);
-    account->paid_until = now + debt + cost;
-    account->trains += claim.is_train;
-    return debt + MIN(cost, BURST) <= BURST && (!claim.is_train || account->trains <= budget->trains);
+    const double burst = (double)budget->rate;
+    const double cost = 8 * (double)claim.octets;
+    const double debt = fmax(account->debt - burst * (double)MAX(now - account->charged_at, 0) / NANOS_S, 0);
+    *account = (struct account){.debt = debt + cost,
+                                .charged_at = MAX(now, account->charged_at),
+                                .trains = account->trains + claim.is_train};
+    return debt + fmin(cost, burst) <= burst && (!claim.is_train || account->trains <= budget->trains);
 }
 
 bool budgets_spend(struct budgets *budgets, const struct config *config, struct budget_claim claim,

@@ -117,13 +117,22 @@ void reflect_enter(struct reflector *reflector, struct reflection *reflection, u
         return;
     }
     const int64_t t1 = t1_of(reflector, request);
-    if (request->sequence == 0 && t1 > session->newest_t1 && session->sender_sequence < WRAPPING_FROM)
+    /* The HMAC TLV covers the number but not T1, so under it a new start can be forged, and does not lower
+     * the top. */
+    const bool is_guarded = reflection->policy->require_hmac && !auth;
+    if (request->sequence == 0 && t1 > session->newest_t1 && session->sender_sequence < WRAPPING_FROM) {
+        const struct session before = *session;
         session_restart(session, reflector->now);
+        session->has_top = is_guarded && before.has_top;
+        session->top_sequence = before.top_sequence;
+    }
     reflection->session = session;
     reflection->is_repeated =
-        session->received && sequence_distance(request->sequence, session->top_sequence) <= 0;
-    if (!reflection->is_repeated)
+        session->has_top && sequence_distance(request->sequence, session->top_sequence) <= 0;
+    if (!reflection->is_repeated && (!is_guarded || reflection->key)) {
+        session->has_top = true;
         session->top_sequence = request->sequence;
+    }
     reflector->counters[COUNT_SESSIONS_STARTED] += session->received++ == 0;
     session->newest_t1 = MAX(session->newest_t1, t1);
     session->sender_sequence = request->sequence;

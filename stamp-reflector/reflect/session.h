@@ -22,7 +22,7 @@ struct session {
     struct session_key key;
     uint32_t sequence;        /* of the next reply */
     uint32_t sender_sequence; /* of the last request */
-    uint32_t top_sequence;    /* of all requests */
+    uint32_t top_sequence;    /* of the requests that may be believed, if `has_top` */
     uint32_t sent;
     uint64_t received;
     int64_t newest_t1;
@@ -31,7 +31,7 @@ struct session {
     struct departure departure; /* of the last reply */
     const void *awaited;        /* while a better one may come: the worker's record of that reply */
     uint8_t access_codes[ACCESS_IDS];
-    bool has_one_way;
+    bool has_top, has_one_way;
 };
 
 /* A copy, for listing. */

@@ -129,7 +129,10 @@ static void rule_on_node(struct hearing *hearing, bool as_usual)
         hearing->steering.source = node;
 }
 
-/* The kernel is preferred, as a frame passes by the firewall. But it cannot be told which member to take. */
+/*
+ * The kernel is preferred, as a frame passes by the firewall; but it cannot be told which member to take. No
+ * frame goes to a broadcast address, or to one that a route forbids.
+ */
 static bool take_arrival_link(struct hearing *hearing, bool needs_member)
 {
     const struct steering_facts *facts = hearing->facts;
@@ -137,7 +140,8 @@ static bool take_arrival_link(struct hearing *hearing, bool needs_member)
     const struct lookup_question question = question_for(hearing, &request->remote, request->interface);
     const bool is_port = facts->back.interface && facts->back.interface != request->interface;
     const bool may_frame = facts->sends_frames && facts->back.interface && hearing->policy->link_replies &&
-                           !(facts->back.next_hop.octets[0] & 1) && !request->to_many;
+                           !(facts->back.next_hop.octets[0] & 1) && !request->to_many &&
+                           route_to(hearing, &request->remote).kind != LOOKUP_OTHER;
     if (!(is_port && (needs_member || may_frame)) && facts->leads_through(facts->fd, &question)) {
         hearing->steering.way.interface = request->interface;
         return true;
@@ -369,7 +373,8 @@ bool steering_is_unusual(const struct steering *steering, const struct datagram 
 
 bool steering_is_permitted(const struct steering *steering, const struct policy *policy)
 {
-    return policy->reply_trains && (policy->link_replies || !steering->as_frame) &&
+    return policy->reply_trains && policy->budget.trains && steering->count < policy->train.replies &&
+           (policy->link_replies || !steering->as_frame) &&
            (!steering->is_redirected || is_listed(policy, &steering->destination)) &&
            lists_segments(policy, &steering->segments);
 }

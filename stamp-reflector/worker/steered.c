@@ -167,7 +167,8 @@ static bool resume(const struct reflector *reflector, struct train *train, struc
 {
     train->request.payload.data = train->payload;
     const struct policy *policy = policies_match(&reflector->config->policies, &train->request);
-    if (!policy || policy->auth != train->auth || !steering_is_permitted(&train->steering, policy))
+    if (!policy || policy->auth != train->auth || (policy->require_hmac && train->key_id == NO_KEY) ||
+        !steering_is_permitted(&train->steering, policy))
         return false;
     *request =
         (struct reflection){.datagram = &train->request,

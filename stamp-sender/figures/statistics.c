@@ -112,18 +112,27 @@ static void add_variation(struct statistics *statistics, const struct sample *pr
         add_difference(&statistics->ipdv[REVERSE], before.reverse, after.reverse);
 }
 
-static void add_one_way(struct statistics *statistics, const struct sample *sample,
-                        const struct delays *delays)
+/* Whether the sample's one-way delays belong among the others. A newer offset of the clocks drops those. */
+static bool takes_offset(struct statistics *statistics, const struct sample *sample,
+                         const struct delays *delays)
 {
     const bool older = (int16_t)(sample->offset_epoch - statistics->offset_epoch) < 0;
     if (delays->forward == NANOS_UNKNOWN || sample->offset_foreign ||
         (older && statistics->one_way[FORWARD].tally.count))
-        return;
+        return false;
     if (sample->offset_epoch != statistics->offset_epoch) {
         statistics->counts.foreign_offset += statistics->one_way[FORWARD].tally.count;
         clear_one_way(statistics);
     }
     statistics->offset_epoch = sample->offset_epoch;
+    return true;
+}
+
+static void add_one_way(struct statistics *statistics, const struct sample *sample,
+                        const struct delays *delays)
+{
+    if (!takes_offset(statistics, sample, delays))
+        return;
     distribution_add(&statistics->one_way[FORWARD], delays->forward);
     distribution_add(&statistics->one_way[REVERSE], delays->reverse);
     statistics->unsynchronized |= !sample_is_synchronized(sample);
@@ -170,7 +179,7 @@ static void add_train_reply(struct statistics *statistics, const struct sample *
     if (!statistics->trains)
         statistics->trains = memory_new(1, sizeof *statistics->trains);
     distribution_add(&statistics->trains->rtt, delays.rtt);
-    if (!sample->offset_foreign && sample->offset_epoch == statistics->offset_epoch)
+    if (takes_offset(statistics, sample, &delays))
         distribution_add(&statistics->trains->reverse, delays.reverse);
 }
 
@@ -197,7 +206,9 @@ static void add_reply(struct statistics *statistics, const struct sample *previo
     }
     tally_add(&statistics->elapsed, delays.elapsed);
     distribution_add(&statistics->rtt, delays.rtt);
-    distribution_add(&statistics->residence, delays.residence);
+    /* A later reply of a train, which stands in for a lost first one, was held back on purpose. */
+    if (sample->train_received == sample->train_length)
+        distribution_add(&statistics->residence, delays.residence);
     tally_add(&statistics->host_queue, sample->host_queue);
     add_one_way(statistics, sample, &delays);
     add_variation(statistics, previous, sample);
@@ -317,6 +328,20 @@ static void add_known(int64_t sum[DIRECTIONS], const int64_t part[DIRECTIONS])
         sum[way] = part[way] < 0 ? sum[way] : MAX(sum[way], 0) + part[way];
 }
 
+/* Members share a socket, whose drops belong to none of them. */
+static void excuse_shared_drops(const struct statistics *statistics, struct summary *summary)
+{
+    const uint64_t forward = (uint64_t)MAX(summary->lost[FORWARD], 0);
+    uint64_t drops = statistics->counts.socket_drops;
+    for (size_t i = 0; i < statistics->part_count; i++)
+        drops -= statistics->parts[i].counts.socket_drops;
+    drops = MIN(drops, statistics->counts.lost - summary->lost_local - forward);
+    const int64_t reverse = MIN(MAX(summary->lost[REVERSE], 0), (int64_t)drops);
+    summary->lost_local += drops;
+    summary->lost[REVERSE] -= reverse;
+    summary->lost_unknown += (uint64_t)reverse;
+}
+
 void statistics_split(const struct statistics *statistics, struct summary *summary)
 {
     struct summary part;
@@ -330,14 +355,14 @@ void statistics_split(const struct statistics *statistics, struct summary *summa
         add_known(summary->reordered, part.reordered);
         add_known(summary->duplicated, part.duplicated);
     }
+    if (statistics->parts)
+        excuse_shared_drops(statistics, summary);
 }
 
 static void summarize_trains(const struct statistics *statistics, struct summary *summary)
 {
     static const struct train_delays none;
     const struct train_delays *delays = statistics->trains ? statistics->trains : &none;
-    const uint64_t missing = summary->counts.train_expected - summary->counts.train_received;
-    summary->train_lost = missing - MIN(missing, summary->counts.socket_drops);
     summary->train_rtt = distribution_spread(&delays->rtt);
     summary->train_reverse = distribution_spread(&delays->reverse);
     summary->train_pdv = above_minimum(summary->train_reverse);

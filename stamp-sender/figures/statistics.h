@@ -92,7 +92,6 @@ struct summary {
     int64_t clock_error;       /* the most that the two Error Estimates added up to */
     uint16_t size, reply_size; /* of the last pair that differed */
 
-    uint64_t train_lost; /* on the path, and so without what our own socket dropped */
     struct spread train_rtt, train_reverse, train_pdv;
     const struct statistics *statistics; /* that it was made of */
 };
@@ -111,6 +110,13 @@ void statistics_take(struct statistics *statistics, const struct probe_event *ev
 void statistics_skip_number(struct statistics *statistics, size_t lane, uint32_t number);
 
 struct summary statistics_summary(const struct statistics *statistics);
+
+/* The replies that trains lost on the path, and so without what our own socket dropped. */
+static inline uint64_t counts_train_lost(const struct counts *counts)
+{
+    const uint64_t missing = counts->train_expected - counts->train_received;
+    return missing - MIN(missing, counts->socket_drops);
+}
 
 /* The cheap part of a summary: the counts by direction. */
 void statistics_split(const struct statistics *statistics, struct summary *summary);

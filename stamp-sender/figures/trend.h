@@ -27,6 +27,7 @@ struct trend {
     struct trend_histogram one_way[DIRECTIONS];           /* only while both clocks are synchronized */
     struct trend_histogram loaded_rtt;                    /* under our own load, which the others leave out */
     int64_t lost[DIRECTIONS];                             /* the most that was ever exported */
+    uint64_t train_lost;                                  /* likewise */
     enum { TREND_UNDECIDED, TREND_DOWN, TREND_UP } state; /* a loss under our own load does not change it */
     bool synchronized;
 };

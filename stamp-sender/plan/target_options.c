@@ -197,7 +197,8 @@ static bool settle_train(struct target_options *options, struct error *error)
         return true;
     tlvs->replies = MAX(tlvs->replies, 1);
     tlvs->reply_gap = tlvs->reply_gap < 0 ? DEFAULT_REPLY_GAP : tlvs->reply_gap;
-    tlvs->reply_size = tlvs->reply_size ? tlvs->reply_size : options->size;
+    tlvs->reply_size =
+        tlvs->reply_size ? tlvs->reply_size : (int64_t)tlv_train_size_within((size_t)options->size);
     /* RFC 10052 section 5: no request while the train before it may still be running. */
     if (options->count != 1 && target_options_train_length(options) >= options->interval) {
         options->interval = tlvs->replies * tlvs->reply_gap;

@@ -280,7 +280,9 @@ static void count_drops(struct endpoint_socket *socket)
     if (!socket->udp)
         return;
     const uint32_t drops = udp_drops(socket->udp);
-    SESSION_COUNT(socket->endpoint->session, socket_drops, drops - socket->drops);
+    const struct session_setup *setup = &socket->endpoint->session->setup;
+    LEDGER_COUNT(setup->ledger, setup->ledger->options->tlvs.members.count ? LEDGER_NO_LANE : setup->lane,
+                 socket_drops, drops - socket->drops);
     socket->drops = drops;
 }
 

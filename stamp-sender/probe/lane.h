@@ -7,6 +7,7 @@
 struct lane {
     struct session session;
     struct endpoint endpoint;
+    int64_t free_at; /* when the train for its last probe should have ended; monotonic */
 };
 
 #endif

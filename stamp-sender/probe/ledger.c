@@ -78,7 +78,7 @@ void ledger_count(struct ledger *ledger, size_t lane, size_t offset, uint64_t am
     struct statistics *statistics;
     for (size_t cursor = 0; amount && (statistics = next_period(ledger, &cursor));) {
         add_count(&statistics->counts, offset, amount);
-        if (statistics->parts)
+        if (lane < statistics->part_count)
             add_count(&statistics->parts[lane].counts, offset, amount);
     }
 }

@@ -40,6 +40,9 @@ void ledger_free(struct ledger *ledger);
 
 void ledger_take(struct ledger *ledger, const struct probe_event *event);
 
+/* For what concerns all lanes alike. */
+#define LEDGER_NO_LANE SIZE_MAX
+
 /* Adds to a member of struct counts, in every period. */
 #define LEDGER_COUNT(ledger, lane, member, amount) \
     ledger_count(ledger, lane, offsetof(struct counts, member), amount)

@@ -93,6 +93,8 @@ static void send_probes(struct target *target, size_t count, int64_t now)
     struct address renewed;
     renew_if_silent(target, now);
     renewal_note_probe(&target->renewal, now);
+    if (target_options_train_length(target->options))
+        next_lane(target)->free_at = now + target_options_train_length(target->options);
     if (!endpoint_send(endpoint, count) && endpoint_is_stale(endpoint, &renewed))
         target->next_address = renewed;
 }
@@ -212,6 +214,8 @@ static void plan_next(struct target *target)
 {
     target->schedule.due += target->ledger.postponement;
     target->ledger.postponement = 0;
+    if (next_lane(target)->free_at > target->schedule.due)
+        schedule_start(&target->schedule, next_lane(target)->free_at);
     int64_t next = reply_deadline(target);
     if (is_moving(target) && next == NANOS_NEVER) {
         flush(target, false);

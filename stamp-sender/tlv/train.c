@@ -1,12 +1,13 @@
 /* Reflected Test Packet Control: whether the reflector sent what was asked. The window counts the replies. */
 #include "stamp-sender/tlv/steering.h"
 #include "stamp-sender/tlv/view.h"
+#include "udp/route.h"
 
 #include <ctype.h>
 
 /* Answers with C. Only its size tells why a request was not met. */
 struct shortfalls {
-    uint64_t over_mtu, over_limit;
+    uint64_t over_mtu, over_limit, over_either;
     uint16_t fitted; /* the size of the last that was cut to the MTU */
 };
 
@@ -92,11 +93,17 @@ static void take(void *kept, struct bytes value, const struct view_reply *reply)
 {
     struct shortfalls *shortfalls = kept;
     const size_t size = reply->datagram->payload.size;
-    const bool is_cut = size < tlv_train_read(value).size && size != reply->sent_size;
-    if (reply->unmet && is_cut)
+    if (!reply->unmet)
+        return;
+    if (size >= tlv_train_reply_size(tlv_train_read(value), 0) ||
+        size < udp_route_sure_size(reply->datagram->remote.family)) {
+        shortfalls->over_limit++;
+    } else if (size == reply->sent_size) {
+        shortfalls->over_either++;
+    } else {
+        shortfalls->over_mtu++;
         shortfalls->fitted = (uint16_t)size;
-    shortfalls->over_mtu += reply->unmet && is_cut;
-    shortfalls->over_limit += reply->unmet && !is_cut;
+    }
 }
 
 static void describe(const struct view_result *result, json_t *object)
@@ -119,7 +126,12 @@ static void say(const struct view_result *result, const struct notes *notes)
     if (shortfalls->over_mtu)
         notes_say(notes, "trains",
                   "one reply came instead%s: the size exceeds the reflector's MTU; try --reply-size %u",
-                  view_share(shortfalls->over_mtu, total).text, shortfalls->fitted / 4U * 4);
+                  view_share(shortfalls->over_mtu, total).text,
+                  (unsigned)tlv_train_size_within(shortfalls->fitted));
+    if (shortfalls->over_either)
+        notes_say(notes, "trains",
+                  "one reply came instead%s: the size exceeds the reflector's MTU, or its budget is spent",
+                  view_share(shortfalls->over_either, total).text);
     if (shortfalls->over_limit)
         notes_say(notes, "trains",
                   "one reply came instead%s: that is over a limit of the reflector; try fewer or smaller "

@@ -146,6 +146,13 @@ def test_a_reflector_that_hides_the_ttl_is_traced_and_keeps_its_directions(route
     assert summary["ignored"] == summary["session_changes"] == 0
 
 
+def test_a_run_that_ends_before_its_first_round_does_not_wait_for_the_trace(local):
+    results = measure(local, "-w", "100ms", "-i", "2s", "--paths", 4, "--trace", on_loopback(local).target)
+    assert [path["hops"] for path in results.summary["paths"]] == [
+        []
+    ] * 4 and "not finished" not in results.notes
+
+
 def test_one_counter_for_all_ports_gives_no_direction(local):
     """Some TWAMP Light reflectors know a sender by its address alone."""
     numbers = iter(range(1000))

@@ -167,6 +167,42 @@ def test_same_link_is_taken_or_declined(namespace, version, frames):
 
 
 @pytest.mark.parametrize("version", ["ip4", "ip6"])
+def test_no_frame_goes_where_a_route_forbids(pair, version):
+    client, server = pair
+    reflector, ask = Reflector(server), Asker(client, getattr(server, version))
+    source = "198.18.8.1" if version == "ip4" else "2001:db8:8::1"
+    client.sh(f"ip addr add {source} dev lo")
+    ask.socket.bind((source, 0))
+    assert ask(SAME_LINK)[0] == 0
+    for count, kind in enumerate(("blackhole", "prohibit", "unreachable")):
+        server.sh(f"ip route replace {kind} {source}")
+        ask.post(SAME_LINK)
+        ask.post(tlv(MICRO_SESSION, b"\0\1\0\0"))
+        wait_until(lambda: reflector.counter("discarded_send_failed") == 2 * count + 2, "the refusals")
+
+
+def test_a_replay_check_is_not_reset_without_the_key(local):
+    _, ask = local_asker(local, "-k", write(local, KEY), config=TRAINS % "require_hmac = true;")
+
+    def flags(sequence, signed=True):
+        ask.sequence = sequence - 1
+        return ask(train(200), KEY)[0] if signed else ask(b"")
+
+    assert [flags(0), flags(0), flags(5)] == [0, U, 0]
+    flags(0, signed=False)
+    flags(2**31 - 1, signed=False)
+    assert [flags(5), flags(6)] == [U, 0]
+
+
+def test_a_larger_budget_pays_an_old_debt_sooner(local):
+    reflector, ask = local_asker(local, config=TRAINS % 'reply_budget = "1k";')
+    assert [ask(train(60000))[0] for _ in range(2)] == [0, C]
+    reflector.config.write_text(TRAINS % "")
+    reflector.process.signal(signal.SIGHUP)
+    wait_until(lambda: ask(train(60000))[0] == 0, "the new budget")
+
+
+@pytest.mark.parametrize("version", ["ip4", "ip6"])
 def test_return_address(routed, version):
     client, router, server = routed
     config = (
@@ -360,7 +396,7 @@ def test_trains_in_progress_are_bounded_and_end_with_their_permission(local):
     assert [ask(train(0, 400, 4000 * MS))[0] for _ in range(3)] == [0, 0, C]
     reflector, ask = local_asker(local, config=TRAINS % "")
     ask(train(0, 400, 20 * MS))
-    for config, failures in (TRAINS % "ptp = false;", False), ("sessions = ( { ssid = 1; } );", True):
+    for config, failures in (TRAINS % "ptp = false;", False), (TRAINS % "train_replies = 1;", True):
         reflector.config.write_text(config)
         reflector.process.signal(signal.SIGHUP)
         wait_until(lambda: reflector.log.count("reloaded") > failures, "the reload")
@@ -393,9 +429,9 @@ def test_requests_of_stamp_suite(namespace, stateful):
         f'{{ id = {id}; file = "{write(host, "hex:" + key.hex())}"; }}' for id, key in keys.items()
     )
     entries = ", ".join(
-        f"{{ ssid = {id}; key = {id}; local_port = {862 + auth}; auth = {auth}; reply_trains = true; }}".lower()
+        f"{{ ssid = {id}; key = {id}; local_port = {port}; auth = {auth}; reply_trains = true; }}"
         for id in keys
-        for auth in (False, True)
+        for port, auth in ((862, "false"), (863, "true"))
     )
     config = (
         f"listen = ( {{ port = 862; }}, {{ port = 863; }} ); keys = ( {listed} ); sessions = ( {entries} );"

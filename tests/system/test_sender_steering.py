@@ -134,7 +134,7 @@ def test_trains_give_the_loss_of_the_way_back(routed, stateless):
     assert summary["lost"] == {"total": 2, "forward": None, "reverse": None, "unknown": 2}
     assert summary["duplicates"] == summary["session_changes"] == summary["ignored"] == 0
     assert len(results.of("train")) == 90 and {each["size"] for each in results.of("train")} == {600}
-    assert "its replies had" not in results.notes
+    assert summary["residence_ns"]["max"] is None and "its replies had" not in results.notes
     (row,) = csv.DictReader(sender(client, "-q", "--format", "csv", *flags).stdout.splitlines())
     assert (row["train_expected"], row["train_lost"]) == ("144", "36")
 
@@ -160,6 +160,7 @@ def test_a_train_has_its_own_delays_copies_and_order(local):
     [
         (None, "--replies 3", "does not permit it (reply_trains)"),
         (TRAINS, "--replies 3 --reply-size 3000", "try --reply-size 1472"),
+        (TRAINS, "-s 1472 --reply-size 3000", "exceeds the reflector's MTU, or"),
         (TRAINS, "--replies 3 --reply-gap 1us", "over a limit of the reflector"),
     ],
 )
@@ -174,6 +175,11 @@ def test_trains_do_not_overlap(local):
     reflector = on_loopback(local, config=TRAINS)
     results = measure(local, *QUICK, "-c", 2, "--replies", 5, "--reply-gap", "10ms", reflector.target)
     assert "raised to 50ms" in results.stderr and results.summary["trains"]["received"] == 10
+    flags = "-c", 12, "-i", "50ms", "--poisson", "--paths", 2, "--replies", 5, "--reply-gap", "10ms"
+    last = {}
+    for reply in measure(local, *flags, reflector.target).of("reply"):
+        assert reply["time_ns"] - last.get(reply["source_port"], 0) > 20e6
+        last[reply["source_port"]] = reply["time_ns"]
 
 
 @pytest.mark.parametrize(

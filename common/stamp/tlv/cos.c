@@ -39,14 +39,12 @@ static bool allows(const struct tlv_facts *facts, unsigned dscp)
     return facts->allowed_dscp >> dscp & 1;
 }
 
-/* The one asked for, else the request's own, else the lowest that is allowed. */
+/* The one asked for, else the request's own, else CS0, which any reply may have. */
 static uint8_t choose_dscp(const struct tlv_cos *cos, const struct tlv_facts *facts)
 {
     if (allows(facts, cos->reply_dscp))
         return cos->reply_dscp;
-    if (allows(facts, cos->arrived_dscp))
-        return cos->arrived_dscp;
-    return facts->allowed_dscp ? (uint8_t)__builtin_ctzll(facts->allowed_dscp) : 0;
+    return allows(facts, cos->arrived_dscp) ? cos->arrived_dscp : 0;
 }
 
 /* The first of these TLVs in a request decides the reply's marking. A later one that differs is refused. */
@@ -66,7 +64,9 @@ static unsigned answer(struct bytes value, const struct tlv_facts *facts, struct
     else
         cos.ecn_answer = effects->reply_ecn ? COS_ECN_UNABLE : COS_ECN_REFUSED;
     tlv_cos_write(value, cos);
-    return allows(facts, cos.reply_dscp) || allows(facts, cos.arrived_dscp) ? 0 : TLV_UNMET;
+    return cos.refused && effects->reply_dscp != cos.arrived_dscp && !allows(facts, cos.reply_dscp)
+               ? TLV_UNMET
+               : 0;
 }
 
 const struct tlv_codec tlv_cos_codec = {

@@ -106,6 +106,11 @@ bool tlv_train_addresses_us(struct bytes value, const struct link_table *links, 
     return true;
 }
 
+size_t tlv_train_size_within(size_t size)
+{
+    return size / SIZE_ALIGNMENT * SIZE_ALIGNMENT;
+}
+
 /* Only Extra Padding can make a reply grow, and even an empty one has its header. */
 size_t tlv_train_reply_size(struct tlv_train train, size_t least)
 {

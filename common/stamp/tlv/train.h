@@ -38,6 +38,9 @@ struct tlv_train tlv_train_read(struct bytes value);
 /* Whether the host has, within one VRF, an address in each group of a valid value. `links` may be NULL. */
 bool tlv_train_addresses_us(struct bytes value, const struct link_table *links, int vrf);
 
+/* The largest size to ask for if replies are not to exceed this one. */
+size_t tlv_train_size_within(size_t size);
+
 /* The size of each reply. `least` is that of the request without its padding. */
 size_t tlv_train_reply_size(struct tlv_train train, size_t least);
 

@@ -79,7 +79,7 @@ static void append_delays(struct error *line, const struct target *target, const
                counts->loaded_lost, text_delay(summary->loaded_rtt.mean).text);
     if (counts->trains)
         APPEND(line, " train_replies=%" PRIu64 " train_lost=%" PRIu64, counts->train_expected,
-               summary->train_lost);
+               counts_train_lost(counts));
     if (target->lane_count > 1)
         append_suspects(line, target, summary);
     if (target_is_waiting(target))

@@ -173,8 +173,8 @@ static void on_replies(const struct notes *notes, const struct target *target, c
         notes_say(
             notes, "trains",
             "%" PRIu64 " of %" PRIu64 " replies in %" PRIu64 " train%s lost on the way back (%s)%s%s%s",
-            summary->train_lost, counts->train_expected, counts->trains, text_plural(counts->trains),
-            text_percent((double)summary->train_lost / (double)counts->train_expected).text,
+            counts_train_lost(counts), counts->train_expected, counts->trains, text_plural(counts->trains),
+            text_percent((double)counts_train_lost(counts) / (double)counts->train_expected).text,
             counts->train_late ? text_words(", %" PRIu64 " late", counts->train_late).text : "",
             counts->train_reordered ? text_words(", %" PRIu64 " reordered", counts->train_reordered).text
                                     : "",

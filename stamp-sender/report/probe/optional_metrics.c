@@ -77,10 +77,14 @@ static void write_ecn(const struct series *series)
     json_decref(tlvs);
 }
 
+/* Our socket's drops are known before the trains that they belong to are over, but a counter must not fall.
+ */
 static void write_train_lost(const struct series *series)
 {
-    series_count(series, "", "",
-                 series->statistics->counts.train_expected - series->statistics->counts.train_received);
+    uint64_t *exported = &series->member->trend.train_lost;
+    target_count_drops(series->member->target);
+    *exported = MAX(*exported, counts_train_lost(&series->statistics->counts));
+    series_count(series, "", "", *exported);
 }
 
 static void write_train_rtt(const struct series *series)
@@ -198,7 +202,7 @@ const struct family optional_metrics[OPTIONAL_METRICS] = {
      .concerns = judges_ecn},
     {"train_replies_total", "counter", "replies that the trains were to have", SERIES_COUNT(train_expected),
      .concerns = has_trains},
-    {"train_lost_total", "counter", "of those, the ones that did not come in time", write_train_lost,
+    {"train_lost_total", "counter", "of those, the ones that the path lost", write_train_lost,
      .concerns = has_trains},
     {"train_rtt_seconds", "summary", "round trip by each reply of the trains", write_train_rtt,
      .concerns = has_trains},

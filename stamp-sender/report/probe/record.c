@@ -172,8 +172,8 @@ static json_t *describe_trains(const struct summary *summary)
     return json_pack(
         "{so so so so sf so so so so so}", "count", output_json_total(counts->trains), "expected",
         output_json_total(counts->train_expected), "received", output_json_total(counts->train_received),
-        "lost", output_json_total(summary->train_lost), "loss_ratio",
-        (double)summary->train_lost / (double)counts->train_expected, "reordered",
+        "lost", output_json_total(counts_train_lost(counts)), "loss_ratio",
+        (double)counts_train_lost(counts) / (double)counts->train_expected, "reordered",
         output_json_total(counts->train_reordered), "late", output_json_total(counts->train_late), "rtt_ns",
         figures_spread(&summary->train_rtt), "reverse_ns", figures_spread(&summary->train_reverse), "pdv_ns",
         figures_spread(&summary->train_pdv));

@@ -359,9 +359,44 @@ START_TEST(loss_around_a_new_port_has_no_direction)
 }
 END_TEST
 
+START_TEST(a_train_is_whole_in_a_period_after_a_step_of_the_clocks)
+{
+    struct sample sample = {.t2 = 10, .t3 = 20, .t4 = 5020, .offset_epoch = 1, .fate = SAMPLE_ANSWERED};
+    statistics_init(&statistics, REFLECTOR_AUTO, true);
+    statistics_take(&statistics, &(struct probe_event){PROBE_TRAIN, &sample});
+    sample.t4 = 120;
+    sample.train_length = sample.train_received = 2;
+    statistics_take(&statistics, &(struct probe_event){PROBE_SETTLED, &sample});
+    ck_assert_int_eq(statistics_summary(&statistics).train_pdv.max, 4900);
+    statistics_free(&statistics);
+}
+END_TEST
+
+START_TEST(drops_of_a_shared_socket_are_no_loss_of_the_path)
+{
+    statistics_init(&statistics, REFLECTOR_STATEFUL, true);
+    statistics_divide(&statistics, 2);
+    for (uint32_t i = 0; i < 6; i++) {
+        const struct sample sample = {.sequence = i / 2,
+                                      .number = i / 2,
+                                      .top_number = i / 2,
+                                      .numbers = 1,
+                                      .fate = i / 2 == 1 ? SAMPLE_LOST : SAMPLE_ANSWERED};
+        statistics_take(&statistics, &(struct probe_event){PROBE_SETTLED, &sample, .lane = i % 2});
+    }
+    ck_assert_int_eq(statistics_summary(&statistics).lost[REVERSE], 2);
+    statistics.counts.socket_drops = 2;
+    const struct summary summary = statistics_summary(&statistics);
+    ck_assert(summary.lost[REVERSE] == 0 && summary.lost_local == 2 && summary.lost_unknown == 2);
+    statistics_free(&statistics);
+}
+END_TEST
+
 UNIT_MAIN("sender statistics", loss_around_a_new_port_has_no_direction,
           counts_equal_the_model_under_any_faults,
           directions_are_exact_under_loss_reordering_and_duplicated_replies,
           late_replies_are_blamed_on_no_direction, reordering_never_shows_as_reverse_loss_along_the_way,
           worked_examples, forward_reordering_has_no_depth_limit, duplicates_have_their_direction,
-          a_round_trip_of_no_time_is_not_a_measurement)
+          a_round_trip_of_no_time_is_not_a_measurement,
+          a_train_is_whole_in_a_period_after_a_step_of_the_clocks,
+          drops_of_a_shared_socket_are_no_loss_of_the_path)
