@@ -41,14 +41,13 @@ void one_way_add(struct one_way *one_way, uint32_t sequence, int64_t delay, bool
         return;
     if (!one_way->timed++)
         one_way->min = one_way->max = one_way->first = delay;
-    else if (sequence == one_way->last_sequence + 1)
+    else
         one_way->jitter +=
-            ((double)llabs(delay - one_way->last) - one_way->jitter) / (double)++one_way->pairs;
+            ((double)llabs(delay - one_way->last) - one_way->jitter) / (double)(one_way->timed - 1);
     one_way->mean_excess +=
         ((double)(delay - one_way->first) - one_way->mean_excess) / (double)one_way->timed;
     one_way->min = MIN(one_way->min, delay);
     one_way->max = MAX(one_way->max, delay);
     one_way->last = delay;
-    one_way->last_sequence = sequence;
     one_way->unsynchronized |= !synchronized;
 }

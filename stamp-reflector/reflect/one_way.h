@@ -15,11 +15,10 @@ struct one_way {
     uint32_t top;
     uint64_t seen[ONE_WAY_DEPTH / 64]; /* by number */
 
-    uint64_t timed, pairs; /* probes that gave a delay; and those that followed such a one directly */
+    uint64_t timed; /* probes that gave a delay */
     int64_t min, max, first, last;
-    uint32_t last_sequence;
     double mean_excess; /* over the first */
-    double jitter;      /* the mean absolute difference within a pair */
+    double jitter;      /* the mean absolute step from one delay to the next, in the order of arrival */
     bool unsynchronized;
 };
 

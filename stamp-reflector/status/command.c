@@ -92,9 +92,12 @@ static void print_one_way(const json_t *one_way)
     const bool is_doubtful = json_is_integer(json_object_get(delay, "min")) &&
                              !json_is_true(json_object_get(one_way, "clocks_synchronized"));
     struct error line;
-    error_format(&line, "%lld of %lld lost (%.3g%%); delay min %s, mean %s, max %s%s; jitter %s", lost, sent,
-                 100.0 * (double)lost / (double)MAX(sent, 1), delay_at(delay, "min").text,
-                 delay_at(delay, "mean").text, delay_at(delay, "max").text,
+    error_format(&line,
+                 "%lld of %lld lost (%.3g%%), %lld duplicated, %lld reordered; delay min %s, mean %s, max "
+                 "%s%s; jitter %s",
+                 lost, sent, 100.0 * (double)lost / (double)MAX(sent, 1), number_at(one_way, "duplicates"),
+                 number_at(one_way, "reordered"), delay_at(delay, "min").text, delay_at(delay, "mean").text,
+                 delay_at(delay, "max").text,
                  is_doubtful ? " (unreliable: the clocks are not both synchronized)" : "",
                  delay_at(one_way, "jitter_ns").text);
     text_fold(stdout, "    one-way", 13, line.text);

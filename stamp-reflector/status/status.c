@@ -111,8 +111,8 @@ static json_t *describe_one_way(const struct one_way *one_way)
         output_json_nanos(untimed ? NANOS_UNKNOWN : one_way->min), "mean",
         output_json_nanos(untimed ? NANOS_UNKNOWN : one_way->first + (int64_t)one_way->mean_excess), "max",
         output_json_nanos(untimed ? NANOS_UNKNOWN : one_way->max), "jitter_ns",
-        output_json_nanos(one_way->pairs ? (int64_t)one_way->jitter : NANOS_UNKNOWN), "clocks_synchronized",
-        !untimed && !one_way->unsynchronized);
+        output_json_nanos(one_way->timed > 1 ? (int64_t)one_way->jitter : NANOS_UNKNOWN),
+        "clocks_synchronized", !untimed && !one_way->unsynchronized);
 }
 
 static void write_session(const struct session_listing *listing, size_t worker, FILE *out)

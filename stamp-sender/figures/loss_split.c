@@ -157,7 +157,7 @@ static void ripen(struct loss_split *split)
 
 static void change_session(struct loss_split *split, const struct sample *sample)
 {
-    const bool fell = sequence_distance(sample->number, split->top_number) <= 0;
+    const bool fell = split->based && sequence_distance(sample->number, split->top_number) <= 0;
     split->closed.session_changes +=
         split->based && (sample->number != sample->sequence || split->numbers_differ);
     split->ripe = split->now;

@@ -215,8 +215,10 @@ static void add_reply(struct statistics *statistics, const struct sample *previo
 }
 
 /* `lane` is the figures of the sample's own session, before they have taken it. */
-static void settle(struct statistics *statistics, const struct statistics *lane, const struct sample *sample)
+static void settle(struct statistics *statistics, const struct statistics *lane,
+                   const struct probe_event *event)
 {
+    const struct sample *sample = event->sample;
     struct counts *counts = &statistics->counts;
     const bool is_sum = statistics != lane;
     if (statistics->first_t1 == NANOS_UNKNOWN || (is_sum && sample->t1 < statistics->first_t1))
@@ -232,7 +234,7 @@ static void settle(struct statistics *statistics, const struct statistics *lane,
     counts->loaded_lost += sample->loaded && sample->fate != SAMPLE_ANSWERED && sample->fate != SAMPLE_UNSENT;
     counts->loaded_unsent += sample->loaded && sample->fate == SAMPLE_UNSENT;
     if (sample->fate == SAMPLE_ANSWERED) {
-        counts->beyond_pending += lane->counts.pending && !sample->loaded;
+        counts->beyond_pending += (lane->counts.pending || (is_sum && event->overtakes)) && !sample->loaded;
         add_reply(statistics, &lane->previous, sample);
         if (sample->train_length)
             add_train(statistics, sample);
@@ -250,7 +252,7 @@ static void add_event(struct statistics *statistics, const struct statistics *la
 {
     struct counts *counts = &statistics->counts;
     if (event->kind == PROBE_SETTLED) {
-        settle(statistics, lane, event->sample);
+        settle(statistics, lane, event);
         statistics->previous = *event->sample;
     }
     if (event->kind == PROBE_TRAIN)

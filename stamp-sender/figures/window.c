@@ -1,6 +1,7 @@
 #include "stamp-sender/figures/window.h"
 
 #include "base/memory.h"
+#include "stamp-sender/figures/train.h"
 #include "stamp/wire_time.h"
 
 /* How far a Follow-Up may move T3: back, if that was an estimate; forward, by the reflector's own queue. */
@@ -15,19 +16,13 @@ struct numbered {
     uint32_t number, sequence;
 };
 
-/* A copy of a train's reply is known for one if no more than so many others came between the two. */
-enum { TRAIN_MEMORY = 16 };
-
-/* The replies of a train have one T2, and differ in T3 or in their numbers. */
-struct train {
-    uint64_t wire_t2;
-    int64_t top_t3;
-    uint32_t marks[TRAIN_MEMORY];
-};
+/* The replies of a train are remembered until so many later probes have been settled. */
+enum { TRAINS_REMEMBERED = 16 };
 
 struct window {
     struct window_observer observer;
     int64_t timeout;
+    int64_t hold; /* see window_hold() */
     uint32_t mask;
     uint32_t settled, waiting,
         next;               /* the first probe that is not settled; the first pending; the one to send */
@@ -50,6 +45,7 @@ struct window *window_create(size_t least, int64_t timeout, uint32_t first_seque
     struct window *window = memory_new(1, sizeof *window);
     *window = (struct window){.observer = observer,
                               .timeout = timeout,
+                              .hold = NANOS_NEVER,
                               .mask = size - 1,
                               .settled = first_sequence,
                               .waiting = first_sequence,
@@ -66,6 +62,8 @@ void window_destroy(struct window *window)
 {
     free(window->samples);
     free(window->by_number);
+    for (size_t i = 0; window->trains && i <= window->mask; i++)
+        train_forget(&window->trains[i]);
     free(window->trains);
     free(window);
 }
@@ -125,12 +123,15 @@ static void settle(struct window *window, bool last)
         const struct sample *sample = slot(window, window->settled);
         const bool improvable = sample->fate == SAMPLE_ANSWERED &&
                                 (sample->awaits_follow_up || sample->awaits_departure || sample->provisional);
-        if (improvable && window->settled + 1 == window->waiting &&
-            !(last && window->waiting == window->next))
+        const bool overtakes = sample->sent_at + window->timeout > window->hold;
+        const bool is_end = last && window->waiting == window->next;
+        if (!is_end && (overtakes || (improvable && window->settled + 1 == window->waiting)))
             break;
+        if (window->trains && known(window, window->settled - TRAINS_REMEMBERED))
+            train_forget(&window->trains[(window->settled - TRAINS_REMEMBERED) & window->mask]);
         window->settled++;
-        emit(window,
-             (struct probe_event){sample->fate == SAMPLE_EMPTY ? PROBE_ABANDONED : PROBE_SETTLED, sample});
+        emit(window, (struct probe_event){sample->fate == SAMPLE_EMPTY ? PROBE_ABANDONED : PROBE_SETTLED,
+                                          sample, .overtakes = overtakes});
     }
 }
 
@@ -248,11 +249,6 @@ static bool note_number(struct window *window, const struct sample *sample)
     return is_noted;
 }
 
-static uint32_t mark_of(const struct answer *answer)
-{
-    return (uint32_t)answer->packet.own.timestamp + answer->packet.own.sequence;
-}
-
 static struct train *train_of(const struct window *window, const struct sample *sample)
 {
     return &window->trains[sample->sequence & window->mask];
@@ -262,23 +258,21 @@ static void begin_train(struct window *window, struct sample *sample, const stru
 {
     if (!window->trains)
         window->trains = memory_new(window->mask + 1, sizeof *window->trains);
-    *train_of(window, sample) =
-        (struct train){.wire_t2 = answer->packet.received, .top_t3 = answer->t3, .marks = {mark_of(answer)}};
+    struct train *train = train_of(window, sample);
+    train_forget(train);
+    *train = (struct train){.wire_t2 = answer->packet.received, .top_t3 = answer->t3};
+    train_add(train, &answer->packet.own);
     sample->train_length = answer->train_length;
     sample->train_received = 1;
     sample->train_open = sample->fate == SAMPLE_ANSWERED;
 }
 
-static bool is_new_in_train(const struct window *window, const struct sample *sample,
-                            const struct answer *answer)
+/* Returns whether it is a reply of the probe's train that had not come before. */
+static bool add_to_train(struct window *window, const struct sample *sample, const struct answer *answer)
 {
-    if (!answer->train_length || sample->train_received >= sample->train_length)
-        return false;
-    const struct train *train = train_of(window, sample);
-    for (size_t i = 0; i < MIN(sample->train_received, TRAIN_MEMORY); i++)
-        if (train->marks[i] == mark_of(answer))
-            return false;
-    return train->wire_t2 == answer->packet.received;
+    return answer->train_length && sample->train_received < sample->train_length &&
+           train_of(window, sample)->wire_t2 == answer->packet.received &&
+           train_add(train_of(window, sample), &answer->packet.own);
 }
 
 static void take_train_reply(struct window *window, struct sample *sample, const struct answer *answer)
@@ -290,7 +284,7 @@ static void take_train_reply(struct window *window, struct sample *sample, const
     clock_offset_judge(window->offset, &copy);
     copy.reordered = answer->t3 < train->top_t3;
     train->top_t3 = MAX(train->top_t3, answer->t3);
-    train->marks[sample->train_received++ % TRAIN_MEMORY] = mark_of(answer);
+    sample->train_received++;
     emit(window,
          (struct probe_event){.kind = sample->train_open ? PROBE_TRAIN : PROBE_TRAIN_LATE, .sample = &copy});
     sample->train_open = sample->train_open && sample->train_received < sample->train_length;
@@ -369,7 +363,7 @@ void window_answer(struct window *window, const struct answer *answer, int64_t n
         window_expire(window, sample->sent_at + window->timeout);
     if (sample->fate == SAMPLE_PENDING)
         take_first(window, sample, answer);
-    else if (is_new_in_train(window, sample, answer))
+    else if (add_to_train(window, sample, answer))
         take_train_reply(window, sample, answer);
     else if (sample->fate != SAMPLE_AWAY)
         take_another(window, sample, answer);
@@ -390,6 +384,12 @@ void window_expire(struct window *window, int64_t now)
         sample->train_open = false;
         settle(window, false);
     }
+}
+
+void window_hold(struct window *window, int64_t deadline)
+{
+    window->hold = deadline;
+    settle(window, false);
 }
 
 void window_flush(struct window *window, bool abandon)

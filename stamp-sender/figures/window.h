@@ -29,6 +29,7 @@ struct probe_event {
     struct correction correction; /* PROBE_ANSWERED: what this reply's Follow-Up did */
     bool new_number;     /* a duplicate or late reply: the reflector had not used its number before */
     bool after_settling; /* ... and the probe has been handed on without it */
+    bool overtakes;      /* flushed ahead of an earlier probe; see window_hold() */
     size_t lane;         /* the window leaves this 0, for its owner to set */
 };
 
@@ -88,6 +89,12 @@ void window_answer(struct window *window, const struct answer *answer, int64_t n
 /* When the oldest pending probe is lost or its train is over, or NANOS_NEVER. */
 int64_t window_deadline(const struct window *window);
 void window_expire(struct window *window, int64_t now);
+
+/*
+ * Keeps several windows in step, so that their sum is of one stretch of time: no probe is handed on whose
+ * deadline lies after this one, the earliest of them all.
+ */
+void window_hold(struct window *window, int64_t deadline);
 
 /* No probe will follow for now: settles the answered ones, and with `abandon` gives up the pending ones. */
 void window_flush(struct window *window, bool abandon);

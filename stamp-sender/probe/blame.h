@@ -9,6 +9,7 @@ enum { BLAME_MAX_HOPS = 4 };
 
 struct blame {
     size_t count;
+    bool are_apart; /* no hop is on all of them, but each passes one of these */
     struct blamed {
         unsigned ttl;
         const struct address *router; /* in the trace; NULL: one that answers on none of them */
@@ -19,5 +20,7 @@ struct blame {
  */
 struct blame blame_find(const struct trace *trace, const struct comparison *comparison, size_t lanes,
                         enum fault fault, enum fault_way way);
+
+bool blame_passes(const struct trace *trace, size_t lane, const struct address *router);
 
 #endif

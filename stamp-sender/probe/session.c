@@ -235,6 +235,7 @@ static void take_reply(struct session *session, const struct datagram *reply,
     access_report_take_reply(session->setup.ledger->access, &tlvs);
 
     const bool first = probe->fate == SAMPLE_PENDING;
+    const uint16_t of_train = probe->train_received;
     const struct answer answer = decode(session, reply, packet, &tlvs, moment, probe);
     heed_congestion(session, reply, &tlvs, &answer, probe, moment->now);
     window_answer(session->window, &answer, moment->now);
@@ -252,6 +253,9 @@ static void take_reply(struct session *session, const struct datagram *reply,
                                            .sent_size = probe->size,
                                            .lane = session->setup.lane};
         findings_add(&session->setup.ledger->findings, &tlvs, &context);
+    } else if (of_train && probe->train_received > of_train) {
+        findings_add_further(&session->setup.ledger->findings, &tlvs,
+                             &(struct view_reply){.datagram = reply});
     }
 }
 

@@ -125,6 +125,8 @@ static void on_unsent(struct account *account)
         cause == EMSGSIZE && mtu ? text_words(" (the MTU is %u)", mtu).text : udp_send_advice(cause));
     if (cause == EMSGSIZE)
         advise(account, "%s", advice_on_size(mtu, family_of(account)).text);
+    else if (cause == EHOSTUNREACH && account->target->members)
+        advise(account, "check that the next hop is up and on these links (ip neigh)");
     else if (cause == EPERM)
         advise(account, "look at its output rules (nft list ruleset)");
     else if (cause == ENOBUFS || cause == EAGAIN)
@@ -195,7 +197,10 @@ static void advise_in_general(struct account *account)
            options->timeout < target_options_defaults.timeout ? "try a longer timeout (-W); " : "",
            target_options_traffic_class(options) ? "try without --dscp and --ecn; " : "",
            options->tlvs.return_path.kind > RETURN_NO_REPLY
-               ? "try without --return-path, as that way may be blocked; "
+               ? options->tlvs.return_path.segments.count
+                     ? "set net.ipv6.conf.all.seg6_enabled, and that of the interface, here and on each "
+                       "segment; "
+                     : "try without --return-path, as that way may be blocked; "
                : "",
            tlv_train_has_groups(&options->tlvs.reply_groups)
                ? "a reflector outside --reply-group stays silent; "
@@ -205,14 +210,23 @@ static void advise_in_general(struct account *account)
                          : "may not know this session, or may demand a key and authenticated mode");
 }
 
+static struct words source_text(const struct account *account)
+{
+    const struct address *source = &account->clues->route.source;
+    if (!source->family)
+        return (struct words){""};
+    if (account->options->paths > 1)
+        return text_words(" from %d ports of %s", (int)account->options->paths, address_ip_text(source).text);
+    return text_words(" from %s", address_text(source).text);
+}
+
 static void append_attempt(const struct account *account, uint64_t sent, struct error *reason)
 {
     const struct target_options *options = account->options;
-    const struct address *source = &account->clues->route.source;
     text_append(reason->text, sizeof reason->text, "%" PRIu64 " %sprobe%s of %zu octets%s to %s%s%s", sent,
                 options->auth ? "authenticated " : "", text_plural(sent), target_options_probe_size(options),
-                source->family ? text_words(" from %s", address_text(source).text).text : "",
-                address_text(target_address(account->target)).text, advice_way_text(options).text,
+                source_text(account).text, address_text(target_address(account->target)).text,
+                advice_way_text(options).text,
                 target_options_traffic_class(options)
                     ? text_words(", DSCP %d, ECN %d", (int)options->dscp, (int)options->ecn).text
                     : "");

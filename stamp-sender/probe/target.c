@@ -99,6 +99,19 @@ static void send_probes(struct target *target, size_t count, int64_t now)
         target->next_address = renewed;
 }
 
+/* Hands on what all lanes have decided, and returns when the oldest probe under way is lost. */
+static int64_t keep_in_step(struct target *target)
+{
+    int64_t deadline = NANOS_NEVER;
+    for (size_t i = 0; i < target->lane_count; i++) {
+        const int64_t own = window_deadline(target->lanes[i].session.window);
+        deadline = MIN(deadline, own);
+    }
+    for (size_t i = 0; target->lane_count > 1 && i < target->lane_count; i++)
+        window_hold(target->lanes[i].session.window, deadline);
+    return deadline;
+}
+
 static void flush(struct target *target, bool abandon)
 {
     for (size_t i = 0; i < target->lane_count; i++)
@@ -118,6 +131,7 @@ static void close_all(struct target *target)
 
 static void finish(struct target *target)
 {
+    keep_in_step(target);
     flush(target, true);
     close_all(target);
     target->finished = true;
@@ -180,16 +194,6 @@ static int64_t access_deadline(const struct target *target)
     return deadline < target->ends_at && !ledger_is_stopped(&target->ledger) ? deadline : NANOS_NEVER;
 }
 
-static int64_t reply_deadline(const struct target *target)
-{
-    int64_t deadline = NANOS_NEVER;
-    for (size_t i = 0; i < target->lane_count; i++) {
-        const int64_t own = window_deadline(target->lanes[i].session.window);
-        deadline = MIN(deadline, own);
-    }
-    return deadline;
-}
-
 /* Once the probes have ended: when to look at the trace again, or NANOS_NEVER if it is not waited for. */
 static int64_t await_trace(struct target *target)
 {
@@ -216,7 +220,7 @@ static void plan_next(struct target *target)
     target->ledger.postponement = 0;
     if (next_lane(target)->free_at > target->schedule.due)
         schedule_start(&target->schedule, next_lane(target)->free_at);
-    int64_t next = reply_deadline(target);
+    int64_t next = keep_in_step(target);
     if (is_moving(target) && next == NANOS_NEVER) {
         flush(target, false);
         complete_move(target);

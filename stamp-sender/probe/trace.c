@@ -27,7 +27,7 @@ struct hop {
 };
 
 struct path {
-    bool is_ready;
+    bool is_ready, arrives;
     int routers; /* or TRACE_UNKNOWN */
     unsigned deepest;
     unsigned last_ttl; /* 0 once it has been answered */
@@ -69,6 +69,7 @@ void trace_take_length(struct trace *trace, size_t lane, int routers)
 {
     struct path *path = &trace->paths[lane];
     path->is_ready = true;
+    path->arrives |= routers >= 0;
     if (path->routers == TRACE_UNKNOWN && routers >= 0 && routers <= TRACE_MAX_HOPS) {
         path->routers = routers;
         trace->longest = MAX(trace->longest, (unsigned)routers);
@@ -96,6 +97,7 @@ void trace_take_hop(struct trace *trace, size_t lane, unsigned ttl, const struct
 void trace_take_arrival(struct trace *trace, size_t lane, unsigned ttl)
 {
     struct path *path = &trace->paths[lane];
+    path->arrives = true;
     if (ttl > path->deepest && ttl <= trace->most &&
         (path->routers == TRACE_UNKNOWN || (int)ttl <= path->routers))
         path->routers = (int)ttl - 1;
@@ -178,4 +180,10 @@ const struct address *trace_hop(const struct trace *trace, size_t lane, unsigned
 {
     const struct address *router = &trace->paths[lane].hops[ttl - 1].router;
     return router->family ? router : NULL;
+}
+
+int trace_loose_end(const struct trace *trace, size_t lane)
+{
+    const struct path *path = &trace->paths[lane];
+    return path->is_ready && !path->arrives ? (int)path->deepest : TRACE_UNKNOWN;
 }

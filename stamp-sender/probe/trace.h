@@ -31,7 +31,7 @@ void trace_take_length(struct trace *trace, size_t lane, int routers);
 void trace_take_hop(struct trace *trace, size_t lane, unsigned ttl, const struct address *router,
                     int64_t now);
 
-/* A packet with this TTL has reached the far end. */
+/* A packet with this TTL has reached the far end. `ttl` is 0 for a probe. */
 void trace_take_arrival(struct trace *trace, size_t lane, unsigned ttl);
 
 /* Has the packets sent that are due. Returns false once nothing is left to find out. */
@@ -40,6 +40,17 @@ bool trace_step(struct trace *trace, int64_t now, void (*send)(void *context, si
 
 /* The hops to show for a lane, or TRACE_UNKNOWN if it has not been traced. */
 int trace_length(const struct trace *trace, size_t lane);
+
+/* If nothing has shown that a lane reaches the far end: the distance of the last router that answered. Else
+ * TRACE_UNKNOWN. */
+int trace_loose_end(const struct trace *trace, size_t lane);
+
+/* Without the hops that a lane with a loose end is only taken to have. */
+static inline int trace_known_length(const struct trace *trace, size_t lane)
+{
+    return trace_loose_end(trace, lane) == TRACE_UNKNOWN ? trace_length(trace, lane)
+                                                         : trace_loose_end(trace, lane);
+}
 
 /* The router at a distance from 1 to TRACE_MAX_HOPS; NULL if none has answered. */
 const struct address *trace_hop(const struct trace *trace, size_t lane, unsigned ttl);

@@ -2,8 +2,9 @@
 
 #include "stamp/wire_time.h"
 
-/* Routes change, so a long run traces anew after this time. */
+/* Routes change, so a long run traces anew after this time; and sooner while a hop may be blamed. */
 #define TRACE_LIFE (5 * NANOS_MINUTE)
+#define TRACE_LIFE_IN_TROUBLE (15 * NANOS_S)
 
 /*
  * A packet's sequence number ends in its TTL, and lies far behind those of the session. So it is known for
@@ -37,9 +38,19 @@ static void send_one(void *context, size_t index, uint8_t ttl)
     endpoint_send_limited(&lane->endpoint, packet, ttl);
 }
 
+static bool is_fresh(const struct tracer *tracer, int64_t now)
+{
+    return tracer->finished && now - tracer->finished_at < TRACE_LIFE &&
+           !comparison_count_suspects(ledger_lately(tracer->lanes->session.setup.ledger));
+}
+
 static void tick(void *context, int64_t now)
 {
     struct tracer *tracer = context;
+    if (!tracer->running && is_fresh(tracer, now)) {
+        loop_set_timer(tracer->loop, &tracer->timer, now + TRACE_LIFE_IN_TROUBLE);
+        return;
+    }
     if (!tracer->running)
         tracer->running =
             trace_create(tracer->count, (unsigned)session_options(&tracer->lanes->session)->ttl);
@@ -50,7 +61,8 @@ static void tick(void *context, int64_t now)
     trace_destroy(tracer->finished);
     tracer->finished = tracer->running;
     tracer->running = NULL;
-    loop_set_timer(tracer->loop, &tracer->timer, now + TRACE_LIFE);
+    tracer->finished_at = now;
+    loop_set_timer(tracer->loop, &tracer->timer, now + TRACE_LIFE_IN_TROUBLE);
     tracer->done(tracer->context);
 }
 
@@ -85,6 +97,10 @@ void tracer_take_event(struct tracer *tracer, const struct probe_event *event)
 {
     if (tracer->running && (event->kind == PROBE_ANSWERED || event->kind == PROBE_SETTLED))
         trace_take_length(tracer->running, event->lane, routers_of(event->sample));
+    if (tracer->running && event->kind == PROBE_ANSWERED)
+        trace_take_arrival(tracer->running, event->lane, 0);
+    if (tracer->finished && event->kind == PROBE_ANSWERED)
+        trace_take_arrival(tracer->finished, event->lane, 0);
 }
 
 void tracer_hurry(struct tracer *tracer)

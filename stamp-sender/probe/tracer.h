@@ -14,6 +14,7 @@ struct tracer {
     void *context;
 
     struct trace *running, *finished; /* each may be NULL */
+    int64_t finished_at;              /* monotonic */
     struct loop_timer timer;
 };
 

@@ -23,7 +23,7 @@ struct markings {
     struct marking forward_dscp, reverse_dscp;
     struct ecn_way forward_ecn, reverse_ecn;
     uint8_t asked_dscp, asked_ecn, reply_ecn, ecn_answer; /* of the last reply */
-    uint64_t refusals;
+    uint64_t replies, refusals;                           /* with all those of a train */
 };
 
 static bool is_implied(const struct tlv_options *options)
@@ -66,12 +66,11 @@ static void judge_ecn(struct ecn_way *way, uint8_t sent, uint8_t arrived)
     compare(&way->marking, sent, arrived);
 }
 
-static void take(void *kept, struct bytes value, const struct view_reply *reply)
+static void take_reverse(void *kept, struct bytes value, const struct view_reply *reply)
 {
     struct markings *markings = kept;
     const struct tlv_cos cos = tlv_cos_read(value);
-    compare(&markings->forward_dscp, dscp_of(reply->sent_class), cos.arrived_dscp);
-    judge_ecn(&markings->forward_ecn, dscp_ecn_of(reply->sent_class), cos.arrived_ecn);
+    markings->replies++;
     markings->asked_dscp = cos.reply_dscp;
     markings->reply_ecn = dscp_ecn_of(reply->datagram->traffic_class);
     markings->asked_ecn = cos.reply_ecn;
@@ -82,6 +81,15 @@ static void take(void *kept, struct bytes value, const struct view_reply *reply)
     /* After a refusal we do not know how the reply was marked, so the way back cannot be judged. */
     if (!cos.refused)
         compare(&markings->reverse_dscp, cos.reply_dscp, dscp_of(reply->datagram->traffic_class));
+}
+
+static void take(void *kept, struct bytes value, const struct view_reply *reply)
+{
+    struct markings *markings = kept;
+    const struct tlv_cos cos = tlv_cos_read(value);
+    compare(&markings->forward_dscp, dscp_of(reply->sent_class), cos.arrived_dscp);
+    judge_ecn(&markings->forward_ecn, dscp_ecn_of(reply->sent_class), cos.arrived_ecn);
+    take_reverse(kept, value, reply);
 }
 
 static json_t *describe_marking(const struct marking *marking)
@@ -105,7 +113,7 @@ static void describe(const struct view_result *result, json_t *object)
     json_object_set_new(object, "forward_dscp", describe_marking(&markings->forward_dscp));
     json_object_set_new(object, "forward_ecn", describe_marking(&markings->forward_ecn.marking));
     json_object_set_new(object, "reverse_dscp",
-                        output_json_unless(markings->refusals == result->answered,
+                        output_json_unless(markings->refusals == markings->replies,
                                            describe_marking(&markings->reverse_dscp)));
     json_object_set_new(object, "reverse_ecn", json_integer(markings->reply_ecn));
     json_object_set_new(object, "refused", output_json_total(markings->refusals));
@@ -155,8 +163,8 @@ static void say_unjudged_ecn(const struct notes *notes, const struct view_result
 static void say(const struct view_result *result, const struct notes *notes)
 {
     const struct markings *markings = result->kept;
-    const uint64_t total = result->answered;
-    say_dscp(notes, "forward", &markings->forward_dscp, total);
+    const uint64_t total = markings->replies;
+    say_dscp(notes, "forward", &markings->forward_dscp, result->answered);
     say_ecn(notes, "forward", &markings->forward_ecn);
     if (markings->refusals)
         notes_say(notes, "cos", "reverse: the reflector's policy refused %s%s",
@@ -176,6 +184,7 @@ const struct tlv_view cos_view = {
     .ask = ask,
     .kept_size = sizeof(struct markings),
     .take = take,
+    .take_further = take_reverse,
     .describe = describe,
     .say = say,
 };

@@ -50,6 +50,7 @@ const struct tlv_view destination_node_view = {
     .is_implied = is_implied,
     .length = length,
     .ask = ask,
+    .explains_refusal = true,
     .shown_unanswered = true,
     .describe = describe,
     .say = say,

@@ -61,6 +61,22 @@ void findings_add(struct findings *findings, const struct tlv_reply *tlvs, const
     }
 }
 
+void findings_add_further(struct findings *findings, const struct tlv_reply *tlvs,
+                          const struct view_reply *reply)
+{
+    for (const struct tlv_view *const *view = tlv_views; *view; view++)
+        if ((*view)->take_further && tlvs->fates[(*view)->type] == TLV_ANSWERED)
+            (*view)->take_further(findings->of[(*view)->type].kept, tlvs->values[(*view)->type], reply);
+}
+
+static bool is_explained(unsigned type, enum tlv_fate fate)
+{
+    const struct tlv_view *const *view = tlv_views;
+    while (*view && (*view)->type != type)
+        view++;
+    return fate == TLV_UNSUPPORTED && *view && (*view)->explains_refusal;
+}
+
 static bool is_shown(const struct findings *findings, const struct tlv_view *view)
 {
     return findings->of[view->type].answered ||
@@ -107,7 +123,7 @@ static void say_failures(const struct findings *findings, enum tlv_fate fate, co
     char names[NAMES_SIZE] = "";
     for (unsigned type = 1; type < TLV_TYPES; type++) {
         const struct finding *finding = &findings->of[type];
-        if (finding->failed && finding->failure == fate)
+        if (finding->failed && finding->failure == fate && !is_explained(type, fate))
             text_append(names, sizeof names, "%s%s%s", *names ? ", " : "", tlv_codec_of(type)->name,
                         view_share(finding->failed, finding->failed + finding->answered).text);
     }

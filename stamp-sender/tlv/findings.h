@@ -28,6 +28,10 @@ void findings_free(struct findings *findings);
 /* Takes the first reply to a probe. */
 void findings_add(struct findings *findings, const struct tlv_reply *tlvs, const struct view_reply *reply);
 
+/* Takes a further reply of a train. */
+void findings_add_further(struct findings *findings, const struct tlv_reply *tlvs,
+                          const struct view_reply *reply);
+
 /* What the view of a type has kept, for a view whose header says what that is. */
 static inline void *findings_kept(const struct findings *findings, unsigned type)
 {

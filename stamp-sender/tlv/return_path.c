@@ -83,8 +83,8 @@ static void say(const struct view_result *result, const struct notes *notes)
     static const char *const causes[] = {
         [RETURN_NO_REPLY] = "it lacks RFC 9503, and keeps no one-way figures",
         [RETURN_SAME_LINK] = "it lacks RFC 9503, or a way through that link",
-        [RETURN_REDIRECTED] =
-            "it lacks RFC 9503 or a route, or does not permit it (return_to, reply_budget)"};
+        [RETURN_REDIRECTED] = "it lacks RFC 9503 or a route, or does not permit it (return_to, reply_budget; "
+                              "a train also needs a key)"};
     const enum return_kind kind = result->options->return_path.kind;
     const uint64_t total = result->answered + result->failed;
     if (result->answered)
@@ -102,6 +102,7 @@ const struct tlv_view return_path_view = {
     .is_implied = is_implied,
     .length = length,
     .ask = ask,
+    .explains_refusal = true,
     .shown_unanswered = true,
     .describe = describe,
     .say = say,

@@ -147,6 +147,7 @@ const struct tlv_view train_view = {
     .ask = ask,
     .kept_size = sizeof(struct shortfalls),
     .take = take,
+    .explains_refusal = true,
     .shown_unanswered = true,
     .describe = describe,
     .say = say,

@@ -62,7 +62,11 @@ struct tlv_view {
     /* Gets each answer that can be trusted, once for a probe. The value has a length that the codec allows.
      */
     void (*take)(void *kept, struct bytes value, const struct view_reply *reply);
+    /* The same for each further reply of a train, of which it gets the datagram alone. */
+    void (*take_further)(void *kept, struct bytes value, const struct view_reply *reply);
 
+    /* `say` tells what an answer with U means, which is more than a lack of support. */
+    bool explains_refusal;
     /* The two functions below are called only if an answer came, unless this is set. */
     bool shown_unanswered;
     /* Adds members to the TLV's object in the summary. What the reflector did not tell is null. */

@@ -134,7 +134,12 @@ def test_the_finding_leads_and_the_faulty_route_comes_first(report):
     assert made.rows[-1][:4] == ["40017", "1", "–", "0 %"]
 
 
+APART = [{"hop": 2, "address": f"192.0.2.{number}", "shared": False} for number in (1, 2)]
 FINDINGS = {
+    "Member b loses 30 % in an unknown direction; the rest lose none. Each passes hop 2 (192.0.2.1) or hop 2"
+    " (192.0.2.2), which the rest avoid; but the fault may as well": (
+        finding(cohort(1, 0.3), cohort(2), way="unknown", hops=APART)
+    ),
     "Member b loses 30 %, the excess in reverse; the rest lose 2 %. The trace does not see the way back.": (
         finding(cohort(1, 0.3), cohort(2, 0.02), way="reverse", hops=[])
     ),

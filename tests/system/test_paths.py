@@ -7,6 +7,7 @@ import struct
 import pytest
 from scapy.layers.inet import ICMP, IP, UDP
 
+import hosts
 from fabrics import Diamond
 from programs import SENDER, Reflector, await_metrics, finish, measure, of, on_loopback, sender, start, write
 from wire import KEY, Script, answer, scripted
@@ -49,7 +50,7 @@ def test_a_lossy_branch_is_named(diamond, version):
         assert path["sent"] == 60 and path["suspect_loss"] == ("forward" if path["suspect"] else None)
         assert path["lost"]["reverse"] == 0 and (path["flow_label"] is None) == (version == "ip4")
     (found,) = summary["suspects"]
-    assert found["hops"][0] == {"hop": 2, "address": diamond.hop(version, 3)}
+    assert found["hops"][0] == {"hop": 2, "address": diamond.hop(version, 3), "shared": True}
     assert (
         f"{len(bad)} of 32 paths lose " in results.notes and "% forward; the rest lose none" in results.notes
     )
@@ -95,8 +96,32 @@ def test_a_dead_branch_behind_a_silent_and_a_slow_router(diamond):
     for path in results.summary["paths"]:
         rest = [None, None] if path["suspect"] else ["198.18.2.2", "198.18.4.2"]
         assert path["hops"] == ["198.18.1.2", *rest]
-    assert results.summary["suspects"][0]["hops"] == [{"hop": 2, "address": None}]
+    assert results.summary["suspects"][0]["hops"] == [{"hop": 2, "address": None, "shared": True}]
     assert "lose 100% in an unknown direction" in results.notes and "still tracing" in results.stderr
+
+
+def test_a_dead_path_is_blamed_on_its_last_hop_and_with_doubt(diamond):
+    Reflector(diamond.server)
+    diamond.east.rule("forward", "iif lower udp dport 862 drop")
+    text = sender(diamond.client, *RUN, "-c", 10, "--trace", diamond.server.ip4).stdout
+    words = " ".join(text.split())
+    assert "They share hop 3, 198.18.5.2, which the rest avoid; but the fault may as well lie" in words
+    assert "198.18.5.2 > (nothing further answers)" in words and "did not answer" not in words
+
+
+def test_an_interruption_counts_dead_and_sound_paths_over_the_same_time(local):
+    first = {}
+
+    def handle(script, packet, source):
+        if source[1] != first.setdefault("port", source[1]):
+            script.socket.sendto(answer(packet), source)
+
+    script = Script(local, handle)
+    process = start(local, "-q", "--paths", 2, "-i", "10ms", "-W", "500ms", script.target)
+    hosts.wait_until(lambda: len(script.packets) > 200, "the probes")
+    process.stop()
+    summary = finish(process).summary
+    assert summary["pending"] and summary["loss_ratio"] == pytest.approx(0.5, abs=0.02)
 
 
 def test_each_path_keeps_one_flow_label_of_its_own(pair):
@@ -131,18 +156,21 @@ def test_a_router_that_quotes_no_payload_is_traced(routed):
     assert summary["paths"][0]["hops"] == ["198.18.1.2"] and summary["icmp_errors"] == 0
 
 
-def test_a_reflector_that_hides_the_ttl_is_traced_and_keeps_its_directions(routed):
+@pytest.mark.parametrize("flags", [(), ("--source-port", 40000)])
+def test_a_reflector_that_hides_the_ttl_is_traced_and_keeps_its_directions(routed, flags):
     """Packets of the trace then reach it, and use up its numbers."""
     client, router, server = routed
     numbers = iter(range(1000))
 
     def reply(packet, sequence):
-        return [] if sequence == 20 else [answer(packet, number=next(numbers), trailer=b"")]
+        return [] if sequence in (0, 20) else [answer(packet, number=next(numbers), trailer=b"")]
 
     script = scripted(server, reply, server.ip4)
-    summary = measure(client, "-q", "--trace", "-c", 30, "-i", "20ms", "-W", "1s", script.target).summary
+    summary = measure(
+        client, "-q", "--trace", "-c", 30, "-i", "20ms", "-W", "1s", *flags, script.target
+    ).summary
     assert len(script.packets) > 30 and summary["paths"][0]["hops"] == ["198.18.1.2"]
-    assert summary["lost"] == {"total": 1, "forward": 1, "reverse": 0, "unknown": 0}
+    assert summary["lost"] == {"total": 2, "forward": 1 if flags else 2, "reverse": 0, "unknown": bool(flags)}
     assert summary["ignored"] == summary["session_changes"] == 0
 
 

@@ -136,6 +136,15 @@ def test_probes_that_want_no_reply_are_measured_here(local):
     assert reflector.counter("discarded_no_reply") == 6
 
 
+def test_one_way_jitter_has_the_probes_that_were_overtaken(local):
+    reflector, ask = local_asker(local)
+    for sequence, delay in (0, 0), (2, 0), (1, 100), (3, 0), (4, 0):
+        ask.send(stamp_request(sequence, time.time() - delay) + NO_REPLY)
+    ask.send(stamp_request(5, time.time()))
+    ask.socket.recv(100)
+    assert 38e9 < reflector.status()["sessions"][0]["one_way"]["jitter_ns"] < 55e9
+
+
 def stamp_request(sequence, seconds):
     return struct.pack("!I8sHH28x", sequence, wire.ntp(int(seconds * 1e9)), 1, 1)
 

@@ -70,7 +70,7 @@ def test_the_node_that_was_meant_answers_from_its_own_address(pair):
             3,
             status,
         )
-    assert "another node than 198.18.7.8 answered" in results.notes
+    assert "another node than 198.18.7.8 answered" in results.notes and "not understand" not in results.notes
 
 
 def test_without_replies_the_loss_is_unknown_here_and_known_there(local):
@@ -153,6 +153,30 @@ def test_a_train_has_its_own_delays_copies_and_order(local):
     trains = summary["trains"]
     assert (trains["lost"], trains["reordered"], trains["late"], summary["duplicates"]) == (2, 2, 1, 2)
     assert summary["rtt_ns"]["max"] < 200e6 <= trains["rtt_ns"]["max"] and summary["lost"]["total"] == 0
+
+
+def test_late_copies_do_not_make_up_for_what_a_train_lost(local):
+    """Of 60 replies each tenth is lost, and then the first 20 come again."""
+
+    def handle(script, packet, source):
+        arrival = int.from_bytes(ntp(), "big")
+        for index in [*range(60), *range(20)]:
+            t2, t3 = (struct.pack("!Q", arrival + step) for step in (0, index << 10))
+            if index % 10 != 3:
+                script.socket.sendto(answer(packet, t2=t2, t3=t3, trailer=b"\0" + packet[45:]), source)
+
+    flags = "-q", "-c", 2, "-i", "200ms", "-W", "1s", "--tlv", "none", "--replies", 60
+    summary = measure(local, *flags, Script(local, handle).target).summary
+    assert (summary["trains"]["lost"], summary["trains"]["reordered"], summary["duplicates"]) == (12, 0, 36)
+
+
+def test_every_reply_of_a_train_tells_of_ecn(routed):
+    client, router, server = routed
+    Reflector(server, config=TRAINS)
+    router.rule("forward", "udp sport 862 numgen inc mod 5 != 0 ip ecn set ce")
+    flags = "-c", 3, "--tlv", "cos", "--ecn", 2, "--replies", 5, "--ignore-ce", server.ip4
+    ecn = measure(client, *QUICK, *flags).summary["tlvs"]["cos"]["ecn"]
+    assert (ecn["forward"]["survived"], ecn["reverse"]["survived"], ecn["reverse"]["marked"]) == (3, 3, 12)
 
 
 @pytest.mark.parametrize(
@@ -240,7 +264,7 @@ def test_the_member_that_loses_is_named(namespace, version):
         (18, "forward"),
         (30, "reverse"),
     ]
-    assert "member lb loses 30% forward; the rest lose none" in results.notes
+    assert "member lb loses 30% forward; 1 other loses none" in results.notes
     assert members["la"]["reflector_member"] == int(server.sh("cat /sys/class/net/la/ifindex"))
     assert len({each["sender"] for each in reflector.status()["sessions"]}) == 1
     assert results.summary["timestamps"]["t1"] == "kernel" and results.summary["timestamps"]["follow_up"] > 59

@@ -51,6 +51,7 @@ class Finding:
     these: Cohort
     rest: Cohort
     hops: list[tuple[float, str]] | None  # that these share and the rest avoid; None without a trace
+    are_apart: bool = False  # each of these passes one of the hops, but none is on all
 
     @staticmethod
     def read(record: Any) -> "Finding":
@@ -64,6 +65,7 @@ class Finding:
             Cohort.read(members.member(record, "these")),
             Cohort.read(members.member(record, "rest")),
             None if members.member(record, "hops") is None else hops,
+            any(members.member(hop, "shared") is False for hop in members.items(record, "hops")),
         )
 
 

@@ -63,7 +63,9 @@ def place(finding: Finding) -> str:
         return f" The trace shows no hop that sets {'it' if finding.these.count == 1 else 'them'} apart."
     hops = [f"hop {words.number(hop)} ({address or 'silent'})" for hop, address in finding.hops[:MOST_HOPS]]
     share = "It passes" if finding.these.count == 1 else "They share"
-    return f" {share} {words.listing(hops)}, which the rest avoid."
+    passed = f"Each passes {' or '.join(hops)}" if finding.are_apart else f"{share} {words.listing(hops)}"
+    doubt = "" if finding.way in WAYS else "; but the fault may as well lie on the way back"
+    return f" {passed}, which the rest avoid{doubt}."
 
 
 def no_finding(paths: Paths) -> str:

@@ -81,8 +81,9 @@ static json_t *describe_blame(const struct target *target, const struct comparis
     const struct blame blame = blame_find(trace_of(target), comparison, target->lane_count, fault, way);
     json_t *hops = json_array();
     for (size_t i = 0; i < blame.count; i++)
-        json_array_append_new(hops, json_pack("{si so}", "hop", (int)blame.hops[i].ttl, "address",
-                                              describe_router(blame.hops[i].router)));
+        json_array_append_new(hops,
+                              json_pack("{si so sb}", "hop", (int)blame.hops[i].ttl, "address",
+                                        describe_router(blame.hops[i].router), "shared", !blame.are_apart));
     return hops;
 }
 
@@ -127,7 +128,8 @@ static struct words count_text(int64_t count)
 
 static bool has_same_hops(const struct trace *trace, size_t one, size_t other)
 {
-    bool same = trace_length(trace, one) == trace_length(trace, other);
+    bool same = trace_length(trace, one) == trace_length(trace, other) &&
+                trace_loose_end(trace, one) == trace_loose_end(trace, other);
     for (int ttl = 1; same && ttl <= trace_length(trace, one); ttl++) {
         const struct address *ours = trace_hop(trace, one, (unsigned)ttl);
         const struct address *theirs = trace_hop(trace, other, (unsigned)ttl);
@@ -155,11 +157,13 @@ static void print_routes(FILE *out, const struct trace *trace, size_t lanes,
         char line[TRACE_MAX_HOPS * sizeof(struct words) / 2] = "";
         if (routes[lane] <= shown)
             continue;
-        for (int ttl = 1; ttl <= trace_length(trace, lane); ttl++) {
+        for (int ttl = 1; ttl <= trace_known_length(trace, lane); ttl++) {
             const struct address *router = trace_hop(trace, lane, (unsigned)ttl);
             text_append(line, sizeof line, "%s%s", *line ? " > " : "",
                         router ? address_ip_text(router).text : "*");
         }
+        if (trace_loose_end(trace, lane) != TRACE_UNKNOWN)
+            text_append(line, sizeof line, "%s(nothing further answers)", *line ? " > " : "");
         text_fold(out, text_words("route %zu", ++shown).text, TEXT_LABEL_WIDTH,
                   *line                       ? line
                   : trace_length(trace, lane) ? "not traced"

@@ -115,6 +115,16 @@ static void write_suspects(const struct series *series)
     }
 }
 
+static void write_hop(const struct series *series, const char *fault, const struct blamed *hop)
+{
+    char address[5 * sizeof(struct words)];
+    struct error labels;
+    output_metric_label(address, sizeof address, "address",
+                        hop->router ? address_ip_text(hop->router).text : "*");
+    error_format(&labels, "%s,%s", fault, address);
+    series_count(series, "", labels.text, hop->ttl);
+}
+
 static void write_hops(const struct series *series)
 {
     struct target *target = series->member->target;
@@ -123,14 +133,8 @@ static void write_hops(const struct series *series)
         for (enum fault_way way = FAULT_FORWARD; way < FAULT_WAYS; way++) {
             const struct blame blame =
                 blame_find(trace, ledger_lately(&target->ledger), target->lane_count, fault, way);
-            char address[5 * sizeof(struct words)];
-            struct error labels;
-            if (!blame.count)
-                continue;
-            output_metric_label(address, sizeof address, "address",
-                                blame.hops->router ? address_ip_text(blame.hops->router).text : "*");
-            error_format(&labels, "%s,%s", fault_labels(fault, way).text, address);
-            series_count(series, "", labels.text, blame.hops->ttl);
+            for (size_t i = 0; i < (blame.are_apart ? blame.count : MIN(blame.count, 1)); i++)
+                write_hop(series, fault_labels(fault, way).text, &blame.hops[i]);
         }
     }
 }

@@ -98,4 +98,32 @@ START_TEST(only_a_lane_beyond_doubt_clears_a_hop)
 }
 END_TEST
 
-UNIT_MAIN("trace", every_hop_that_answers_is_found, only_a_lane_beyond_doubt_clears_a_hop)
+static void drop(void *context, size_t lane, uint8_t ttl)
+{
+}
+
+/* Three branches, of which the first and the second have a fault each. */
+START_TEST(two_faults_have_a_hop_each)
+{
+    struct network network = {.trace = trace_create(LANES, 1), .now = NANOS_HOUR};
+    struct comparison comparison = {0};
+    for (size_t lane = 0; lane < LANES; lane++)
+        trace_take_length(network.trace, lane, 1);
+    for (size_t tick = 0; tick < LANES; tick++)
+        trace_step(network.trace, network.now += TRACE_TICK, drop, NULL);
+    for (size_t lane = 0; lane < LANES; lane++) {
+        trace_take_hop(network.trace, lane, 1,
+                       &(struct address){{10, 0, 1, (uint8_t)(lane % 3)}, .family = AF_INET}, network.now);
+        comparison.lanes[FAULT_LOSS][lane].way = lane % 3 < 2 ? FAULT_FORWARD : FAULT_NONE;
+    }
+    const struct blame both = blame_find(network.trace, &comparison, LANES, FAULT_LOSS, FAULT_FORWARD);
+    ck_assert(both.are_apart && both.count == 2 && both.hops[0].router->ip[3] == 0 &&
+              both.hops[1].router->ip[3] == 1);
+    comparison.lanes[FAULT_LOSS][2].way = FAULT_FORWARD;
+    ck_assert_uint_eq(blame_find(network.trace, &comparison, LANES, FAULT_LOSS, FAULT_FORWARD).count, 0);
+    trace_destroy(network.trace);
+}
+END_TEST
+
+UNIT_MAIN("trace", two_faults_have_a_hop_each, every_hop_that_answers_is_found,
+          only_a_lane_beyond_doubt_clears_a_hop)
