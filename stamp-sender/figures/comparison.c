@@ -21,9 +21,44 @@ const char *const fault_way_names[FAULT_WAYS] = {NULL, "forward", "reverse", "bo
 /* A probe is slow if its round trip exceeds such a percentile of all; each of them is tried. */
 static const unsigned percents[] = {5, 25, 50, 75, 90, 99};
 
+/* So are the lower edges of the widest gaps among all round trips, which part the ways that they took. */
+enum { GAPS = 2 };
+
+struct limits {
+    size_t count;
+    int64_t each[COUNT_OF(percents) + GAPS];
+};
+
 static int64_t slower_than(int64_t usual)
 {
     return usual + MAX(LEAST_DELAY, usual / LEAST_DELAY_ONE_IN);
+}
+
+/* They come from all probes together, whatever lane each was on, so they favour none. */
+static struct limits find_limits(const struct distribution *rtt)
+{
+    struct limits limits = {0};
+    int64_t marks[100];
+    if (!rtt->tally.count)
+        return limits;
+    for (unsigned i = 0; i < COUNT_OF(marks); i++)
+        marks[i] = distribution_percentile(rtt, i + 1);
+    for (size_t i = 0; i < COUNT_OF(percents); i++)
+        limits.each[limits.count++] = marks[percents[i] - 1];
+    for (double wider = INFINITY; limits.count < COUNT_OF(limits.each); limits.count++) {
+        double widest = 1;
+        for (size_t i = 1; i < COUNT_OF(marks); i++) {
+            const double width = (double)marks[i] / (double)slower_than(marks[i - 1]);
+            if (width > widest && width < wider) {
+                widest = width;
+                limits.each[limits.count] = marks[i - 1];
+            }
+        }
+        if (widest <= 1)
+            break;
+        wider = widest;
+    }
+    return limits;
 }
 
 bool comparison_goes_by_median(const struct cohort *these, const struct cohort *rest)
@@ -93,19 +128,17 @@ static void take_look(struct look *look, const struct statistics *statistics,
 }
 
 /* Returns whether it has marked some more. The rest may hold a lesser fault that the first one hid. */
-static bool mark_outliers(const struct statistics *statistics, enum fault fault, struct standing *standings)
+static bool mark_outliers(const struct statistics *statistics, const struct limits *limits,
+                          struct standing *standings)
 {
-    const size_t tries = fault == FAULT_LOSS ? 1 : COUNT_OF(percents);
     struct look best = {0};
     struct look look;
-    for (size_t i = 0; i < tries && (fault == FAULT_LOSS || statistics->rtt.tally.count); i++) {
-        take_look(&look, statistics, standings,
-                  fault == FAULT_LOSS ? NANOS_UNKNOWN
-                                      : distribution_percentile(&statistics->rtt, percents[i]));
+    for (size_t i = 0; i < limits->count; i++) {
+        take_look(&look, statistics, standings, limits->each[i]);
         if (look.found.log_p < best.found.log_p)
             best = look;
     }
-    if (best.found.log_p > log(RISK / (double)tries))
+    if (!limits->count || best.found.log_p > log(RISK / (double)limits->count))
         return false;
     for (size_t i = 0; i < best.lanes; i++)
         standings[best.counts[i].lane] =
@@ -197,8 +230,10 @@ struct comparison comparison_make(const struct statistics *statistics)
 {
     struct comparison comparison = {0};
     for (enum fault fault = FAULT_LOSS; fault < FAULTS; fault++) {
+        const struct limits limits =
+            fault == FAULT_LOSS ? (struct limits){1, {NANOS_UNKNOWN}} : find_limits(&statistics->rtt);
         bool any = false;
-        while (mark_outliers(statistics, fault, comparison.lanes[fault]))
+        while (mark_outliers(statistics, &limits, comparison.lanes[fault]))
             any = true;
         if (any)
             find_ways(statistics, fault, &comparison);

@@ -28,6 +28,9 @@ def test_the_members_that_lose_and_delay_are_named(namespace, mode, tagged, vers
             host.address("tagged", 2, number)
     reflector, address = Reflector(server, "--user", "nobody"), getattr(server, version)
     reach(client, address)
+    trial = "-q", "-c", 10, "-i", "200ms", "-W", "1s", "--members", "la,lb,lc,ld", address
+    hosts.wait_until(lambda: measure(client, *trial).summary["loss_ratio"] == 0, "all members to be in use")
+    before = reflector.counter("steered_member")
     fabrics.drop_on(server, "lb", 50)
     netem(server, "lc", 40)
     netem(client, "ld", 25)
@@ -43,7 +46,7 @@ def test_the_members_that_lose_and_delay_are_named(namespace, mode, tagged, vers
         "wrong_member"
     ]
     assert 40e6 <= summary["paths"][2]["rtt_ns"]["p50"] < 50e6 and summary["timestamps"]["t1"] == "kernel"
-    assert reflector.counter("steered_member") == 140
+    assert reflector.counter("steered_member") == before + 140
 
 
 def test_same_link_is_the_same_member(namespace):

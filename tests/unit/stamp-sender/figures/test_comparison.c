@@ -229,5 +229,30 @@ START_TEST(a_small_difference_in_delay_is_none)
 }
 END_TEST
 
-UNIT_MAIN("comparison", paths_that_are_alike_are_seldom_accused, a_fault_is_found_with_its_direction,
+/* The two fast lanes differ by microseconds and all drift, as a real host's do. */
+START_TEST(a_slow_lane_does_not_hide_behind_a_slower_one)
+{
+    static const int64_t delays[] = {20 * NANOS_US, 40 * NANOS_US, 40 * NANOS_MS, 25 * NANOS_MS};
+    struct statistics statistics;
+    statistics_init(&statistics, REFLECTOR_STATELESS, true);
+    statistics_divide(&statistics, COUNT_OF(delays));
+    for (uint32_t round = 0; round < 40; round++) {
+        for (size_t lane = 0; lane < COUNT_OF(delays); lane++) {
+            const struct sample sample = {.t2 = 1,
+                                          .t3 = 2,
+                                          .t4 = delays[lane] + 200 * (int64_t)round,
+                                          .sequence = round,
+                                          .fate = lane == 1 && round >= 20 ? SAMPLE_LOST : SAMPLE_ANSWERED};
+            statistics_take(&statistics, &(struct probe_event){PROBE_SETTLED, &sample, .lane = lane});
+        }
+    }
+    const struct comparison comparison = comparison_make(&statistics);
+    for (size_t lane = 0; lane < COUNT_OF(delays); lane++)
+        ck_assert_int_eq(comparison.lanes[FAULT_DELAY][lane].way != FAULT_NONE, lane >= 2);
+    statistics_free(&statistics);
+}
+END_TEST
+
+UNIT_MAIN("comparison", a_slow_lane_does_not_hide_behind_a_slower_one,
+          paths_that_are_alike_are_seldom_accused, a_fault_is_found_with_its_direction,
           a_small_difference_in_delay_is_none)
