@@ -25,7 +25,7 @@ void findings_init(struct findings *findings, const struct tlv_options *options,
     *findings = (struct findings){.options = options, .asked = asked, .raw_asked = options->raw.size > 0};
     for (const struct tlv_view *const *view = tlv_views; *view; view++) {
         struct finding *finding = &findings->of[(*view)->type];
-        if ((*view)->kept_size)
+        if ((*view)->kept_size && ((*view)->start || asked & TLV_BIT((*view)->type)))
             finding->kept = memory_new(1, (*view)->kept_size + lanes * (*view)->lane_size);
         if ((*view)->start)
             (*view)->start(finding->kept, options);

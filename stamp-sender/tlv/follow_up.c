@@ -6,7 +6,7 @@
 bool follow_up_told_a_time(const void *kept)
 {
     const struct tlv_follow_up *last = kept;
-    return last->timestamp != 0;
+    return last && last->timestamp != 0;
 }
 
 static void take(void *kept, struct bytes value, const struct view_reply *reply)
