@@ -32,7 +32,8 @@ void findings_add(struct findings *findings, const struct tlv_reply *tlvs, const
 void findings_add_further(struct findings *findings, const struct tlv_reply *tlvs,
                           const struct view_reply *reply);
 
-/* What the view of a type has kept, for a view whose header says what that is. NULL if it is not asked and has no `start`. */
+/* What the view of a type has kept, for a view whose header says what that is. NULL if it is not asked and
+ * has no `start`. */
 static inline void *findings_kept(const struct findings *findings, unsigned type)
 {
     return findings->of[type].kept;
