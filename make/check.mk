@@ -53,7 +53,7 @@ PYTEST = STAMP_BUILD=$(abspath $(BUILD)) $(PYTHON) -B -m pytest
 SERIAL_TESTS := $(wildcard tests/system/test_capacity*.py) tests/system/test_soak.py
 
 check-system: all $(PRELOADS) $(LINE)
-	$(PYTEST) -n 3 $(filter-out $(SERIAL_TESTS),$(wildcard tests/system/test_*.py))
+	$(PYTEST) -n 5 $(filter-out $(SERIAL_TESTS),$(wildcard tests/system/test_*.py))
 	$(PYTEST) $(SERIAL_TESTS)
 
 # The tests of stamp-report that draw are slow, and some need a browser.
