@@ -1,4 +1,4 @@
-/* The replies of one train that have come, so that a copy is known for one however late it is. */
+/* The replies of one train that have come, so that a copy is known for one. */
 #ifndef SENDER_FIGURES_TRAIN_H
 #define SENDER_FIGURES_TRAIN_H
 
