@@ -86,6 +86,11 @@ struct segments {
     uint8_t ids[SEGMENTS_MAX][SEGMENT_SIZE];
 };
 
+static inline struct address segments_at(const struct segments *segments, size_t index)
+{
+    return address_make(AF_INET6, segments->ids[index], 0);
+}
+
 /* The octets of the routing header for them, which also holds the destination (RFC 8754 section 2). */
 static inline uint32_t segments_header_size(const struct segments *segments)
 {

@@ -5,6 +5,9 @@
 
 #include "clock/clock.h"
 
+/* A one-way delay beyond this is a clock that was never set, or no timestamp at all. */
+#define WIRE_TIME_ABSURD (365 * NANOS_DAY)
+
 struct wire_format {
     bool ptp;           /* truncated PTPv2, on TAI; otherwise NTP, on UTC */
     int64_t tai_offset; /* TAI - UTC */

@@ -1,11 +1,9 @@
 #include "stamp-reflector/reflect/one_way.h"
 
 #include "stamp/packet.h"
+#include "stamp/wire_time.h"
 
 #include <stdlib.h>
-
-/* A delay beyond this is a clock that was never set, or no timestamp at all. */
-#define ABSURD (365 * NANOS_DAY)
 
 /* Returns what the bit was. */
 static bool set_seen(struct one_way *one_way, uint32_t sequence, bool seen)
@@ -37,7 +35,7 @@ static bool count(struct one_way *one_way, uint32_t sequence)
 
 void one_way_add(struct one_way *one_way, uint32_t sequence, int64_t delay, bool synchronized)
 {
-    if (!count(one_way, sequence) || delay < -ABSURD || delay > ABSURD)
+    if (!count(one_way, sequence) || delay < -WIRE_TIME_ABSURD || delay > WIRE_TIME_ABSURD)
         return;
     if (!one_way->timed++)
         one_way->min = one_way->max = one_way->first = delay;

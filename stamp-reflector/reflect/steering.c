@@ -164,11 +164,6 @@ static void rule_on_member(struct hearing *hearing, bool as_usual)
     note(hearing, COUNT_ON_MEMBER);
 }
 
-static struct address segment_at(const struct segments *segments, size_t index)
-{
-    return address_make(AF_INET6, segments->ids[index], 0);
-}
-
 static bool is_listed(const struct policy *policy, const struct address *address)
 {
     return prefixes_contain(policy->return_to.prefixes, policy->return_to.count, address);
@@ -178,7 +173,7 @@ static bool lists_segments(const struct policy *policy, const struct segments *s
 {
     bool listed = true;
     for (size_t i = 0; i < segments->count; i++) {
-        const struct address segment = segment_at(segments, i);
+        const struct address segment = segments_at(segments, i);
         listed = listed && is_listed(policy, &segment);
     }
     return listed;
@@ -199,8 +194,8 @@ static bool can_reach(const struct hearing *hearing, const struct address *addre
 {
     bool can = !address->family || is_another_host(hearing, address, !segments->count);
     for (size_t i = 0; can && i < segments->count; i++) {
-        const struct address segment = segment_at(segments, i);
-        can = segment.family == AF_INET6 && is_another_host(hearing, &segment, i == 0);
+        const struct address segment = segments_at(segments, i);
+        can = is_another_host(hearing, &segment, i == 0);
     }
     return can;
 }
@@ -252,7 +247,7 @@ static size_t room_of(const struct hearing *hearing)
     enum { LEAST_MTU = 1280 };
     const struct steering *steering = &hearing->steering;
     const struct address first =
-        steering->segments.count ? segment_at(&steering->segments, 0) : steering->destination;
+        steering->segments.count ? segments_at(&steering->segments, 0) : steering->destination;
     const struct lookup_route route =
         steering->as_frame ? (struct lookup_route){0} : route_to(hearing, &first);
     const struct link_entry *link = link_table_find(
@@ -301,14 +296,18 @@ static enum reflector_counter rule_on_train(struct hearing *hearing)
     return COUNT_TRAINS;
 }
 
+static bool is_diverted(const struct steering *steering)
+{
+    return steering->is_redirected || steering->segments.count;
+}
+
 /* One reply to the sender that is no longer than its request is free. */
 static bool pay(struct hearing *hearing)
 {
     struct steering *steering = &hearing->steering;
     const struct config *config = hearing->reflector->config;
     const size_t size = steering->size ? steering->size : hearing->request->payload.size;
-    if (steering->count == 1 && size <= hearing->request->payload.size && !steering->is_redirected &&
-        !steering->segments.count)
+    if (steering->count == 1 && size <= hearing->request->payload.size && !is_diverted(steering))
         return true;
     steering->entry = (size_t)(hearing->policy - config->policies.entries);
     const struct budget_claim claim = {.entry = steering->entry,
@@ -321,7 +320,7 @@ static bool pay(struct hearing *hearing)
 static void cut_back(struct hearing *hearing)
 {
     struct steering *steering = &hearing->steering;
-    if (steering->is_redirected || steering->segments.count)
+    if (is_diverted(steering))
         steering->rulings.obeyed &= ~TLV_BIT(TLV_RETURN_PATH);
     steering->outcomes &= ~(UINT64_C(1) << COUNT_REDIRECTED | UINT64_C(1) << COUNT_TRAINS);
     steering->rulings.train_unmet = true;
@@ -367,7 +366,7 @@ struct steering steering_decide(struct reflector *reflector, const struct reflec
 
 bool steering_is_unusual(const struct steering *steering, const struct datagram *request)
 {
-    return steering->way.interface || steering->segments.count || steering->is_redirected ||
+    return steering->way.interface || is_diverted(steering) ||
            !(address_is_wildcard(&steering->source) || address_same_ip(&steering->source, &request->local));
 }
 

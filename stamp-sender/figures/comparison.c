@@ -74,7 +74,7 @@ bool comparison_goes_by_median(const struct cohort *these, const struct cohort *
 static struct outlier_count count_losses(const struct statistics *lane)
 {
     const struct counts *counts = &lane->counts;
-    const uint64_t lost = counts->lost - counts->loaded_lost - counts->loaded_unsent;
+    const uint64_t lost = counts_lost_unloaded(counts);
     const uint64_t excused = MIN(lost, counts->misrouted);
     const uint64_t decided =
         counts->received + counts->lost - counts->loaded - counts->beyond_pending - excused;
@@ -262,8 +262,9 @@ struct cohort comparison_cohort(const struct comparison *comparison, const struc
         if (comparison->lanes[fault][i].way != way)
             continue;
         cohort.count++;
-        losses.trials += count_losses(lane).trials;
-        losses.events += count_losses(lane).events;
+        const struct outlier_count own = count_losses(lane);
+        losses.trials += own.trials;
+        losses.events += own.events;
         distribution_add(&medians, distribution_percentile(&lane->rtt, 50));
         sum += lane->rtt.tally.sum;
         timed += (double)lane->rtt.tally.count;

@@ -28,7 +28,7 @@ struct delays sample_raw_delays(const struct sample *sample)
 struct delays sample_delays(const struct sample *sample)
 {
     struct delays delays = sample_raw_delays(sample);
-    if (sample->offset_foreign || delays.forward < -SAMPLE_ABSURD || delays.forward > SAMPLE_ABSURD)
+    if (sample->offset_foreign || delays.forward < -WIRE_TIME_ABSURD || delays.forward > WIRE_TIME_ABSURD)
         delays.forward = delays.reverse = NANOS_UNKNOWN;
     return delays;
 }

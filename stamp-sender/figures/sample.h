@@ -5,6 +5,7 @@
 #include "net/datagram.h"
 #include "stamp/packet.h"
 #include "stamp/tlv/format.h"
+#include "stamp/wire_time.h"
 
 enum sample_fate {
     SAMPLE_EMPTY,
@@ -17,9 +18,6 @@ enum sample_fate {
 };
 
 #define SAMPLE_QUEUED (5 * NANOS_MS)
-
-/* A one-way delay beyond this is a clock that was never set, or no timestamp at all. */
-#define SAMPLE_ABSURD (365 * NANOS_DAY)
 
 /* Kept small: a fast run holds a few hundred thousand. Times are Unix time, each on its own end's clock. */
 struct sample {

@@ -400,7 +400,7 @@ struct summary statistics_summary(const struct statistics *statistics)
         summary.ipdv[way] = tally_spread(&statistics->ipdv[way]);
         summary.hops[way] = tally_spread(&statistics->hops[way]);
     }
-    if (has_one_way && llabs(summary.one_way[FORWARD].min) > SAMPLE_ABSURD) {
+    if (has_one_way && llabs(summary.one_way[FORWARD].min) > WIRE_TIME_ABSURD) {
         summary.one_way[FORWARD] = summary.one_way[REVERSE] = tally_spread(&(struct tally){0});
         summary.clocks_absurd = true;
         summary.synchronized = false;

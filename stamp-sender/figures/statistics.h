@@ -111,6 +111,12 @@ void statistics_skip_number(struct statistics *statistics, size_t lane, uint32_t
 
 struct summary statistics_summary(const struct statistics *statistics);
 
+/* What our own load did is not held against the path. */
+static inline uint64_t counts_lost_unloaded(const struct counts *counts)
+{
+    return counts->lost - counts->loaded_lost - counts->loaded_unsent;
+}
+
 /* The replies that trains lost on the path, and so without what our own socket dropped. */
 static inline uint64_t counts_train_lost(const struct counts *counts)
 {

@@ -31,7 +31,7 @@ static bool shows_our_date(const struct time_evidence *evidence, bool since_1970
 {
     const struct time_reading reading = {.since_1970 = since_1970, .unit = FRACTION_BINARY};
     const int64_t apart = nanos_between(evidence->t1, time_reading_decode(reading, evidence->t2, 0));
-    return apart > -SAMPLE_ABSURD && apart < SAMPLE_ABSURD;
+    return apart > -WIRE_TIME_ABSURD && apart < WIRE_TIME_ABSURD;
 }
 
 static struct trial try_unit(const struct time_format *format, const struct time_evidence *evidence,

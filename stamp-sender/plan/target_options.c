@@ -48,10 +48,9 @@ int target_options_family(const struct target_options *options)
     if (options->ipv4 || options->ipv6)
         return options->ipv4 ? AF_INET : AF_INET6;
     const int source = source_address(options).family;
-    const struct return_path *path = &options->tlvs.return_path;
     if (source || options->host.literal.family)
         return source;
-    return path->segments.count ? AF_INET6 : path->address.family;
+    return return_path_family(&options->tlvs.return_path);
 }
 
 struct udp_options target_options_socket(const struct target_options *options, int family)
@@ -175,7 +174,7 @@ static bool check_return_path(const struct target_options *options, struct error
 {
     const struct return_path *path = &options->tlvs.return_path;
     const int family = target_options_known_family(options);
-    const int needed = path->segments.count ? AF_INET6 : path->address.family;
+    const int needed = return_path_family(path);
     if (options->tlvs.destination_node.family && !options->ssid)
         return error_set(error, "--destination-node needs an SSID other than 0");
     if (path->kind == RETURN_NO_REPLY && needs_replies(options))

@@ -202,11 +202,11 @@ bool endpoint_send(struct endpoint *endpoint, size_t count)
     return result >= 0;
 }
 
-bool endpoint_send_limited(struct endpoint *endpoint, struct bytes packet, uint8_t ttl)
+void endpoint_send_limited(struct endpoint *endpoint, struct bytes packet, uint8_t ttl)
 {
     const struct datagram_way way = {.ttl = ttl, .flow_label = endpoint->way.flow_label};
     const struct datagram datagram = make_datagram(endpoint, packet, &way);
-    return udp_send(endpoint->socket.udp, &datagram, 1) > 0;
+    udp_send(endpoint->socket.udp, &datagram, 1);
 }
 
 /* RFC 9503 section 3 has the node that was meant answer from the address that it was named by. */

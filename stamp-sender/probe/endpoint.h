@@ -83,7 +83,7 @@ bool endpoint_has_kernel_times(const struct endpoint *endpoint);
 bool endpoint_send(struct endpoint *endpoint, size_t count);
 
 /* Sends a packet that is none of the session's, with the same ports and marking but this TTL. */
-bool endpoint_send_limited(struct endpoint *endpoint, struct bytes packet, uint8_t ttl);
+void endpoint_send_limited(struct endpoint *endpoint, struct bytes packet, uint8_t ttl);
 
 /* Brings the route among the clues up to date. */
 void endpoint_find_route(struct endpoint *endpoint);

@@ -184,6 +184,13 @@ static void on_short_run(struct account *account)
     advise(account, "let it run longer");
 }
 
+static const char *advice_on_return_path(const struct return_path *path)
+{
+    if (path->segments.count)
+        return "set net.ipv6.conf.all.seg6_enabled, and that of the interface, here and on each segment; ";
+    return path->kind > RETURN_NO_REPLY ? "try without --return-path, as that way may be blocked; " : "";
+}
+
 /* Nothing points anywhere, so the advice is to leave out whatever a plain probe would not have. */
 static void advise_in_general(struct account *account)
 {
@@ -196,12 +203,7 @@ static void advise_in_general(struct account *account)
            is_large ? "try a smaller size (-s), as large packets or their fragments may be dropped; " : "",
            options->timeout < target_options_defaults.timeout ? "try a longer timeout (-W); " : "",
            target_options_traffic_class(options) ? "try without --dscp and --ecn; " : "",
-           options->tlvs.return_path.kind > RETURN_NO_REPLY
-               ? options->tlvs.return_path.segments.count
-                     ? "set net.ipv6.conf.all.seg6_enabled, and that of the interface, here and on each "
-                       "segment; "
-                     : "try without --return-path, as that way may be blocked; "
-               : "",
+           advice_on_return_path(&options->tlvs.return_path),
            tlv_train_has_groups(&options->tlvs.reply_groups)
                ? "a reflector outside --reply-group stays silent; "
                : "",

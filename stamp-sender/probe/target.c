@@ -491,7 +491,8 @@ struct summary target_summary(struct target *target, enum period period)
 struct summary target_summary_so_far(struct target *target)
 {
     struct summary summary = target_summary(target, PERIOD_RUN);
-    summary.counts.pending += count_windows(target, window_unsettled);
-    summary.sent += count_windows(target, window_unsettled);
+    const uint64_t unsettled = count_windows(target, window_unsettled);
+    summary.counts.pending += unsettled;
+    summary.sent += unsettled;
     return summary;
 }

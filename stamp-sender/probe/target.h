@@ -91,6 +91,12 @@ static inline bool target_is_waiting(const struct target *target)
     return target_address(target)->family == AF_UNSPEC;
 }
 
+/* The trace to show, or NULL. */
+static inline const struct trace *target_trace(const struct target *target)
+{
+    return target->tracer ? tracer_result(target->tracer) : NULL;
+}
+
 /* The port that a lane sends from, or last did; 0 until it has been started. */
 uint16_t target_port(const struct target *target, size_t lane);
 

@@ -17,8 +17,7 @@ bool verdict_passes(const struct target *target, const struct summary *summary, 
         return error_set(reason, "stopped, because the reflector zeroes the SSID");
     if (options->max_loss >= 0 && counts->away)
         return error_set(reason, "the loss is unknown, so its limit is not shown to hold");
-    /* What our own load did is not held against the path. */
-    const double lost = (double)(counts->lost - counts->loaded_lost - counts->loaded_unsent);
+    const double lost = (double)counts_lost_unloaded(counts);
     const double decided = (double)(summary_decided(summary) - counts->loaded);
     if (options->max_loss >= 0 && lost * (double)UNITS_WHOLE > (double)options->max_loss * decided)
         return error_set(reason, "loss of %.4g%% exceeds the limit of %s", 100 * lost / decided,

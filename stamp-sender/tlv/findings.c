@@ -69,14 +69,6 @@ void findings_add_further(struct findings *findings, const struct tlv_reply *tlv
             (*view)->take_further(findings->of[(*view)->type].kept, tlvs->values[(*view)->type], reply);
 }
 
-static bool is_explained(unsigned type, enum tlv_fate fate)
-{
-    const struct tlv_view *const *view = tlv_views;
-    while (*view && (*view)->type != type)
-        view++;
-    return fate == TLV_UNSUPPORTED && *view && (*view)->explains_refusal;
-}
-
 static bool is_shown(const struct findings *findings, const struct tlv_view *view)
 {
     return findings->of[view->type].answered ||
@@ -121,9 +113,11 @@ json_t *findings_describe(const struct findings *findings, uint64_t socket_drops
 static void say_failures(const struct findings *findings, enum tlv_fate fate, const struct notes *notes)
 {
     char names[NAMES_SIZE] = "";
-    for (unsigned type = 1; type < TLV_TYPES; type++) {
+    for (const struct tlv_view *const *view = tlv_views; *view; view++) {
+        const unsigned type = (*view)->type;
+        const bool is_explained = fate == TLV_UNSUPPORTED && (*view)->explains_refusal;
         const struct finding *finding = &findings->of[type];
-        if (finding->failed && finding->failure == fate && !is_explained(type, fate))
+        if (finding->failed && finding->failure == fate && !is_explained)
             text_append(names, sizeof names, "%s%s%s", *names ? ", " : "", tlv_codec_of(type)->name,
                         view_share(finding->failed, finding->failed + finding->answered).text);
     }

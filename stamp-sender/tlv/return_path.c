@@ -69,7 +69,7 @@ static void describe(const struct view_result *result, json_t *object)
     const struct return_path *path = &result->options->return_path;
     json_t *segments = json_array();
     for (size_t i = 0; i < path->segments.count; i++) {
-        const struct address segment = address_make(AF_INET6, path->segments.ids[i], 0);
+        const struct address segment = segments_at(&path->segments, i);
         json_array_append_new(segments, json_string(address_ip_text(&segment).text));
     }
     json_object_set_new(object, "kind", json_string(kind_names[path->kind]));

@@ -21,6 +21,12 @@ struct return_path {
     uint8_t unused[2];
 };
 
+/* The IP version that the probes must have for it, or AF_UNSPEC. */
+static inline int return_path_family(const struct return_path *path)
+{
+    return path->segments.count ? AF_INET6 : path->address.family;
+}
+
 extern const struct tlv_codec tlv_return_path_codec;
 
 /* The value is zeroed, and has tlv_return_path_length() octets. */

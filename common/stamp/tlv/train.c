@@ -12,11 +12,8 @@ enum { SIZE_ALIGNMENT = 4 };
 
 static struct prefix prefix_of(const struct tlv *sub)
 {
-    const struct bytes ip = bytes_from(sub->value, PREFIX_AT);
-    struct prefix prefix = {.address.family = ip.size == sizeof(struct in_addr) ? AF_INET : AF_INET6,
-                            .length = bytes_get8(sub->value, 0)};
-    bytes_read(ip, 0, prefix.address.ip, address_ip_size(&prefix.address));
-    return prefix;
+    return (struct prefix){.address = address_read(bytes_from(sub->value, PREFIX_AT), 0),
+                           .length = bytes_get8(sub->value, 0)};
 }
 
 static bool fits(const struct tlv *sub)
@@ -24,10 +21,10 @@ static bool fits(const struct tlv *sub)
     const size_t size = sub->value.size;
     if (sub->type == SUB_LINK_GROUP) /* a mask and a group, of 16, 48 or 64 bits each */
         return size == 4 || size == 12 || size == 16;
-    if (sub->type == SUB_IP_GROUP)
-        return address_read(bytes_from(sub->value, PREFIX_AT), 0).family &&
-               prefix_of(sub).length <= 8 * (size - PREFIX_AT);
-    return true;
+    if (sub->type != SUB_IP_GROUP)
+        return true;
+    const struct prefix prefix = prefix_of(sub);
+    return prefix.address.family && prefix.length <= 8 * (size - PREFIX_AT);
 }
 
 static size_t ip_group_size(const struct tlv_groups *groups)

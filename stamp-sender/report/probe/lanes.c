@@ -24,11 +24,6 @@ void lanes_name(json_t *record, const struct target *target, size_t lane)
         output_json_text(target->members ? target->options->tlvs.members.names[lane] : NULL));
 }
 
-static const struct trace *trace_of(const struct target *target)
-{
-    return target->tracer ? tracer_result(target->tracer) : NULL;
-}
-
 static json_t *describe_router(const struct address *router)
 {
     return output_json_text(router ? address_ip_text(router).text : NULL);
@@ -62,7 +57,7 @@ static json_t *describe_lane(const struct target *target, const struct summary *
     SET(object, "suspect", json_boolean(comparison_suspects(comparison, lane)));
     SET(object, "suspect_loss", output_json_text(fault_way_names[comparison->lanes[FAULT_LOSS][lane].way]));
     SET(object, "suspect_delay", output_json_text(fault_way_names[comparison->lanes[FAULT_DELAY][lane].way]));
-    SET(object, "hops", describe_hops(trace_of(target), lane));
+    SET(object, "hops", describe_hops(target_trace(target), lane));
     return object;
 }
 
@@ -76,9 +71,9 @@ static json_t *describe_cohort(struct cohort cohort)
 static json_t *describe_blame(const struct target *target, const struct comparison *comparison,
                               enum fault fault, enum fault_way way)
 {
-    if (!trace_of(target))
+    if (!target_trace(target))
         return json_null();
-    const struct blame blame = blame_find(trace_of(target), comparison, target->lane_count, fault, way);
+    const struct blame blame = blame_find(target_trace(target), comparison, target->lane_count, fault, way);
     json_t *hops = json_array();
     for (size_t i = 0; i < blame.count; i++)
         json_array_append_new(hops,
@@ -184,7 +179,7 @@ static void print_lane(FILE *out, const struct target *target, const struct summ
 
 void lanes_print(FILE *out, const struct target *target, const struct summary *summary)
 {
-    const struct trace *trace = trace_of(target);
+    const struct trace *trace = target_trace(target);
     uint16_t routes[TARGET_MAX_LANES];
     if (!summary->statistics->parts || target_is_waiting(target))
         return;

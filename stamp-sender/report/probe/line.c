@@ -44,8 +44,6 @@ struct words text_capacity(double rate, bool lower_bound)
     return text_words("%s%.2f Mbit/s", lower_bound ? "at least " : "", rate / 1e6);
 }
 
-#define APPEND(line, ...) text_append((line)->text, sizeof(line)->text, __VA_ARGS__)
-
 static void append_losses(struct error *line, const struct summary *summary)
 {
     const struct counts *counts = &summary->counts;

@@ -11,6 +11,9 @@ struct words text_name(const struct target *target);
 /* The name of its member link, or else its source port. */
 struct words text_lane(const struct target *target, size_t lane);
 
+/* Adds to a line that is kept in a struct error. */
+#define APPEND(line, ...) text_append((line)->text, sizeof(line)->text, __VA_ARGS__)
+
 /* The column in which the text after a label begins. */
 enum { TEXT_LABEL_WIDTH = 16 };
 

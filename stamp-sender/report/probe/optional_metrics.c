@@ -128,7 +128,7 @@ static void write_hop(const struct series *series, const char *fault, const stru
 static void write_hops(const struct series *series)
 {
     struct target *target = series->member->target;
-    const struct trace *trace = tracer_result(target->tracer);
+    const struct trace *trace = target_trace(target);
     for (enum fault fault = FAULT_LOSS; trace && fault < FAULTS; fault++) {
         for (enum fault_way way = FAULT_FORWARD; way < FAULT_WAYS; way++) {
             const struct blame blame =

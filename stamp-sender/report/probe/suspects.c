@@ -6,8 +6,6 @@
 
 #include <inttypes.h>
 
-#define APPEND(line, ...) text_append((line)->text, sizeof(line)->text, __VA_ARGS__)
-
 /* With fewer probes on each lane than this, only a gross difference can show. */
 enum { FEW_PROBES = 20 };
 
@@ -129,8 +127,8 @@ static void say_finding(const struct notes *notes, const struct finding_of_lanes
     struct error line = {""};
     append_subject(&line, finding);
     (finding->fault == FAULT_LOSS ? append_loss : append_delay)(&line, finding);
-    if (target->tracer && tracer_result(target->tracer) && finding->way != FAULT_LOCAL)
-        append_blame(&line, finding, tracer_result(target->tracer));
+    if (target_trace(target) && finding->way != FAULT_LOCAL)
+        append_blame(&line, finding, target_trace(target));
     notes_say(notes, topic_of(target), "%s", line.text);
 }
 
@@ -139,6 +137,7 @@ static void say_comparison(const struct notes *notes, const struct target *targe
 {
     const struct comparison comparison = comparison_make(summary->statistics);
     for (enum fault fault = FAULT_LOSS; fault < FAULTS; fault++) {
+        const struct cohort rest = comparison_cohort(&comparison, summary->statistics, fault, FAULT_NONE);
         for (enum fault_way way = FAULT_FORWARD; way < FAULT_WAYS; way++) {
             const struct finding_of_lanes finding = {
                 .target = target,
@@ -147,7 +146,7 @@ static void say_comparison(const struct notes *notes, const struct target *targe
                 .fault = fault,
                 .way = way,
                 .these = comparison_cohort(&comparison, summary->statistics, fault, way),
-                .rest = comparison_cohort(&comparison, summary->statistics, fault, FAULT_NONE)};
+                .rest = rest};
             if (finding.these.count)
                 say_finding(notes, &finding);
         }
@@ -189,6 +188,6 @@ void suspects_say(const struct notes *notes, const struct target *target, const 
                   " of the lost had a reply that came on another member, which RFC 9534 has us discard; they "
                   "make no member suspect",
                   summary->counts.misrouted);
-    if (target->tracer && tracer_result(target->tracer))
-        say_trace(notes, target, tracer_result(target->tracer));
+    if (target_trace(target))
+        say_trace(notes, target, target_trace(target));
 }
