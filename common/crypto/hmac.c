@@ -9,6 +9,8 @@
 #include <openssl/evp.h>
 #include <stdatomic.h>
 
+enum { SHORTEST_DIGEST = 20 /* SHA-1 */ };
+
 struct hmac {
     EVP_MAC_CTX *context;
     bool needs_key; /* with each message: before 3.0.3, OpenSSL only pretends to restart without it */
@@ -41,22 +43,21 @@ static bool try_out(struct hmac *hmac)
     if (library == UNTRIED) {
         uint8_t message[1] = {0};
         uint8_t keyed[HMAC_SIZE];
+        const struct bytes start = {keyed, SHORTEST_DIGEST};
         hmac->needs_key = true;
         if (!compute(hmac, BYTES_OF(message), (struct bytes){0}, keyed))
             return false;
         hmac->needs_key = false;
-        library =
-            hmac_verify(hmac, BYTES_OF(message), (struct bytes){0}, BYTES_OF(keyed)) ? RESTARTS : NEEDS_KEY;
+        library = hmac_verify(hmac, BYTES_OF(message), (struct bytes){0}, start) ? RESTARTS : NEEDS_KEY;
     }
     hmac->needs_key = library == NEEDS_KEY;
     return true;
 }
 
 /* NULL if libcrypto refuses. */
-static struct hmac *attempt(const uint8_t *key, size_t size)
+static struct hmac *attempt(struct words digest, const uint8_t *key, size_t size)
 {
-    char digest[] = "SHA256";
-    const OSSL_PARAM parameters[] = {OSSL_PARAM_construct_utf8_string(OSSL_MAC_PARAM_DIGEST, digest, 0),
+    const OSSL_PARAM parameters[] = {OSSL_PARAM_construct_utf8_string(OSSL_MAC_PARAM_DIGEST, digest.text, 0),
                                      OSSL_PARAM_construct_end()};
     struct hmac *hmac = memory_new(1, sizeof *hmac + size);
     EVP_MAC *algorithm = EVP_MAC_fetch(NULL, "HMAC", NULL);
@@ -72,7 +73,7 @@ static struct hmac *attempt(const uint8_t *key, size_t size)
 
 bool hmac_takes_key(const uint8_t *key, size_t size, struct error *error)
 {
-    struct hmac *hmac = attempt(key, size);
+    struct hmac *hmac = attempt((struct words){"SHA256"}, key, size);
     if (!hmac)
         return error_set(error, "%s", refusal);
     hmac_destroy(hmac);
@@ -81,12 +82,17 @@ bool hmac_takes_key(const uint8_t *key, size_t size, struct error *error)
 
 struct hmac *hmac_create(const uint8_t *key, size_t size)
 {
-    struct hmac *hmac = attempt(key, size);
+    struct hmac *hmac = attempt((struct words){"SHA256"}, key, size);
     if (!hmac) {
         log_error("%s", refusal);
         exit(EXIT_LOCAL_ERROR);
     }
     return hmac;
+}
+
+struct hmac *hmac_try_sha1(const uint8_t *key, size_t size)
+{
+    return attempt((struct words){"SHA1"}, key, size);
 }
 
 void hmac_destroy(struct hmac *hmac)

@@ -1,4 +1,4 @@
-/* HMAC-SHA-256 under one key. An instance belongs to one thread at a time. */
+/* HMAC-SHA-256, or for TWAMP HMAC-SHA-1, under one key. An instance belongs to one thread at a time. */
 #ifndef CRYPTO_HMAC_H
 #define CRYPTO_HMAC_H
 
@@ -14,6 +14,9 @@ bool hmac_takes_key(const uint8_t *key, size_t size, struct error *error);
 
 /* Exits with a message if it does not. */
 struct hmac *hmac_create(const uint8_t *key, size_t size);
+
+/* NULL if libcrypto refuses. Its digests have up to 20 octets. */
+struct hmac *hmac_try_sha1(const uint8_t *key, size_t size);
 
 /* Wipes the key. Takes NULL. */
 void hmac_destroy(struct hmac *hmac);

@@ -87,6 +87,11 @@ bool key_read(struct key *key, const char *path, struct error *error)
     return true;
 }
 
+bool key_same(const struct key *one, const struct key *other)
+{
+    return one->size == other->size && memcmp(one->octets, other->octets, one->size) == 0;
+}
+
 void key_wipe(struct key *key)
 {
     OPENSSL_cleanse(key, sizeof *key);

@@ -17,6 +17,8 @@ bool key_read(struct key *key, const char *path, struct error *error);
 /* The same for the file's decoded text, which is overwritten. No error quotes the key. */
 bool key_parse(struct key *key, char *text, struct error *error);
 
+bool key_same(const struct key *one, const struct key *other);
+
 void key_wipe(struct key *key);
 
 #endif

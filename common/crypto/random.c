@@ -35,6 +35,12 @@ uint64_t random_secret(void)
     return value;
 }
 
+void random_fill_secret(struct bytes bytes)
+{
+    for (size_t offset = 0; offset < bytes.size; offset += sizeof(uint64_t))
+        bytes_put(bytes, offset, MIN(sizeof(uint64_t), bytes.size - offset), random_secret());
+}
+
 /* SplitMix64. */
 uint64_t random_next(struct random *random)
 {

@@ -7,6 +7,7 @@
 /* Unpredictable. Read from the kernel, as libcrypto's generator would cost an unkeyed reflector a megabyte.
  */
 uint64_t random_secret(void);
+void random_fill_secret(struct bytes bytes);
 
 /* Predictable from its state, which may start at any value. */
 struct random {

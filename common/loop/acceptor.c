@@ -7,7 +7,8 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-enum { BACKLOG = 64 };
+/* A client whose SYN finds the queue full waits a second, so it has room for a fleet that starts at once. */
+enum { BACKLOG = 1024 };
 
 static void resume(void *context, int64_t now)
 {

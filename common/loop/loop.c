@@ -91,8 +91,10 @@ void loop_destroy(struct loop *loop)
 
 bool loop_watch(struct loop *loop, struct loop_watch *watch, unsigned events, struct error *error)
 {
-    struct epoll_event event = {
-        (events & LOOP_READABLE ? EPOLLIN : 0U) | (events & LOOP_WRITABLE ? EPOLLOUT : 0U), {.ptr = watch}};
+    struct epoll_event event = {(events & LOOP_READABLE ? EPOLLIN : 0U) |
+                                    (events & LOOP_WRITABLE ? EPOLLOUT : 0U) |
+                                    (events & LOOP_HANGUP ? EPOLLRDHUP : 0U),
+                                {.ptr = watch}};
     if (epoll_ctl(loop->epoll_fd, EPOLL_CTL_ADD, watch->fd, &event) == 0 ||
         (errno == EEXIST && epoll_ctl(loop->epoll_fd, EPOLL_CTL_MOD, watch->fd, &event) == 0))
         return true;
@@ -185,7 +187,7 @@ static void serve_descriptors(struct loop *loop)
         const struct loop_watch *watch = loop->events[i].data.ptr;
         const uint32_t events = loop->events[i].events;
         if (watch)
-            watch->ready(watch->context, (events & (EPOLLIN | EPOLLHUP) ? LOOP_READABLE : 0U) |
+            watch->ready(watch->context, (events & (EPOLLIN | EPOLLHUP | EPOLLRDHUP) ? LOOP_READABLE : 0U) |
                                              (events & EPOLLOUT ? LOOP_WRITABLE : 0U) |
                                              (events & EPOLLERR ? LOOP_ERROR : 0U));
     }

@@ -8,7 +8,12 @@
 
 struct loop;
 
-enum loop_event { LOOP_READABLE = 1, LOOP_WRITABLE = 2, LOOP_ERROR = 4 /* also a socket's error queue */ };
+enum loop_event {
+    LOOP_READABLE = 1,
+    LOOP_WRITABLE = 2,
+    LOOP_ERROR = 4,  /* also a socket's error queue */
+    LOOP_HANGUP = 8, /* the peer has closed a stream that is not being read; it is reported as readable */
+};
 
 /* Its owner sets all members, and keeps it in place until loop_unwatch(). */
 struct loop_watch {

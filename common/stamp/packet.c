@@ -64,9 +64,14 @@ void packet_write_reply(struct bytes packet, bool auth, const struct packet_repl
     bytes_put(packet, at->ttl, 1, reply->ttl);
 }
 
+void packet_write_time(struct bytes packet, bool auth, uint64_t timestamp)
+{
+    bytes_put(packet, layouts[auth].timestamp, 8, timestamp);
+}
+
 void packet_seal(struct bytes packet, uint64_t timestamp, struct hmac *auth)
 {
-    bytes_put(packet, layouts[auth != NULL].timestamp, 8, timestamp);
+    packet_write_time(packet, auth != NULL, timestamp);
     if (auth)
         hmac_sign(auth, bytes_slice(packet, 0, HMAC_OFFSET), (struct bytes){0},
                   bytes_slice(packet, HMAC_OFFSET, PACKET_HMAC_SIZE));

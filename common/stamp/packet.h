@@ -57,6 +57,9 @@ bool packet_has_twamp_padding(struct bytes request);
 void packet_write_request(struct bytes packet, bool auth, const struct packet_header *request);
 void packet_write_reply(struct bytes packet, bool auth, const struct packet_reply *reply);
 
+/* T1 or T3. */
+void packet_write_time(struct bytes packet, bool auth, uint64_t timestamp);
+
 /* The last step before sending: T1 or T3, and then with `auth` the HMAC, which covers it. */
 void packet_seal(struct bytes packet, uint64_t timestamp, struct hmac *auth);
 
