@@ -62,9 +62,10 @@ static void idle_time_over(void *context, int64_t now)
 static bool settle_options(struct target_options *probes, const struct sender_options *options,
                            struct error *error)
 {
-    static const char *const unfit[] = {"count",      "max-loss",  "max-rtt",     "paths",
-                                        "trace",      "members",   "return-path", "replies",
-                                        "reply-size", "reply-gap", "reply-group"};
+    static const char *const unfit[] = {"count",      "max-loss",   "max-rtt",        "paths",
+                                        "trace",      "members",    "return-path",    "replies",
+                                        "reply-size", "reply-gap",  "reply-group",    "twamp",
+                                        "twamp-user", "twamp-port", "twamp-max-count"};
     for (size_t i = 0; i < COUNT_OF(unfit); i++)
         if (options_has(&options->given, unfit[i]))
             return error_set(error, "--%s does not go with --loaded-delay", unfit[i]);
@@ -128,7 +129,8 @@ bool loaded_delay_begin(struct loaded_delay *delay, const struct host_addresses 
     delay->count = 0;
     delay->idle_until = now + IDLE_TIME;
     delay->unix_offset = clock_realtime() - now;
-    delay->target = target_create(&delay->shared, &delay->options, delay->key, delay);
+    delay->target =
+        target_create(&delay->shared, &delay->options, (struct target_keys){.hmac = delay->key}, delay);
     if (!target_start(delay->target, &reflector, now, error))
         return false;
     loop_set_timer(delay->shared.loop, &delay->timer, delay->idle_until);

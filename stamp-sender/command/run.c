@@ -1,5 +1,6 @@
 #include "stamp-sender/command/run.h"
 
+#include "base/files.h"
 #include "base/log.h"
 #include "base/memory.h"
 #include "loop/http.h"
@@ -11,7 +12,6 @@
 #include "stamp-sender/report/probe/metrics.h"
 
 #include <signal.h>
-#include <sys/resource.h>
 #include <unistd.h>
 
 /* The first probes wait this much longer for each target, so that opening all the sockets makes none late. */
@@ -102,16 +102,6 @@ static bool adopt(void *context, const struct plan *fresh, struct error *error)
     return false;
 }
 
-/* Each target has a socket, and the usual soft limit allows only about a thousand. */
-static void raise_file_limit(void)
-{
-    struct rlimit limit;
-    if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
-        limit.rlim_cur = limit.rlim_max;
-        setrlimit(RLIMIT_NOFILE, &limit);
-    }
-}
-
 static bool start_targets(struct slots *slots, const struct plan *plan, struct error *error)
 {
     slots_follow(slots, plan);
@@ -131,7 +121,7 @@ static bool start(struct run *run, const struct run_setup *setup, struct error *
     const bool is_like_ping = plan_is_like_ping(plan);
     const struct outlet_setup outlet = {
         .loop = slots->loop, .is_direct = is_like_ping, .ticker = setup->ticker};
-    raise_file_limit();
+    files_raise_limit(); /* each target has a socket */
     if (!outlet_open(&outlet, error) || !slots_init(slots, error) || !slots_vet(plan, NULL, error) ||
         !serve_metrics(run, plan, error) || !start_targets(slots, plan, error))
         return false;

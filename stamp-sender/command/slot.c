@@ -51,15 +51,56 @@ static void take_trouble(struct target *target, const uint32_t *sequence, bool i
     outlet_tell_event(target->options->name, news.text);
 }
 
-/* The name may have moved too, as that of a line with a changing address does. */
+/* The name of a target that fails may have moved, as that of a line with a changing address does. */
+static void look_up_again(struct slot *slot)
+{
+    if (follows_name(slot) && !slot->lookup)
+        loop_set_timer(slot->slots->loop, &slot->attempt_timer, clock_monotonic());
+}
+
 static void take_silence(struct target *target, bool has_new_port)
 {
     struct slot *slot = target->owner;
     if (has_new_port && target->renewal.renewals == 1)
         outlet_tell_event(target->options->name,
                           "no reply for 20 s; trying a new source port, in case a NAT has lost the old one");
-    if (follows_name(slot) && !slot->lookup)
-        loop_set_timer(slot->slots->loop, &slot->attempt_timer, clock_monotonic());
+    if (target->keeper && target->renewal.renewals == 1)
+        outlet_tell_event(target->options->name,
+                          text_words("TWAMP-Control worked, but no reply has come from UDP port %u for 20 s; "
+                                     "asking for a new session",
+                                     target_reflector(target)->port)
+                              .text);
+    look_up_again(slot);
+}
+
+static void write_heading(const struct slot *slot)
+{
+    if (slot->slots->every_probe && slot->slots->report->heading) {
+        slot->slots->report->heading(outlet_stream(), slot->member.target);
+        outlet_commit();
+    }
+}
+
+static void take_sessions(struct target *target)
+{
+    struct slot *slot = target->owner;
+    const struct keeper *keeper = target->keeper;
+    struct error news;
+    if (keeper->is_down) {
+        error_format(&news, "%s; no probes are sent, and it is called again",
+                     keeper_explain(keeper, false).text);
+        if (keeper->is_news)
+            outlet_tell_event(target->options->name, news.text);
+        look_up_again(slot);
+    } else if (slot->was_down) {
+        outlet_tell_event(
+            target->options->name,
+            text_words("now probing, in a new TWAMP session on UDP port %u", target_reflector(target)->port)
+                .text);
+    }
+    slot->was_down = keeper->is_down;
+    if (!keeper->is_down && keeper->connections == 1)
+        write_heading(slot);
 }
 
 static void take_tracing(struct target *target)
@@ -172,10 +213,8 @@ static bool open_target(struct slot *slot, const struct host_addresses *found, i
         !target_start(target, found, begin + LEAD_TIME + slot->offset, error))
         return false;
     target->trouble = (struct words){""};
-    if (slots->every_probe && slots->report->heading) {
-        slots->report->heading(outlet_stream(), target);
-        outlet_commit();
-    }
+    if (!target->keeper)
+        write_heading(slot);
     if (slot->told) {
         outlet_tell(target->options->name,
                     text_words("now probing %s", address_text(target_address(target)).text).text);
@@ -297,8 +336,10 @@ struct slot *slot_create(struct slots *slots, struct planned_target *planned, si
                                     (int64_t)rank,
                           .report_timer = {report_interval, slot},
                           .attempt_timer = {attempt, slot}};
-    slot->member.target =
-        target_create(&slots->targets, &planned->options, planned->key ? planned->key->hmac : NULL, slot);
+    struct target_keys keys = {0};
+    if (planned->key)
+        keys = (struct target_keys){planned->key->hmac, &planned->key->key};
+    slot->member.target = target_create(&slots->targets, &planned->options, keys, slot);
     slot->member.target->ledger.loaded_until = slots->loaded_until;
     slots->unfinished++;
     if (!capacity)
@@ -355,6 +396,7 @@ bool slots_init(struct slots *slots, struct error *error)
                                             .trouble = take_trouble,
                                             .silent = take_silence,
                                             .tracing = take_tracing,
+                                            .managed = take_sessions,
                                             .finished = take_finish};
     target_shared_init(&slots->targets);
     slots->resolver = resolver_create(slots->loop, resolved, error);
@@ -376,6 +418,7 @@ void slots_follow(struct slots *slots, const struct plan *plan)
     const struct sender_options *options = &plan->options;
     slots->plan = plan;
     slots->ticks = pacing_suits_ticks(plan);
+    slots->targets.persists = !plan_is_like_ping(plan);
     slots->targets.intervals =
         !slots->is_live && (options->report_interval || (plan_is_monitor(plan) && !options->quiet));
     pacing_reset(slots->loop, slots->ticks);

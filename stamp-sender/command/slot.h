@@ -37,6 +37,7 @@ struct slot {
     int64_t report_phase; /* its duration and its report intervals are counted from this time */
     int64_t retry_pause;  /* 0 unless the latest attempt failed */
     unsigned told;        /* the kinds of failure that were logged since it last succeeded */
+    bool was_down;        /* see target_is_down() */
     struct lookup *lookup;
     struct loop_timer report_timer, attempt_timer;
 };

@@ -180,11 +180,15 @@ void loss_split_settle(struct loss_split *split, const struct sample *sample)
     split->is_void |= sample->shares_numbers;
     if (split->is_void)
         return;
-    if (sample->new_port)
+    if (sample->new_port || sample->new_session)
         change_port(split);
+    if (sample->new_session) {
+        split->fresh = true;
+        split->origin = sample->sequence;
+    }
     if (sample->fate == SAMPLE_ANSWERED) {
-        if (split->fresh && sample->number <= sample->sequence)
-            begin_stretch(split, 0, 0);
+        if (split->fresh && sample->number - split->origin <= sample->sequence - split->origin)
+            begin_stretch(split, split->origin, split->origin);
         if (!split->based || !continues(split, sample))
             change_session(split, sample);
         split->fresh = false;

@@ -34,8 +34,9 @@ struct loss_balance {
 
 struct loss_split {
     enum reflector_kind kind;
-    bool is_void; /* the numbers also count something else: trains of replies, or other sessions */
-    bool fresh;   /* no reply yet, and the reflector cannot have known the session before */
+    bool is_void;    /* the numbers also count something else: trains of replies, or other sessions */
+    bool fresh;      /* no reply yet, and the reflector cannot have known the session before */
+    uint32_t origin; /* of a fresh session: the number from which both ends count */
     struct loss_directions closed;
     struct early_numbers early;
     uint64_t open; /* lost since the last reply */

@@ -63,6 +63,7 @@ struct sample {
     bool reordered : 1, reordered_reverse : 1;
     bool loaded : 1;         /* it was under way while a scheduled capacity test of ours loaded a path */
     bool new_port : 1;       /* the first from another source port */
+    bool new_session : 1;    /* the first of a TWAMP session, whose reflector counts from here */
     bool expects_none : 1;   /* its reply is not to be sent, or not to this host */
     bool train_open : 1;     /* more replies may come */
     bool shares_numbers : 1; /* the reflector does not give each of this session's probes one number of its

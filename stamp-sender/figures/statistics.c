@@ -95,7 +95,8 @@ static void add_difference(struct tally *tally, int64_t earlier, int64_t later)
 static void add_variation(struct statistics *statistics, const struct sample *previous,
                           const struct sample *sample)
 {
-    if (previous->fate != SAMPLE_ANSWERED || previous->loaded || previous->sequence + 1 != sample->sequence)
+    if (previous->fate != SAMPLE_ANSWERED || previous->loaded || previous->sequence + 1 != sample->sequence ||
+        sample->new_session)
         return;
     const struct delays before = sample_raw_delays(previous);
     const struct delays after = sample_raw_delays(sample);
@@ -226,6 +227,7 @@ static void settle(struct statistics *statistics, const struct statistics *lane,
     statistics->last_t1 = is_sum ? MAX(statistics->last_t1, sample->t1) : sample->t1;
     counts->fragmented += sample->fragmented;
     counts->new_ports += sample->new_port;
+    counts->new_sessions += sample->new_session && sample->sequence;
     if (sample->fate == SAMPLE_AWAY) {
         counts->away++;
         return;

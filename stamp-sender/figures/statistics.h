@@ -25,15 +25,16 @@ struct counts {
     uint64_t fragmented, fragmented_lost, fragmented_replies;
     uint64_t other_size;
     uint64_t loaded, loaded_lost,
-        loaded_unsent; /* under our own load; here the lost are without the unsent */
-    uint64_t new_ports;
-    uint64_t away;                                   /* see SAMPLE_AWAY */
+        loaded_unsent;                /* under our own load; here the lost are without the unsent */
+    uint64_t new_ports, new_sessions; /* after the first */
+    uint64_t away;                    /* see SAMPLE_AWAY */
     uint64_t trains, train_expected, train_received; /* of probes whose train is over */
     uint64_t train_reordered, train_late;
 
     /* Not from the window: the owner adds these. */
     uint64_t socket_drops;              /* replies that our own socket dropped */
     uint64_t missed;                    /* sending times that this host could not keep */
+    uint64_t skipped;                   /* sending times at which there was no TWAMP session */
     uint64_t misflagged, format_unsure; /* replies; see time_format.h */
     uint64_t ignored, unauthenticated, icmp_errors;
     uint64_t

@@ -26,6 +26,8 @@ static void *open_group(void *value, struct error *error)
     path->dscp = defaults->dscp;
     path->ecn = defaults->ecn;
     path->padding = defaults->padding;
+    if (path->twamp.modes) /* its key is a pass-phrase for another server */
+        *path->key_file = '\0';
     return target->capacity;
 }
 

@@ -77,8 +77,8 @@ const struct options_program sender_program = {
                 "  stamp-sender r1 r2 r3                      # watch several hosts\n"
                 "  stamp-sender -c 60 --format json r1 > f    # for scripts, or stamp-report\n",
     .summary =
-        "Measures delay and loss to STAMP and TWAMP Light reflectors until it is interrupted, or capacity to "
-        "one. A HOST is "
+        "Measures delay and loss to STAMP, TWAMP Light and, with --twamp, TWAMP reflectors until it is "
+        "interrupted; or capacity to one. A HOST is "
         "name[:port], 192.0.2.1[:port], 2001:db8::1, [2001:db8::1]:port or fe80::1%eth0.",
     .manual = "stamp-sender(1) and stamp(7)",
     .sections = sections,
@@ -100,11 +100,27 @@ static bool check_capacity(struct sender_options *options, struct error *error)
            target_options_finish(&options->target, error);
 }
 
+/* With a file, these flags may be meant for those of its targets that use TWAMP. */
+static bool check_twamp(const struct sender_options *options, struct error *error)
+{
+    static const char *const dependents[] = {"twamp-user", "twamp-port", "twamp-max-count"};
+    const struct target_options *target = &options->target;
+    for (size_t i = 0; !*options->config && !target->twamp.modes && i < COUNT_OF(dependents); i++)
+        if (options_has(&options->given, dependents[i]))
+            return error_set(error, "--%s needs --twamp", dependents[i]);
+    if (!*options->config && target->twamp.modes == TWAMP_OPEN && (*target->key_file || *target->twamp.user))
+        return error_set(error,
+                         "--twamp=open uses no key; leave out -k and --twamp-user, or name a keyed mode");
+    return true;
+}
+
 static bool check_probes(const struct sender_options *options, struct error *error)
 {
     const char *stray = options_any_of(&options->given, capacity_fields);
     if (stray || options->format == FORMAT_TR181)
         return error_set(error, "--%s needs --capacity", stray ? stray : "format tr181");
+    if (!check_twamp(options, error))
+        return false;
     return options->given.operand_count || *options->config || *options->hosts_file ||
            error_set(error, "no host was given (usage: stamp-sender [options] HOST...; see --help)");
 }

@@ -65,10 +65,13 @@ static bool finish_target(const struct plan *plan, struct keys *keys, struct pla
     struct planned_capacity *capacity = target->capacity;
     if (!options->port)
         options->port = PACKET_PORT;
-    target->has_random_ssid = options->ssid < 0;
+    target->has_random_ssid = options->ssid < 0 && !options->twamp.modes;
     target->waits = plan_waits(plan, options);
     if (!target_options_finish(options, error) || !target_options_finish_probes(options, error) ||
         !load_key(plan, keys, options->key_file, &target->key, error))
+        return false;
+    if (target->key && twamp_options_are_keyed(&options->twamp) &&
+        !twamp_keys_check(&target->key->key, error))
         return false;
     if (capacity && !(capacity_group_finish(target, error) &&
                       load_key(plan, keys, capacity->options.target.key_file, &capacity->key, error)))
@@ -194,7 +197,7 @@ static void warn(const struct plan *plan)
 {
     const struct target_options *first = &plan->targets[0]->options;
     double busy = 0;
-    if (!*plan->options.config && *first->key_file && !first->auth &&
+    if (!*plan->options.config && *first->key_file && !first->auth && !first->twamp.modes &&
         !(first->tlvs.choice.types & TLV_BIT(TLV_HMAC)))
         log_warning("the key is not used without --auth or --tlv hmac");
     for (size_t i = 0; i < plan->count; i++) {

@@ -51,7 +51,7 @@ static bool same_key(const struct planned_key *one, const struct planned_key *ot
 {
     if (!one || !other)
         return one == other;
-    return one->key.size == other->key.size && memcmp(one->key.octets, other->key.octets, one->key.size) == 0;
+    return key_same(&one->key, &other->key);
 }
 
 static bool same_capacity(const struct planned_capacity *one, const struct planned_capacity *other)

@@ -16,12 +16,16 @@ static const char *const zero_ssid_names[] = {"continue", "base", "stop", NULL};
 static const char *const reflector_names[] = {"auto", "stateful", "stateless", NULL};
 static const char *const padding_names[] = {"random", "zero", NULL};
 
+/* So many rounds take a second or two, which the end of a run may have to wait for. */
+enum { MOST_TWAMP_COUNT = 1 << 22 };
+
 #define AT(member) .offset = offsetof(struct target_options, member)
 
 const struct field target_path_fields[] = {
     {"duration", 'w', "D", "stop after this time (capacity: 10s a direction)", &field_duration, AT(duration),
      NANOS_US, 3650 * NANOS_DAY},
-    {"port", 'p', "N", "the reflector's port (default 862)", &field_number, AT(port), 1, UINT16_MAX},
+    {"port", 'p', "N", "the reflector's port; with --twamp, the TCP port (default 862)", &field_number,
+     AT(port), 1, UINT16_MAX},
     {"ipv4", '4', NULL, "use IPv4", &field_flag, AT(ipv4)},
     {"ipv6", '6', NULL, "use IPv6", &field_flag, AT(ipv6)},
     {"interface", 'I', "NAME|ADDR", "send from this interface, VRF or address", &field_text, AT(interface),
@@ -36,7 +40,7 @@ const struct field target_path_fields[] = {
     {"dont-fragment", 0, NULL, "a probe that does not fit the path fails", &field_flag, AT(dont_fragment)},
     {"padding", 0, "random|zero", "what fills a packet up to its size", &field_choice, AT(padding),
      .choices = padding_names},
-    {"key-file", 'k', "FILE", "read the shared key from this file", &field_text, AT(key_file),
+    {"key-file", 'k', "FILE", "read the shared key or pass-phrase from this file", &field_text, AT(key_file),
      .max = SETTINGS_PATH_SIZE},
     {0},
 };
@@ -78,6 +82,14 @@ const struct field target_probe_fields[] = {
     {"access-retries", 0, "N", "repeat it at most N times (default 4)", &field_number,
      AT(tlvs.access_retries), 0, 100},
     {"raw-tlv", 0, "[TYPE:]HEX", "add any TLV, to test a reflector; repeats", &raw_tlv_field, AT(tlvs.raw)},
+    {"twamp", 0, "MODE", "set the session up by TWAMP-Control: open, mixed, authenticated or encrypted",
+     &twamp_modes_field, AT(twamp.modes), .implied = TWAMP_ANY_MODE},
+    {"twamp-user", 0, "NAME", "the user whose pass-phrase is in the key file", &field_text, AT(twamp.user),
+     .max = TWAMP_USER_SIZE + 1},
+    {"twamp-port", 0, "N", "ask the TWAMP server for this UDP port (default random)", &field_number,
+     AT(twamp.port), 0, UINT16_MAX},
+    {"twamp-max-count", 0, "N", "the most rounds that it may ask for to derive the key (default 32768)",
+     &field_number, AT(twamp.max_count), TWAMP_LEAST_COUNT, MOST_TWAMP_COUNT},
     {"auth", 0, NULL, "authenticated mode", &field_flag, AT(auth)},
     {"ptp", 0, NULL, "PTP timestamp format instead of NTP", &field_flag, AT(ptp)},
     {"host-queues", 0, "include|exclude",

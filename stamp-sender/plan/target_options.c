@@ -13,6 +13,9 @@ enum { MOST_UNDER_WAY = 1000000 };
 
 #define DEFAULT_REPLY_GAP NANOS_MS
 
+/* By default a TWAMP server ends a session after 15 minutes without a probe, and does not say so. */
+#define LONGEST_TWAMP_INTERVAL (10 * NANOS_MINUTE)
+
 const struct target_options target_options_defaults = {
     .interval = NANOS_S,
     .timeout = 2 * NANOS_S,
@@ -23,6 +26,7 @@ const struct target_options target_options_defaults = {
     .tlvs.reply_gap = -1,
     .tlvs.access_timer = 3 * NANOS_S,
     .tlvs.access_retries = 4,
+    .twamp.max_count = TWAMP_DEFAULT_MAX_COUNT,
     .ssid = -1,
     .max_loss = -1,
     .max_rtt = -1,
@@ -115,7 +119,7 @@ struct tlv_request target_options_request(const struct target_options *options, 
     const unsigned left_out = with_access_report ? 0 : TLV_BIT(TLV_ACCESS_REPORT);
     struct tlv_request request =
         request_make(&options->tlvs, options->tlvs.choice.types & ~left_out, options->auth);
-    if ((size_t)options->size > unpadded_size(options, request))
+    if (!options->twamp.modes && (size_t)options->size > unpadded_size(options, request))
         request.types |= TLV_BIT(TLV_PADDING);
     return request;
 }
@@ -207,11 +211,52 @@ static bool settle_train(struct target_options *options, struct error *error)
     return true;
 }
 
+/* The option that has no place in TWAMP's packets, or NULL. */
+static const char *needs_stamp(const struct target_options *options)
+{
+    const unsigned types = options->tlvs.choice.types;
+    if (options->auth)
+        return "--auth (TWAMP has --twamp=authenticated)";
+    if (options->ssid > 0)
+        return "--ssid";
+    if (types & TLV_BIT(TLV_MICRO_SESSION))
+        return "--members";
+    return types || options->tlvs.raw.size ? "TLVs, and the options that need one (such as --reply-dscp)"
+                                           : NULL;
+}
+
+static bool settle_twamp(struct target_options *options, struct error *error)
+{
+    struct twamp_options *twamp = &options->twamp;
+    if (options->tlvs.choice.is_default)
+        options->tlvs.choice.types = 0;
+    request_settle(&options->tlvs, false);
+    if (needs_stamp(options))
+        return error_set(error, "--twamp does not go with STAMP's %s", needs_stamp(options));
+    if (!twamp_options_settle(twamp, *options->key_file, error))
+        return false;
+    if (options->trace && twamp_guards_packets(twamp->modes))
+        return error_set(error, "--trace needs --twamp=open or --twamp=mixed, as the other modes encrypt the "
+                                "number by which a router's answer is known");
+    if (options->interval > LONGEST_TWAMP_INTERVAL && options->count != 1)
+        return error_set(error,
+                         "with --twamp the interval is at most %s, as servers end a session that idles",
+                         units_duration(LONGEST_TWAMP_INTERVAL).text);
+    const size_t least = twamp_packet_size(twamp->modes, TWAMP_PROBE);
+    options->ssid = 0;
+    if (!options->size)
+        options->size = (int64_t)twamp_packet_size(twamp->modes, TWAMP_REPLY);
+    return (size_t)options->size >= least ||
+           error_set(error, "size %d is too small: these TWAMP probes have at least %zu octets",
+                     (int)options->size, least);
+}
+
 void target_options_make_plain(struct target_options *options)
 {
     struct tlv_options *tlvs = &options->tlvs;
     options->paths = tlvs->replies = tlvs->reply_size = 0;
     options->trace = false;
+    options->twamp.modes = 0;
     tlvs->reply_gap = -1;
     tlvs->members.count = 0;
     tlvs->return_path = (struct return_path){0};
@@ -221,6 +266,8 @@ void target_options_make_plain(struct target_options *options)
 
 bool target_options_finish_probes(struct target_options *options, struct error *error)
 {
+    if (options->twamp.modes && !settle_twamp(options, error))
+        return false;
     request_settle(&options->tlvs, *options->key_file);
     if (!check_return_path(options, error) || !settle_train(options, error) || !check_lanes(options, error))
         return false;
@@ -232,5 +279,5 @@ bool target_options_finish_probes(struct target_options *options, struct error *
         return error_set(
             error, "a timeout of %s at an interval of %s has over %d probes under way; shorten the timeout",
             units_duration(options->timeout).text, units_duration(options->interval).text, MOST_UNDER_WAY);
-    return settle_size(options, error);
+    return options->twamp.modes || settle_size(options, error);
 }

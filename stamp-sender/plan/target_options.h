@@ -5,6 +5,7 @@
 #include "net/dscp.h"
 #include "net/host.h"
 #include "settings/settings.h"
+#include "stamp-sender/plan/twamp_options.h"
 #include "stamp-sender/tlv/options.h"
 #include "stamp/tlv/list.h"
 #include "udp/udp.h"
@@ -38,6 +39,7 @@ struct target_options {
     enum padding_content padding;
 
     struct tlv_options tlvs;
+    struct twamp_options twamp;
 
     int64_t ssid; /* -1: random */
     enum zero_ssid_action on_zero_ssid;
@@ -61,7 +63,7 @@ bool target_options_finish(struct target_options *options, struct error *error);
 /* The same for what only STAMP probes need; it settles their TLVs. */
 bool target_options_finish_probes(struct target_options *options, struct error *error);
 
-/* Leaves out all that makes more or less of a probe than one packet each way, on one path. */
+/* Leaves out all that makes more or less of a probe than one STAMP packet each way, on one path. */
 void target_options_make_plain(struct target_options *options);
 
 /* A lane is one session of a target: a path, a member link, or the only one. */

@@ -102,6 +102,7 @@ static struct datagram make_datagram(const struct endpoint *endpoint, struct byt
     const struct target_options *options = options_of(endpoint);
     struct datagram datagram = {.payload = payload,
                                 .remote = endpoint->remote,
+                                .local = endpoint->source,
                                 .traffic_class = target_options_traffic_class(options),
                                 .way = way};
     if (endpoint->sends_frames)
@@ -129,14 +130,16 @@ static void take_notice(void *context, const struct udp_notice *notice)
         window_take_stamp(endpoint->session->window, notice->id, stamp, udp_stages(endpoint->socket.udp));
         return;
     }
-    if (endpoint->observer->claim && endpoint->observer->claim(endpoint->observer->context, endpoint, notice))
+    struct udp_notice own = *notice;
+    own.has_quote = notice->has_quote && wrapping_read_quote(&endpoint->session->wrapping, &own.quote);
+    if (endpoint->observer->claim && endpoint->observer->claim(endpoint->observer->context, endpoint, &own))
         return;
     clues_of(endpoint)->bounce = notice->bounce;
     if (notice->bounce.kind == BOUNCE_TOO_BIG)
         endpoint_find_route(endpoint);
     SESSION_COUNT(endpoint->session, icmp_errors, 1);
     /* A probe begins with its sequence number, so that is what the ICMP message quotes. */
-    endpoint->observer->trouble(endpoint->observer->context, notice->has_quote ? &notice->quote : NULL,
+    endpoint->observer->trouble(endpoint->observer->context, own.has_quote ? &own.quote : NULL,
                                 advice_bounce_text(&notice->bounce));
 }
 
@@ -221,6 +224,8 @@ static void deliver(struct endpoint *endpoint, const struct datagram *reply, con
                     const uint32_t *interface_received)
 {
     const struct endpoint_observer *observer = endpoint->observer;
+    if (!session_unwrap(endpoint->session, reply))
+        return;
     struct endpoint *taker =
         observer->assign ? observer->assign(observer->context, endpoint, reply) : endpoint;
     if (taker && taker != endpoint)

@@ -48,6 +48,7 @@ struct endpoint {
     bool sends_frames; /* on the member link of its way; another endpoint gets the replies */
 
     struct address remote; /* the reflector; it has no family until the endpoint is first opened */
+    struct address source; /* if it has a family, the probes leave from there; its owner may set this */
     struct endpoint_socket socket;
     struct endpoint_socket
         former; /* after a change of port, for the replies that may still come to the old one */

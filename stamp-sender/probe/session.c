@@ -55,6 +55,21 @@ void session_init(struct session *session, const struct session_setup *setup)
 void session_free(struct session *session)
 {
     window_destroy(session->window);
+    twamp_guard_free(&session->wrapping.guard);
+}
+
+void session_begin_managed(struct session *session, struct twamp_guard guard)
+{
+    twamp_guard_free(&session->wrapping.guard);
+    session->wrapping = (struct wrapping){.guard = guard, .first = window_next_sequence(session->window)};
+    session->is_new = true;
+    session->extra_numbers = 0;
+}
+
+/* Whether its packets have the fields where authenticated mode has them. */
+static bool has_long_layout(const struct session *session)
+{
+    return session_options(session)->auth || twamp_guards_packets(session->wrapping.guard.mode);
 }
 
 static bool sends_base_packets(const struct session *session)
@@ -85,14 +100,16 @@ struct bytes session_prepare(struct session *session, struct sample *probe, stru
                                       .traffic_class = target_options_traffic_class(options),
                                       .in_profile = in_profile,
                                       .ids = ids_of(session)};
-    const size_t least = packet_size(options->auth) + tlv_list_size(&request);
-    const struct bytes packet =
-        bytes_slice(buffer, 0, request.types & TLV_BIT(TLV_PADDING) ? (size_t)options->size : least);
+    const enum twamp_mode mode = session->wrapping.guard.mode;
+    const size_t least =
+        mode ? twamp_packet_size(mode, TWAMP_PROBE) : packet_size(options->auth) + tlv_list_size(&request);
+    const bool is_padded = mode || request.types & TLV_BIT(TLV_PADDING);
+    const struct bytes packet = bytes_slice(buffer, 0, is_padded ? (size_t)options->size : least);
     const struct packet_header header = {
         .sequence = probe->sequence,
         .estimate = wire_estimate_encode(clock_vouched(moment->quality, options->clock_error), options->ptp),
         .ssid = base ? 0 : (uint16_t)options->ssid};
-    packet_write_request(packet, options->auth, &header);
+    packet_write_request(packet, has_long_layout(session), &header);
     tlv_list_ask(packet, options->auth, &request, request_writer(&asking), session->setup.key);
     if (options->padding == PADDING_RANDOM)
         random_fill(&session->random, bytes_from(packet, least));
@@ -108,12 +125,22 @@ struct bytes session_prepare(struct session *session, struct sample *probe, stru
     return packet;
 }
 
+void session_seal_packet(const struct session *session, struct bytes packet, uint64_t wire_t1)
+{
+    if (!session->wrapping.guard.mode) {
+        packet_seal(packet, wire_t1, session_options(session)->auth ? session->setup.key : NULL);
+        return;
+    }
+    packet_write_time(packet, has_long_layout(session), wire_t1);
+    wrapping_apply(&session->wrapping, packet);
+}
+
 void session_seal(const struct session *session, struct sample *probe, struct bytes packet,
                   const struct moment *moment, int64_t t1)
 {
     probe->t1 = t1;
     probe->wire_t1 = wire_time_encode(t1, format_of(probe->estimates[0], moment));
-    packet_seal(packet, probe->wire_t1, session_options(session)->auth ? session->setup.key : NULL);
+    session_seal_packet(session, packet, probe->wire_t1);
 }
 
 void session_commit(struct session *session, struct sample *probe, int64_t now, bool sent)
@@ -122,7 +149,8 @@ void session_commit(struct session *session, struct sample *probe, int64_t now, 
     probe->loaded = now < session->setup.ledger->loaded_until;
     probe->expects_none = session->setup.ledger->expects_none;
     probe->new_port = session->has_new_port;
-    session->has_new_port = false;
+    probe->new_session = session->is_new;
+    session->has_new_port = session->is_new = false;
     probe->fate = sent ? SAMPLE_PENDING : SAMPLE_UNSENT;
     probe->fragmented = sent && !session_options(session)->dont_fragment &&
                         ledger_exceeds_mtu(session->setup.ledger, probe->size);
@@ -231,7 +259,9 @@ static void take_reply(struct session *session, const struct datagram *reply,
     /* The probe's types are complete: they have the HMAC TLV if authenticated mode called for it. */
     const struct tlv_request request = request_make(&options->tlvs, probe->tlv_types, false);
     struct tlv_reply tlvs;
-    tlv_list_read(reply->payload, options->auth, &request, session->setup.key, &tlvs);
+    /* What follows a TWAMP reply is padding, whatever it looks like. */
+    tlv_list_read(bytes_slice(reply->payload, 0, options->twamp.modes ? 0 : SIZE_MAX), options->auth,
+                  &request, session->setup.key, &tlvs);
     access_report_take_reply(session->setup.ledger->access, &tlvs);
 
     const bool first = probe->fate == SAMPLE_PENDING;
@@ -285,6 +315,15 @@ static enum stray_kind stray_kind_of(const struct session *session, struct bytes
                                                                                   : STRAY_NONE;
 }
 
+bool session_unwrap(struct session *session, const struct datagram *reply)
+{
+    if (wrapping_remove(&session->wrapping, reply->payload))
+        return true;
+    SESSION_COUNT(session, unauthenticated, 1);
+    note_stray(session, reply, STRAY_UNAUTHENTIC, 0);
+    return false;
+}
+
 void session_receive(struct session *session, const struct datagram *reply, const struct moment *moment,
                      const uint32_t *interface_received)
 {
@@ -294,7 +333,7 @@ void session_receive(struct session *session, const struct datagram *reply, cons
         note_stray(session, reply, is_plain_reply(reply->payload) ? STRAY_PLAIN : STRAY_UNAUTHENTIC, 0);
         return;
     }
-    const struct packet_reply packet = packet_read_reply(reply->payload, options->auth);
+    const struct packet_reply packet = packet_read_reply(reply->payload, has_long_layout(session));
     const struct sample *probe = window_find(session->window, &packet.sender);
     const enum stray_kind kind = stray_kind_of(session, reply->payload, &packet, probe);
     if (kind != STRAY_NONE) {
@@ -310,7 +349,8 @@ void session_receive(struct session *session, const struct datagram *reply, cons
 
 void session_receive_foreign(struct session *session, const struct datagram *datagram)
 {
-    const struct packet_reply packet = packet_read_reply(datagram->payload, session_options(session)->auth);
+    wrapping_remove(&session->wrapping, datagram->payload);
+    const struct packet_reply packet = packet_read_reply(datagram->payload, has_long_layout(session));
     SESSION_COUNT(session, ignored, 1);
     note_stray(session, datagram,
                window_find(session->window, &packet.sender) ? STRAY_OTHER_SOURCE : STRAY_UNRELATED, 0);

@@ -6,6 +6,7 @@
 #include "clock/clock.h"
 #include "crypto/random.h"
 #include "stamp-sender/probe/ledger.h"
+#include "stamp-sender/probe/wrapping.h"
 
 struct session_setup {
     struct ledger *ledger;
@@ -34,6 +35,8 @@ struct session {
     uint16_t peer_member;          /* the reflector's number for this member link, or 0 */
     unsigned unanswered;           /* probes in a row */
     bool has_new_port;             /* and no probe has left from it yet; its owner sets this */
+    bool is_new;                   /* its TWAMP session is, and has had no probe yet */
+    struct wrapping wrapping;
 };
 
 /* Adds to a member of struct counts. */
@@ -58,6 +61,15 @@ struct bytes session_prepare(struct session *session, struct sample *probe, stru
 void session_seal(const struct session *session, struct sample *probe, struct bytes packet,
                   const struct moment *moment, int64_t t1);
 void session_commit(struct session *session, struct sample *probe, int64_t now, bool sent);
+
+/* The second step alone, for a packet that is no probe. */
+void session_seal_packet(const struct session *session, struct bytes packet, uint64_t wire_t1);
+
+/* Its packets are those of a new TWAMP session from now on. It takes the guard over. */
+void session_begin_managed(struct session *session, struct twamp_guard guard);
+
+/* Comes first for a datagram from the reflector; see wrapping.h. One that fails is counted. */
+bool session_unwrap(struct session *session, const struct datagram *reply);
 
 /* Takes a datagram from the reflector's address. `interface_received` is NULL if that count is not used or
  * not known. */

@@ -38,7 +38,7 @@ static PRINTF_LIKE(2) void advise(struct account *account, const char *format, .
 
 static int family_of(const struct account *account)
 {
-    return target_address(account->target)->family;
+    return target_reflector(account->target)->family;
 }
 
 static void on_late_replies(struct account *account)
@@ -97,6 +97,19 @@ static void on_strays(struct account *account)
     }
 }
 
+static void on_control(struct account *account)
+{
+    const struct keeper *keeper = account->target->keeper;
+    if (!keeper)
+        return;
+    saw(account, "TWAMP-Control worked, and the server started a session on UDP port %u",
+        target_reflector(account->target)->port);
+    if (!keeper->is_down)
+        return;
+    saw(account, "then %s", keeper_explain(keeper, false).text);
+    advise(account, "look at the server's log");
+}
+
 static void on_members(struct account *account)
 {
     if (!account->counts->misrouted)
@@ -132,7 +145,7 @@ static void on_unsent(struct account *account)
     else if (cause == ENOBUFS || cause == EAGAIN)
         advise(account, "look at that queue (tc -s qdisc)");
     else
-        advise(account, "try ip route get %s%s%s", address_ip_text(target_address(account->target)).text,
+        advise(account, "try ip route get %s%s%s", address_ip_text(target_reflector(account->target)).text,
                options->mark ? text_words(" mark %#x", (unsigned)options->mark).text : "",
                *options->interface ? ", and look at the interface or address of -I" : "");
 }
@@ -155,8 +168,14 @@ static void on_bounce(struct account *account)
         return;
     saw(account, "%s%s", advice_bounce_text(bounce).text,
         address_same_ip(&bounce->reporter, &account->clues->route.source) ? ", which is this host" : "");
-    advise(account, "%s",
-           advice_on_bounce(bounce, target_address(account->target), "a reflector", account->options).text);
+    const struct address *reflector = target_reflector(account->target);
+    const bool is_closed = bounce->kind == BOUNCE_NO_PORT && address_same_ip(&bounce->reporter, reflector);
+    /* A TWAMP server has promised that port, so the advice is that on its firewall. */
+    if (!is_closed || !account->target->keeper)
+        advise(account, "%s%s", advice_on_bounce(bounce, reflector, "a reflector", account->options).text,
+               is_closed
+                   ? ". If it is a router or a perfSONAR node, it may want TWAMP-Control first: try --twamp"
+                   : "");
 }
 
 /* The timestamps of their departure tell how far the probes got within this host. */
@@ -196,9 +215,19 @@ static void advise_in_general(struct account *account)
 {
     const struct target_options *options = account->options;
     const bool is_large = target_options_probe_size(options) > udp_route_sure_size(family_of(account));
-    advise(account,
-           "%s%s%s%s%s%s%sthe reflector may be down or filtered, %s: try ping, and there stamp-reflector "
-           "--status",
+    struct error last;
+    if (account->target->keeper)
+        error_format(
+            &last,
+            "have the firewalls admit UDP port %u, or ask for an open port with --twamp-port; and most "
+            "servers answer no client behind a NAT that changes ports",
+            target_reflector(account->target)->port);
+    else
+        error_format(
+            &last, "the reflector may be down or filtered, %s: try ping, and there stamp-reflector --status",
+            options->auth ? "or its key or mode may differ"
+                          : "may not know this session, or may demand a key and authenticated mode");
+    advise(account, "%s%s%s%s%s%s%s%s",
            account->may_be_queued ? "see whether its own queue holds them (tc -s qdisc); " : "",
            is_large ? "try a smaller size (-s), as large packets or their fragments may be dropped; " : "",
            options->timeout < target_options_defaults.timeout ? "try a longer timeout (-W); " : "",
@@ -207,9 +236,7 @@ static void advise_in_general(struct account *account)
            tlv_train_has_groups(&options->tlvs.reply_groups)
                ? "a reflector outside --reply-group stays silent; "
                : "",
-           advice_on_mark(options),
-           options->auth ? "or its key or mode may differ"
-                         : "may not know this session, or may demand a key and authenticated mode");
+           advice_on_mark(options), last.text);
 }
 
 static struct words source_text(const struct account *account)
@@ -227,7 +254,7 @@ static void append_attempt(const struct account *account, uint64_t sent, struct 
     const struct target_options *options = account->options;
     text_append(reason->text, sizeof reason->text, "%" PRIu64 " %sprobe%s of %zu octets%s to %s%s%s", sent,
                 options->auth ? "authenticated " : "", text_plural(sent), target_options_probe_size(options),
-                source_text(account).text, address_text(target_address(account->target)).text,
+                source_text(account).text, address_text(target_reflector(account->target)).text,
                 advice_way_text(options).text,
                 target_options_traffic_class(options)
                     ? text_words(", DSCP %d, ECN %d", (int)options->dscp, (int)options->ecn).text
@@ -236,9 +263,9 @@ static void append_attempt(const struct account *account, uint64_t sent, struct 
 
 void silence_explain(const struct target *target, const struct summary *summary, struct error *reason)
 {
-    static void (*const inquiries[])(struct account *) = {on_late_replies, on_strays,    on_members,
-                                                          on_own_socket,   on_unsent,    on_fragments,
-                                                          on_bounce,       on_short_run, on_departures};
+    static void (*const inquiries[])(struct account *) = {
+        on_late_replies, on_control,   on_strays, on_members,   on_own_socket,
+        on_unsent,       on_fragments, on_bounce, on_short_run, on_departures};
     struct account account = {.target = target,
                               .options = target->options,
                               .counts = &summary->counts,
@@ -248,6 +275,10 @@ void silence_explain(const struct target *target, const struct summary *summary,
                      *target->trouble.text ? target->trouble.text : "the name was not resolved in time",
                      target->options->host.literal.family ? "check this host's interfaces and addresses"
                                                           : "check the name, or give an address");
+        return;
+    }
+    if (target_is_down(target) && !summary->sent) {
+        error_format(reason, "no probe was sent: %s", keeper_explain(target->keeper, true).text);
         return;
     }
     for (size_t i = 0; i < COUNT_OF(inquiries); i++)

@@ -17,11 +17,13 @@
 void target_shared_init(struct target_shared *shared)
 {
     shared->endpoints = endpoint_shared_create(shared->loop, shared->timestamping);
+    shared->errands = errands_create(shared->loop);
 }
 
 void target_shared_free(struct target_shared *shared)
 {
     endpoint_shared_destroy(shared->endpoints);
+    errands_destroy(shared->errands);
 }
 
 void target_report_trouble(struct target *target, const uint32_t *sequence, struct words trouble)
@@ -35,6 +37,11 @@ void target_report_trouble(struct target *target, const uint32_t *sequence, stru
 static bool is_moving(const struct target *target)
 {
     return target->next_address.family != AF_UNSPEC;
+}
+
+static bool may_send(const struct target *target)
+{
+    return !target->keeper || target->keeper->current;
 }
 
 /* The endpoint that a lane's replies come to. */
@@ -62,9 +69,12 @@ static void renew_if_silent(struct target *target, int64_t now)
         return;
     renewal_note_attempt(&target->renewal);
     target->former_until = now + target->options->timeout;
+    if (target->keeper)
+        keeper_renew(target->keeper);
     /* If there is no new socket to be had, the sends fail too, and tell why. */
-    const bool has_new_port = !target->options->source_port && !target_options_tells_lanes(target->options) &&
-                              !target->ledger.expects_none && endpoint_change_port(endpoint, &error);
+    const bool has_new_port = !target->keeper && !target->options->source_port &&
+                              !target_options_tells_lanes(target->options) && !target->ledger.expects_none &&
+                              endpoint_change_port(endpoint, &error);
     if (target->shared->silent)
         target->shared->silent(target, has_new_port);
 }
@@ -123,6 +133,7 @@ static void close_all(struct target *target)
     for (size_t i = 0; i < target->lane_count; i++)
         endpoint_close(&target->lanes[i].endpoint);
     members_close(target->members);
+    keeper_stop(target->keeper);
     if (target->tracer)
         tracer_stop(target->tracer);
     loop_set_timer(target->shared->loop, &target->timer, NANOS_NEVER);
@@ -154,6 +165,8 @@ static bool goes_elsewhere(const struct address *address)
 /* On failure errno tells the cause as well. */
 static bool open_lanes(struct target *target, const struct address *remote, struct error *error)
 {
+    if (target->keeper)
+        return keeper_start(target->keeper, &(struct host_addresses){1, {*remote}}, error);
     if (target->members && !members_open(target->members, remote, error))
         return false;
     for (size_t i = 0; i < target->lane_count; i++)
@@ -175,7 +188,7 @@ static void complete_move(struct target *target)
     } else {
         target_report_trouble(target, NULL, text_words("%s", error.text));
         /* Some lanes may have moved already. */
-        if (target_options_tells_lanes(target->options))
+        if (target_options_tells_lanes(target->options) || target->keeper)
             open_lanes(target, &former, &error);
     }
     target->next_address = (struct address){0};
@@ -184,7 +197,8 @@ static void complete_move(struct target *target)
 
 static bool has_more_to_send(const struct target *target)
 {
-    return target->left > 0 && target->schedule.due < target->ends_at && !ledger_is_stopped(&target->ledger);
+    return target->left > 0 && !target->held_since && target->schedule.due < target->ends_at &&
+           !ledger_is_stopped(&target->ledger);
 }
 
 /* When an Access Report that has had no answer is due again, even if no probe is. */
@@ -197,7 +211,7 @@ static int64_t access_deadline(const struct target *target)
 /* Once the probes have ended: when to look at the trace again, or NANOS_NEVER if it is not waited for. */
 static int64_t await_trace(struct target *target)
 {
-    if (!target->tracer || !tracer_is_busy(target->tracer) ||
+    if (!target->tracer || !tracer_is_busy(target->tracer) || !may_send(target) ||
         !target->ledger.statistics[PERIOD_RUN].previous.fate)
         return NANOS_NEVER;
     const int64_t now = clock_monotonic();
@@ -216,6 +230,10 @@ static int64_t await_trace(struct target *target)
 /* Sets the timer for whatever comes next, or finishes if nothing does. */
 static void plan_next(struct target *target)
 {
+    if (target->held_since && target->ends_at > clock_monotonic()) {
+        loop_set_timer(target->shared->loop, &target->timer, target->ends_at);
+        return;
+    }
     target->schedule.due += target->ledger.postponement;
     target->ledger.postponement = 0;
     if (next_lane(target)->free_at > target->schedule.due)
@@ -284,7 +302,10 @@ static void send_what_is_due(struct target *target, int64_t now)
     }
     const size_t count = take_due(target, now);
     if (count) {
-        send_probes(target, count, now);
+        if (may_send(target))
+            send_probes(target, count, now);
+        else
+            SESSION_COUNT(&next_lane(target)->session, skipped, count);
         if (++target->turn == target->lane_count)
             shuffle(target);
     } else if (access_deadline(target) <= now && access_report_is_due(target->ledger.access, now)) {
@@ -304,8 +325,10 @@ static void expired(void *context, int64_t now)
 static void pass_on(void *context, const struct probe_event *event)
 {
     struct target *target = context;
-    if (event->kind == PROBE_ANSWERED || event->kind == PROBE_LATE)
+    if (event->kind == PROBE_ANSWERED || event->kind == PROBE_LATE) {
         target->renewal = (struct renewal){0};
+        keeper_note_reply(target->keeper);
+    }
     if (target->tracer)
         tracer_take_event(target->tracer, event);
     if (target->shared->event)
@@ -320,6 +343,26 @@ static void take_trouble(void *context, const uint32_t *sequence, struct words t
 static void served(void *context)
 {
     plan_next(context);
+}
+
+/* Without sessions the schedule goes on, so that a run ends when it would have, and says what it skipped. */
+static void sessions_changed(void *context)
+{
+    struct target *target = context;
+    if (target->held_since)
+        schedule_start(&target->schedule, target->schedule.due + clock_monotonic() - target->held_since);
+    target->held_since = 0;
+    if (!target->keeper->connections && !target->shared->persists) {
+        finish(target);
+        return;
+    }
+    /* The next sessions get their own time to be heard, but a silence that goes on is not news again. */
+    target->renewal = (struct renewal){.renewals = target->renewal.renewals};
+    if (target->tracer)
+        (may_send(target) ? tracer_start : tracer_stop)(target->tracer);
+    if (target->shared->managed)
+        target->shared->managed(target);
+    plan_next(target);
 }
 
 static struct endpoint *assign_reply(void *context, struct endpoint *endpoint, const struct datagram *reply)
@@ -362,7 +405,7 @@ static void create_lanes(struct target *target, struct hmac *key)
 }
 
 struct target *target_create(struct target_shared *shared, const struct target_options *options,
-                             struct hmac *key, void *owner)
+                             struct target_keys keys, void *owner)
 {
     struct target *target = memory_new(1, sizeof *target);
     target->shared = shared;
@@ -373,7 +416,7 @@ struct target *target_create(struct target_shared *shared, const struct target_o
         (struct endpoint_observer){.trouble = take_trouble, .served = served, .context = target};
     target->schedule = (struct schedule){.poisson = options->poisson, .random = {random_secret()}};
     ledger_init(&target->ledger, options, shared->intervals);
-    create_lanes(target, key);
+    create_lanes(target, keys.hmac);
     target->left = options->count ? options->count * (int64_t)target->lane_count : INT64_MAX;
     if (options->trace) {
         target->tracer = memory_new(1, sizeof *target->tracer);
@@ -384,6 +427,17 @@ struct target *target_create(struct target_shared *shared, const struct target_o
                                           .context = target};
         target->observer.assign = assign_reply;
         target->observer.claim = claim_bounce;
+    }
+    if (options->twamp.modes) {
+        target->keeper = memory_new(1, sizeof *target->keeper);
+        *target->keeper = (struct keeper){.dial = {.loop = shared->loop,
+                                                   .errands = shared->errands,
+                                                   .options = options,
+                                                   .pass_phrase = keys.pass_phrase},
+                                          .lanes = target->lanes,
+                                          .count = target->lane_count,
+                                          .changed = sessions_changed,
+                                          .context = target};
     }
     return target;
 }
@@ -399,6 +453,7 @@ void target_destroy(struct target *target)
     for (size_t i = 0; i < target->lane_count; i++)
         session_free(&target->lanes[i].session);
     ledger_free(&target->ledger);
+    free(target->keeper);
     free(target->tracer);
     free(target->order);
     free(target->lanes);
@@ -415,19 +470,30 @@ static void undo_opening(struct target *target)
     errno = cause;
 }
 
+/* A TWAMP server is called at each address in turn, until one answers. */
+static bool open_first(struct target *target, const struct host_addresses *addresses, struct error *error)
+{
+    for (size_t i = 0; !(target->keeper ? keeper_start(target->keeper, addresses, error)
+                                        : open_lanes(target, &addresses->addresses[i], error));
+         i++) {
+        undo_opening(target);
+        if (target->keeper || errno != EAFNOSUPPORT || i + 1 == addresses->count)
+            return false;
+    }
+    return true;
+}
+
 bool target_start(struct target *target, const struct host_addresses *addresses, int64_t first,
                   struct error *error)
 {
     const int64_t began = clock_monotonic();
-    for (size_t i = 0; !open_lanes(target, &addresses->addresses[i], error); i++) {
-        undo_opening(target);
-        if (errno != EAFNOSUPPORT || i + 1 == addresses->count)
-            return false;
-    }
+    if (!open_first(target, addresses, error))
+        return false;
     /* Many sockets take a while to open, which is to make no probe late. */
     if (target_options_tells_lanes(target->options))
         first += clock_monotonic() - began;
     target->is_open = true;
+    target->held_since = target->keeper ? clock_monotonic() : 0;
     schedule_start(&target->schedule, first);
     target->ends_at = target->options->duration ? first + target->options->duration : NANOS_NEVER;
     plan_next(target);

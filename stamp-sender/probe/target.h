@@ -3,6 +3,7 @@
 #ifndef SENDER_PROBE_TARGET_H
 #define SENDER_PROBE_TARGET_H
 
+#include "stamp-sender/probe/keeper.h"
 #include "stamp-sender/probe/members.h"
 #include "stamp-sender/probe/renewal.h"
 #include "stamp-sender/probe/schedule.h"
@@ -14,7 +15,7 @@ struct target;
 #define TARGET_TRACE_OVERTIME (40 * NANOS_S)
 
 /*
- * What the targets of one loop share. Its owner sets all members but the last, and then calls
+ * What the targets of one loop share. Its owner sets the members up to the gap, and then calls
  * target_shared_init().
  */
 struct target_shared {
@@ -22,14 +23,17 @@ struct target_shared {
     const struct timestamping *timestamping;
     bool intervals; /* targets keep PERIOD_INTERVAL too */
     size_t history; /* see struct session_setup */
+    bool persists;  /* a target whose first TWAMP session cannot be had tries again, and does not finish */
     /* Each of these may be NULL. */
     void (*event)(struct target *target, const struct probe_event *event);
     void (*trouble)(struct target *target, const uint32_t *sequence, bool is_new); /* see target->trouble */
     void (*silent)(struct target *target, bool has_new_port);                      /* see renewal.h */
     void (*tracing)(struct target *target); /* its probes have ended, and it waits for its trace */
+    void (*managed)(struct target *target); /* its TWAMP sessions have begun or failed; see keeper.h */
     void (*finished)(struct target *target);
 
     struct endpoint_shared *endpoints;
+    struct errands *errands;
 };
 
 void target_shared_init(struct target_shared *shared);
@@ -44,6 +48,7 @@ struct target {
     struct lane *lanes;
     struct members *members; /* or NULL */
     struct tracer *tracer;   /* or NULL */
+    struct keeper *keeper;   /* NULL in a plain run */
     struct endpoint_observer observer;
     struct words trouble; /* the last ICMP error or failure to send, in words */
     bool finished;
@@ -56,14 +61,21 @@ struct target {
     int64_t left;                /* the number of probes still to be sent */
     int64_t ends_at;
     int64_t traces_until, tells_at; /* of the wait for its trace; 0 while it is still probing */
+    int64_t held_since; /* its schedule waits for the outcome of the first call to a TWAMP server; or 0 */
     bool is_open;
     struct renewal renewal;
     int64_t former_until; /* when the last probe from the port before has had its timeout */
 };
 
+/* Both are NULL without a key. */
+struct target_keys {
+    struct hmac *hmac;
+    const struct key *pass_phrase;
+};
+
 /* `options` has been through target_options_finish_probes(), has its SSID chosen, and outlives the target. */
 struct target *target_create(struct target_shared *shared, const struct target_options *options,
-                             struct hmac *key, void *owner);
+                             struct target_keys keys, void *owner);
 void target_destroy(struct target *target);
 
 /*
@@ -79,10 +91,22 @@ static inline bool target_is_open(const struct target *target)
     return target->is_open;
 }
 
-/* The reflector's address. It has no family until the target has been started. */
-static inline const struct address *target_address(const struct target *target)
+/* Where the first lane's probes go. */
+static inline const struct address *target_reflector(const struct target *target)
 {
     return &target->lanes->endpoint.remote;
+}
+
+/* The reflector's address, or the TWAMP server's. It has no family until the target has been started. */
+static inline const struct address *target_address(const struct target *target)
+{
+    return target->keeper ? keeper_server(target->keeper) : target_reflector(target);
+}
+
+/* Whether it needs TWAMP sessions, and has failed to get or to keep them. */
+static inline bool target_is_down(const struct target *target)
+{
+    return target->keeper && target->keeper->is_down;
 }
 
 /* Whether it has not been started, for want of an address or a socket. */

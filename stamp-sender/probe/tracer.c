@@ -1,5 +1,6 @@
 #include "stamp-sender/probe/tracer.h"
 
+#include "base/memory.h"
 #include "stamp/wire_time.h"
 
 /* Routes change, so a long run traces anew after this time; and sooner while a hop may be blamed. */
@@ -29,13 +30,15 @@ static void send_one(void *context, size_t index, uint8_t ttl)
             ((window_next_sequence(lane->session.window) - BEHIND - TTL_MASK) & ~(uint32_t)TTL_MASK) | ttl,
         .estimate = wire_estimate_encode(quality, options->ptp),
         .ssid = (uint16_t)options->ssid};
-    uint8_t buffer[PACKET_AUTH_SIZE];
-    const struct bytes packet = {buffer, packet_size(options->auth)};
+    /* A TWAMP reflector may insist on the size that was agreed. */
+    const size_t size = options->twamp.modes ? (size_t)options->size : packet_size(options->auth);
+    const struct bytes packet = {memory_new(size, 1), size};
     packet_write_request(packet, options->auth, &header);
-    packet_seal(packet,
-                wire_time_encode(clock_realtime(), (struct wire_format){options->ptp, quality.tai_offset}),
-                options->auth ? lane->session.setup.key : NULL);
+    session_seal_packet(
+        &lane->session, packet,
+        wire_time_encode(clock_realtime(), (struct wire_format){options->ptp, quality.tai_offset}));
     endpoint_send_limited(&lane->endpoint, packet, ttl);
+    free(packet.data);
 }
 
 static bool is_fresh(const struct tracer *tracer, int64_t now)

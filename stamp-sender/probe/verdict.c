@@ -13,10 +13,16 @@ bool verdict_passes(const struct target *target, const struct summary *summary, 
         silence_explain(target, summary, reason);
         return false;
     }
+    if (target_is_down(target) && counts->skipped && (options->count || options->duration))
+        return error_set(reason, "broken off: %s", keeper_explain(target->keeper, true).text);
     if (ledger_is_stopped(&target->ledger))
         return error_set(reason, "stopped, because the reflector zeroes the SSID");
     if (options->max_loss >= 0 && counts->away)
         return error_set(reason, "the loss is unknown, so its limit is not shown to hold");
+    if (options->max_loss >= 0 && counts->skipped)
+        return error_set(
+            reason,
+            "the loss is unknown for the time without a TWAMP session, so its limit is not shown to hold");
     const double lost = (double)counts_lost_unloaded(counts);
     const double decided = (double)(summary_decided(summary) - counts->loaded);
     if (options->max_loss >= 0 && lost * (double)UNITS_WHOLE > (double)options->max_loss * decided)

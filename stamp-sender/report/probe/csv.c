@@ -75,6 +75,9 @@ static const char *const columns[] = {
     "train_rtt_p50_ns=trains.rtt_ns.p50",
     "train_reverse_p50_ns=trains.reverse_ns.p50",
     "train_pdv_p99_ns=trains.pdv_ns.p99",
+    "twamp_mode=twamp.mode",
+    "twamp_test_port=twamp.test_port",
+    "twamp_skipped=twamp.skipped",
 };
 
 static void begin(FILE *out)

@@ -82,6 +82,8 @@ static void append_delays(struct error *line, const struct target *target, const
         append_suspects(line, target, summary);
     if (target_is_waiting(target))
         APPEND(line, " (cannot be probed yet)");
+    if (counts->skipped)
+        APPEND(line, " skipped=%" PRIu64 " (no TWAMP session)", counts->skipped);
 }
 
 struct error line_of_interval(const struct target *target, const struct summary *summary)

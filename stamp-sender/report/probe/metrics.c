@@ -27,8 +27,10 @@ static void write_histogram(const struct series *series, const char *labels,
 
 static void write_up(const struct series *series)
 {
-    if (series->member->trend.state != TREND_UNDECIDED || *series->member->target->trouble.text)
-        series_count(series, "", "", series->member->trend.state == TREND_UP);
+    const struct member *member = series->member;
+    if (member->trend.state != TREND_UNDECIDED || *member->target->trouble.text ||
+        target_is_down(member->target))
+        series_count(series, "", "", member->trend.state == TREND_UP && !target_is_down(member->target));
 }
 
 static void write_waiting(const struct series *series)

@@ -147,6 +147,19 @@ static void on_reflector(const struct notes *notes, const struct target *target,
     say_count(notes, "ignored", counts->ignored, "packet", "that answered no recent probe of ours");
 }
 
+static void on_twamp(const struct notes *notes, const struct target *target, const struct counts *counts)
+{
+    const struct keeper *keeper = target->keeper;
+    if (counts->skipped)
+        notes_say(notes, "TWAMP",
+                  "%" PRIu64
+                  " probe%s skipped for want of a session, and counted neither as sent nor as lost%s%s",
+                  counts->skipped, text_plural(counts->skipped), keeper->failure.fault ? ": " : "",
+                  keeper->failure.fault ? keeper_explain(keeper, false).text : "");
+    say_count(notes, "TWAMP", counts->new_sessions, "new session",
+              "in mid-run; loss at such a break has no direction");
+}
+
 static void on_load(const struct notes *notes, const struct summary *summary)
 {
     const struct counts *counts = &summary->counts;
@@ -202,6 +215,7 @@ void notes_on_capacity(const struct notes *notes, const struct capacity_log *log
 void notes_on_run(const struct notes *notes, const struct target *target, const struct summary *summary)
 {
     suspects_say(notes, target, summary);
+    on_twamp(notes, target, &summary->counts);
     on_replies(notes, target, summary);
     on_host(notes, target, &summary->counts);
     on_queues(notes, target, &summary->counts);

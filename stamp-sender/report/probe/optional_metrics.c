@@ -195,6 +195,21 @@ static void write_member_suspicion(const struct series *series)
     for_members(series, write_suspicion_of);
 }
 
+static bool is_managed(const struct target *target)
+{
+    return target->keeper;
+}
+
+static void write_session(const struct series *series)
+{
+    series_count(series, "", "", series->member->target->keeper->current != NULL);
+}
+
+static void write_connections(const struct series *series)
+{
+    series_count(series, "", "", series->member->target->keeper->connections);
+}
+
 const struct family optional_metrics[OPTIONAL_METRICS] = {
     {"no_reply_total", "counter", "probes for which no reply was to come here", SERIES_COUNT(away),
      .concerns = gets_none},
@@ -225,4 +240,9 @@ const struct family optional_metrics[OPTIONAL_METRICS] = {
      .concerns = has_members},
     {"wrong_member_total", "counter", "replies discarded, as they came on another member",
      SERIES_COUNT(misrouted), .concerns = has_members},
+    {"twamp_session", "gauge", "1 while it has a TWAMP session", write_session, .concerns = is_managed},
+    {"twamp_connections_total", "counter", "control connections on which sessions were started",
+     write_connections, .concerns = is_managed},
+    {"twamp_skipped_total", "counter", "probes that were not sent, for want of a TWAMP session",
+     SERIES_COUNT(skipped), .concerns = is_managed},
 };

@@ -7,7 +7,7 @@
 
 #include "stamp-sender/report/probe/series.h"
 
-enum { OPTIONAL_METRICS = 15 };
+enum { OPTIONAL_METRICS = 18 };
 
 extern const struct family optional_metrics[OPTIONAL_METRICS];
 

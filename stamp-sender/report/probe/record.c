@@ -179,6 +179,19 @@ static json_t *describe_trains(const struct summary *summary)
         figures_spread(&summary->train_pdv));
 }
 
+static json_t *describe_twamp(const struct target *target, const struct summary *summary)
+{
+    const struct keeper *keeper = target->keeper;
+    if (!keeper)
+        return json_null();
+    return json_pack("{so so so so so}", "mode",
+                     output_json_text(keeper->connections ? twamp_mode_name(keeper_mode(keeper)) : NULL),
+                     "test_port", output_json_count(keeper->port ? keeper->port : -1), "connections",
+                     output_json_total(keeper->connections), "skipped",
+                     output_json_total(summary->counts.skipped), "trouble",
+                     output_json_text(keeper->is_down ? keeper_explain(keeper, false).text : NULL));
+}
+
 static void add_note(void *context, const char *topic, const char *sentence)
 {
     struct error note;
@@ -206,6 +219,7 @@ json_t *record_summary(const struct target *target, const struct summary *summar
     SET(record, "wrong_member", output_json_total(summary->counts.misrouted));
     SET(record, "ce_slowdowns", output_json_total(summary->counts.slowdowns));
     SET(record, "trains", describe_trains(summary));
+    SET(record, "twamp", describe_twamp(target, summary));
     lanes_describe(record, target, summary);
     if (kind == SUMMARY_FINAL || kind == SUMMARY_REMOVED) {
         SET(record, "tlvs", findings_describe(&target->ledger.findings, summary->counts.socket_drops));

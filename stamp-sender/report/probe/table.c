@@ -114,7 +114,7 @@ static bool needs_unknown(const struct member *member)
 static void print_row(FILE *out, const struct member *member, const struct layout *layout)
 {
     const struct summary summary = target_summary(member->target, PERIOD_RUN);
-    const int64_t last = trend_recent(&member->trend, 0);
+    const int64_t last = target_is_down(member->target) ? NANOS_UNKNOWN : trend_recent(&member->trend, 0);
     print_fitted(out, text_name(member->target).text, layout->name);
     if (target_is_waiting(member->target)) {
         fprintf(out, "  %s%s", *member->target->trouble.text ? "cannot be probed yet" : "being resolved",
@@ -126,7 +126,9 @@ static void print_row(FILE *out, const struct member *member, const struct layou
             text_delay(summary.rtt.p50).text, text_delay(summary.rtt.p99).text,
             text_delay(summary.ipdv_rtt.mean).text);
     const struct comparison *lately = ledger_lately(&member->target->ledger);
-    if (lately && comparison_count_suspects(lately))
+    if (target_is_down(member->target))
+        fputs("no session", out);
+    else if (lately && comparison_count_suspects(lately))
         fprintf(out, "%zu bad", comparison_count_suspects(lately));
     else
         print_sparkline(out, &member->trend, layout);

@@ -16,18 +16,29 @@ enum { HISTOGRAM_ROWS = 8, BAR_WIDTH = 40 };
 /* A correction is shown if it is at least one part in so many of the round trip. */
 enum { NOTABLE_CORRECTION = 100 };
 
+static const char *protocol_of(const struct target *target)
+{
+    return target->keeper ? "TWAMP" : "STAMP";
+}
+
 static void heading(FILE *out, const struct target *target)
 {
     const struct target_options *options = target->options;
     const bool is_name = options->host.literal.family == AF_UNSPEC;
+    const struct words session =
+        target->keeper ? text_words("%s mode%s", twamp_mode_name(keeper_mode(target->keeper)),
+                                    target->lane_count > 1
+                                        ? ""
+                                        : text_words(", UDP port %u", target_reflector(target)->port).text)
+                       : text_words("SSID %d%s", (int)options->ssid, options->auth ? ", authenticated" : "");
     fprintf(
-        out, "STAMP %s%s%s%s, %zu octets every %s%s, SSID %d%s\n", is_name ? text_name(target).text : "",
-        is_name ? " (" : "", address_text(target_address(target)).text, is_name ? ")" : "",
-        target_options_probe_size(options), units_duration(options->interval).text,
+        out, "%s %s%s%s%s, %zu octets every %s%s, %s\n", protocol_of(target),
+        is_name ? text_name(target).text : "", is_name ? " (" : "", address_text(target_address(target)).text,
+        is_name ? ")" : "", target_options_probe_size(options), units_duration(options->interval).text,
         target->lane_count > 1
             ? text_words(" on each of %zu %s", target->lane_count, target->members ? "members" : "paths").text
             : "",
-        (int)options->ssid, options->auth ? ", authenticated" : "");
+        session.text);
 }
 
 static void print_reply(FILE *out, const struct sample *sample)
@@ -302,7 +313,7 @@ static void print_summary(FILE *out, const struct target *target, const struct s
         print_dated(out, line_of_totals(target, summary, "ended"));
     if (kind != SUMMARY_FINAL)
         return;
-    fprintf(out, "\n--- %s STAMP statistics ---\n", text_name(target).text);
+    fprintf(out, "\n--- %s %s statistics ---\n", text_name(target).text, protocol_of(target));
     print_counts(out, summary);
     if (summary->elapsed.max != NANOS_UNKNOWN) {
         print_delays(out, summary);

@@ -1,0 +1,194 @@
+#include "stamp-sender/probe/keeper.h"
+
+#include "stamp-sender/twamp/refusal.h"
+
+#include <errno.h>
+
+/* The pause after a failure doubles between these. Up to a quarter is taken off, to spread a fleet's calls.
+ */
+#define FIRST_PAUSE NANOS_S
+#define LONGEST_PAUSE (30 * NANOS_S)
+enum { JITTER_ONE_IN = 4 };
+
+/* The dynamic ports of RFC 6335, less room for the lanes. */
+enum { FIRST_WISH = 49152, WISHES = UINT16_MAX + 1 - FIRST_WISH - TARGET_MAX_LANES };
+
+static void draw_wish(struct keeper *keeper)
+{
+    keeper->wish = (uint16_t)(FIRST_WISH + random_secret() % WISHES);
+}
+
+static void hang_up(struct twamp_connection **connection)
+{
+    twamp_connection_close(*connection);
+    *connection = NULL;
+}
+
+static void call(struct keeper *keeper)
+{
+    const int64_t asked = keeper->dial.options->twamp.port;
+    struct twamp_booking bookings[TARGET_MAX_LANES];
+    for (size_t i = 0; i < keeper->count; i++)
+        bookings[i] = (struct twamp_booking){.source_port = keeper->lanes[i].endpoint.port,
+                                             .port = (uint16_t)(asked ? (size_t)asked : keeper->wish + i)};
+    keeper->attempt = twamp_connection_open(&keeper->dial, keeper_server(keeper), bookings, keeper->count);
+}
+
+static bool aim_lanes(const struct keeper *keeper, const struct address *server, struct error *error)
+{
+    for (size_t i = 0; i < keeper->count; i++) {
+        struct endpoint *endpoint = &keeper->lanes[i].endpoint;
+        struct address reflector = *server;
+        /* Replies may still come from the last session's port. */
+        reflector.port = keeper->port ? endpoint->remote.port : server->port;
+        if (!endpoint_open(endpoint, &reflector, error))
+            return false;
+    }
+    return true;
+}
+
+/* Calls the first address, from `turn` on, that the lanes can have sockets for. */
+static bool call_from(struct keeper *keeper, size_t turn, struct error *error)
+{
+    for (; keeper->untried; turn++) {
+        struct address *server = &keeper->servers.addresses[turn % keeper->servers.count];
+        struct address renewed;
+        keeper->untried--;
+        if (server->scope && endpoint_is_stale(&keeper->lanes->endpoint, &renewed))
+            server->scope = renewed.scope;
+        if (aim_lanes(keeper, server, error)) {
+            keeper->turn = turn % keeper->servers.count;
+            call(keeper);
+            return true;
+        }
+    }
+    return false;
+}
+
+static void go_down(struct keeper *keeper, struct twamp_failure failure)
+{
+    const struct twamp_failure *last = &keeper->failure;
+    keeper->is_news = !keeper->is_down || failure.fault != last->fault || failure.step != last->step ||
+                      failure.number != last->number;
+    keeper->failure = failure;
+    keeper->is_down = true;
+    hang_up(&keeper->current);
+    if (!keeper->attempt) {
+        keeper->pause = MIN(MAX(2 * keeper->pause, FIRST_PAUSE), LONGEST_PAUSE);
+        const int64_t jitter = (int64_t)(random_secret() % (uint64_t)(keeper->pause / JITTER_ONE_IN));
+        loop_set_timer(keeper->dial.loop, &keeper->retry, clock_monotonic() + keeper->pause - jitter);
+    }
+    keeper->changed(keeper->context);
+}
+
+static void retry(void *context, int64_t now)
+{
+    struct keeper *keeper = context;
+    struct error ignored;
+    keeper->untried = keeper->servers.count;
+    if (!call_from(keeper, keeper->turn, &ignored))
+        go_down(keeper, (struct twamp_failure){.fault = TWAMP_FAULT_SOCKET, .number = errno});
+}
+
+/* The server knows us by the connection's address, so the probes keep to that, whatever the routes prefer. */
+static void begin(struct keeper *keeper)
+{
+    hang_up(&keeper->current);
+    const struct twamp_connection *fresh = keeper->current = keeper->attempt;
+    keeper->attempt = NULL;
+    for (size_t i = 0; i < keeper->count; i++) {
+        struct lane *lane = &keeper->lanes[i];
+        lane->endpoint.remote.port = fresh->bookings[i].port;
+        lane->endpoint.source = fresh->local;
+        session_begin_managed(&lane->session, twamp_guard_create(fresh->client.mode, &fresh->client.keys,
+                                                                 &fresh->bookings[i].sid));
+    }
+    keeper->port = fresh->bookings->port;
+    keeper->is_down = false;
+    keeper->connections++;
+    keeper->changed(keeper->context);
+}
+
+static void connection_changed(void *context, struct twamp_connection *connection)
+{
+    struct keeper *keeper = context;
+    const struct twamp_failure failure = connection->client.failure;
+    struct error ignored;
+    if (!failure.fault) {
+        begin(keeper);
+        return;
+    }
+    if (connection == keeper->attempt) {
+        const bool is_unreached = failure.step == STEP_CONNECTION;
+        hang_up(&keeper->attempt);
+        /* A server that refuses a renewal may have room for only one, so then the silent sessions give way.
+         */
+        if (keeper->current ? is_unreached || failure.fault == TWAMP_FAULT_TIMEOUT
+                            : is_unreached && call_from(keeper, keeper->turn + 1, &ignored))
+            return;
+    }
+    go_down(keeper, failure);
+}
+
+static void drop_calls(struct keeper *keeper)
+{
+    hang_up(&keeper->attempt);
+    hang_up(&keeper->current);
+    loop_set_timer(keeper->dial.loop, &keeper->retry, NANOS_NEVER);
+}
+
+bool keeper_start(struct keeper *keeper, const struct host_addresses *servers, struct error *error)
+{
+    const struct host_addresses former = keeper->servers;
+    drop_calls(keeper);
+    keeper->dial.changed = connection_changed;
+    keeper->dial.context = keeper;
+    keeper->retry = (struct loop_timer){retry, keeper};
+    keeper->servers = *servers;
+    for (size_t i = 0; i < servers->count; i++)
+        keeper->servers.addresses[i].port = (uint16_t)keeper->dial.options->port;
+    keeper->untried = servers->count;
+    draw_wish(keeper);
+    if (call_from(keeper, 0, error))
+        return true;
+    keeper->servers = former;
+    return false;
+}
+
+void keeper_stop(struct keeper *keeper)
+{
+    if (!keeper)
+        return;
+    if (keeper->attempt && !keeper->connections && !keeper->is_down) {
+        twamp_client_fail(&keeper->attempt->client, TWAMP_FAULT_CUT_SHORT, 0);
+        keeper->failure = keeper->attempt->client.failure;
+        keeper->is_down = true;
+    }
+    drop_calls(keeper);
+}
+
+void keeper_note_reply(struct keeper *keeper)
+{
+    if (!keeper || !keeper->current)
+        return;
+    keeper->pause = 0;
+    hang_up(&keeper->attempt);
+}
+
+void keeper_renew(struct keeper *keeper)
+{
+    if (!keeper->current || keeper->attempt)
+        return;
+    keeper->untried = 0;
+    draw_wish(keeper);
+    call(keeper);
+}
+
+struct error keeper_explain(const struct keeper *keeper, bool advises)
+{
+    struct error text = twamp_refusal_text(&keeper->failure, keeper->dial.options, keeper_server(keeper));
+    if (advises)
+        text_append(text.text, sizeof text.text, ". Next: %s",
+                    twamp_refusal_advice(&keeper->failure, keeper->dial.options).text);
+    return text;
+}

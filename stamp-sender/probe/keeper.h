@@ -1,0 +1,66 @@
+/*
+ * Keeps a TWAMP session for each lane of a target, over one control connection, and gets new ones with a
+ * back-off when they end.
+ *
+ * Only the server, or a connection that has timed out, ends them. A silence may be the very outage that is to
+ * be measured, so then the lanes go on in their sessions until others have been had.
+ */
+#ifndef SENDER_PROBE_KEEPER_H
+#define SENDER_PROBE_KEEPER_H
+
+#include "stamp-sender/probe/lane.h"
+#include "stamp-sender/twamp/connection.h"
+
+/* Its owner sets the members up to the gap, but for the dial's last two, and zeroes the rest. */
+struct keeper {
+    struct twamp_dial dial;
+    struct lane *lanes;
+    size_t count;
+    void (*changed)(
+        void *context); /* sessions have begun, or there is a new failure. It may stop the keeper */
+    void *context;
+
+    struct host_addresses servers;
+    size_t turn, untried; /* the server's address in use, and how many are left in this round */
+    struct twamp_connection *current, *attempt;
+    struct loop_timer retry;
+    int64_t pause;
+    uint16_t wish, port; /* the first lane's UDP port at the reflector: to ask for, and as last granted */
+
+    struct twamp_failure failure; /* the latest */
+    bool is_down;                 /* no session has begun since that */
+    bool is_news;                 /* it is not the failure that came before, again */
+    uint64_t connections;         /* whose sessions have begun */
+};
+
+/*
+ * Opens the lanes' sockets and calls the first of the addresses that it can, in place of any before. On
+ * failure errno tells the cause as well.
+ */
+bool keeper_start(struct keeper *keeper, const struct host_addresses *servers, struct error *error);
+
+/* Takes NULL, as does the next. */
+void keeper_stop(struct keeper *keeper);
+
+/* A reply has come, so the sessions work. */
+void keeper_note_reply(struct keeper *keeper);
+
+/* The sessions have long been silent, so others are asked for, at other ports. */
+void keeper_renew(struct keeper *keeper);
+
+/* With the control port. */
+static inline const struct address *keeper_server(const struct keeper *keeper)
+{
+    return &keeper->servers.addresses[keeper->turn];
+}
+
+/* Of the latest sessions; 0 before the first. */
+static inline enum twamp_mode keeper_mode(const struct keeper *keeper)
+{
+    return keeper->lanes->session.wrapping.guard.mode;
+}
+
+/* The latest failure in words; with `advises`, also what to do. */
+struct error keeper_explain(const struct keeper *keeper, bool advises);
+
+#endif

@@ -1,0 +1,30 @@
+#include "stamp-sender/probe/wrapping.h"
+
+#include "stamp/packet.h"
+
+void wrapping_apply(const struct wrapping *wrapping, struct bytes probe)
+{
+    bytes_put(probe, 0, sizeof wrapping->first, bytes_get32(probe, 0) - wrapping->first);
+    twamp_guard_seal(&wrapping->guard, probe, TWAMP_PROBE);
+}
+
+bool wrapping_remove(const struct wrapping *wrapping, struct bytes reply)
+{
+    const bool is_guarded = twamp_guards_packets(wrapping->guard.mode);
+    if (!wrapping->guard.mode)
+        return true;
+    if (!twamp_guard_open(&wrapping->guard, reply, TWAMP_REPLY))
+        return false;
+    struct packet_reply packet = packet_read_reply(reply, is_guarded);
+    packet.own.sequence += wrapping->first;
+    packet.sender.sequence += wrapping->first;
+    packet.own.ssid = 0; /* TWAMP has none, and does not check those octets */
+    packet_write_reply(reply, is_guarded, &packet);
+    return true;
+}
+
+bool wrapping_read_quote(const struct wrapping *wrapping, uint32_t *quote)
+{
+    *quote += wrapping->first;
+    return !twamp_guards_packets(wrapping->guard.mode);
+}
