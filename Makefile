@@ -19,7 +19,7 @@ FAST := $(addprefix common/,udp/send.o udp/envelope.o udp/receive.o udp/control.
 	net/address.o stamp/packet.o stamp/wire_time.o stamp/tlv/list.o stamp/tlv/format.o stamp/tlv/follow_up.o \
 	crypto/siphash.o capacity/pdu.o capacity/transfer/% capacity/flow/%) \
 	$(addprefix stamp-reflector/,worker/worker.o worker/responder.o worker/dispatch.o reflect/reflect.o \
-	reflect/session.o config/policy.o)
+	reflect/session.o reflect/managed.o config/policy.o)
 $(FAST:%=$(BUILD)/obj/%): private OPTIMIZE := -O2
 
 # Each optional library is used if it is found; WITH_SECCOMP=no and the like leave one out.

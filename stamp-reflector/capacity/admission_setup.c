@@ -130,7 +130,7 @@ enum capacity_counter admission_judge_setup(struct admission *admission, const s
         (struct applicant){.client = datagram->remote, .asked_at = instant.now, .vrf = datagram->vrf};
     if (datagram->to_many || !address_is_unicast(&datagram->remote) || !datagram->remote.port)
         return CAPACITY_DISCARDED_ADDRESS;
-    if (!capacity_policy_allows(&admission->policy, &datagram->remote))
+    if (!allow_list_has(&admission->policy.allow, &datagram->remote))
         return CAPACITY_DISCARDED_NOT_ALLOWED;
     if (!pdu_decode_setup(datagram->payload, &applicant->request) || request->command != SETUP_REQUEST ||
         request->code != SETUP_NO_CODE)

@@ -169,7 +169,7 @@ static void test_port_ready(void *context, unsigned events)
 /* A free port of the range, from a random start: only who receives the response can know it. */
 static struct udp *open_in_range(struct capacity_server *server, struct udp_options *options)
 {
-    const struct capacity_port_range *range = &server->admission.policy.test_ports;
+    const struct port_range *range = &server->admission.policy.test_ports;
     const uint64_t size = (uint64_t)(range->last - range->first + 1);
     const uint64_t start = range->first ? random_secret() >> 1 : 0;
     uint8_t taken[(UINT16_MAX + 1) / 8];

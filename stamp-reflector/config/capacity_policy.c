@@ -46,37 +46,8 @@ static void clear_numbers(void *value)
     *(struct capacity_numbers *)value = (struct capacity_numbers){.given = true};
 }
 
-static bool parse_prefix(const struct field *field, const char *text, void *value, struct error *error)
-{
-    struct capacity_prefixes *prefixes = value;
-    prefixes->given = true;
-    return prefixes_add(prefixes->values, &prefixes->count, CAPACITY_MAX_PREFIXES, text, error);
-}
-
-static void clear_prefixes(void *value)
-{
-    struct capacity_prefixes *prefixes = value;
-    prefixes->given = true;
-    prefixes->count = 0;
-}
-
-static bool parse_port_range(const struct field *field, const char *text, void *value, struct error *error)
-{
-    struct capacity_port_range *range = value;
-    const size_t length = strcspn(text, "-");
-    if (length == 0 || (text[length] && !text[length + 1]))
-        return error_set(error, "'%.40s' is not a range of ports such as 30000-30099", text);
-    if (!field_number.parse(field, text_words("%.*s", (int)length, text).text, &range->first, error) ||
-        !field_number.parse(field, text[length] ? text + length + 1 : text, &range->last, error))
-        return false;
-    return range->first <= range->last || error_set(error, "the range %.40s runs backwards", text);
-}
-
 static const struct field_type numbers_type = {
     .shape = FIELD_LIST, .parse = parse_number, .clear = clear_numbers};
-static const struct field_type prefixes_type = {
-    .shape = FIELD_LIST, .parse = parse_prefix, .clear = clear_prefixes};
-static const struct field_type port_range_type = {FIELD_QUANTITY, parse_port_range};
 
 const struct field capacity_policy_options[] = {
     {"capacity", 0, NULL, "serve capacity tests", &field_flag, AT(enabled)},
@@ -93,8 +64,8 @@ const struct field capacity_policy_options[] = {
 const struct field capacity_policy_settings[] = {
     SETTING("enabled", field_flag, enabled, 0),
     SETTING("ports", numbers_type, ports, 1, UINT16_MAX),
-    SETTING("test-ports", port_range_type, test_ports, 1024, UINT16_MAX),
-    SETTING("allow", prefixes_type, allow, 0),
+    SETTING("test-ports", port_range_field, test_ports, FIRST_FREE_PORT, UINT16_MAX),
+    SETTING("allow", allow_list_field, allow, 0),
     SETTING("key", numbers_type, keys, 0, UINT8_MAX),
     SETTING("signed-status", field_flag, signed_status, 0),
     SETTING("explain", field_flag, explain, 0),
@@ -122,11 +93,6 @@ const struct field capacity_policy_settings[] = {
     SETTING("backoff-start", field_number, timeouts.backoff_start, 0, 100),
     {0},
 };
-
-bool capacity_policy_allows(const struct capacity_policy *policy, const struct address *client)
-{
-    return !policy->allow.given || prefixes_contain(policy->allow.values, policy->allow.count, client);
-}
 
 bool capacity_policy_speaks(const struct capacity_policy *policy, unsigned version)
 {

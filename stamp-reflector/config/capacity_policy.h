@@ -3,10 +3,9 @@
 #define REFLECTOR_CONFIG_CAPACITY_POLICY_H
 
 #include "capacity/transfer/transfer.h"
-#include "net/address.h"
-#include "settings/field.h"
+#include "stamp-reflector/config/ranges.h"
 
-enum { CAPACITY_MAX_NUMBERS = 16, CAPACITY_MAX_PREFIXES = 256, CAPACITY_MAX_TESTS = 256 };
+enum { CAPACITY_MAX_NUMBERS = 16, CAPACITY_MAX_TESTS = 256 };
 
 /* Ports or key IDs. */
 struct capacity_numbers {
@@ -15,22 +14,12 @@ struct capacity_numbers {
     int64_t values[CAPACITY_MAX_NUMBERS];
 };
 
-struct capacity_prefixes {
-    bool given; /* if not, every client is allowed */
-    size_t count;
-    struct prefix values[CAPACITY_MAX_PREFIXES];
-};
-
-struct capacity_port_range {
-    int64_t first, last; /* 0: any port */
-};
-
 struct capacity_policy {
     bool enabled;
     struct capacity_numbers ports;
-    struct capacity_port_range test_ports;
+    struct port_range test_ports;
 
-    struct capacity_prefixes allow;
+    struct allow_list allow;
     struct capacity_numbers keys; /* none: no key is asked for */
     bool signed_status, explain;
     unsigned versions; /* a bit for each of 8, 9, 11 and 20 */
@@ -55,7 +44,6 @@ extern const struct field capacity_policy_settings[];
 /* Adds a number unless it is there already. Fails if the list is full. */
 bool capacity_numbers_add(struct capacity_numbers *numbers, int64_t number, struct error *error);
 
-bool capacity_policy_allows(const struct capacity_policy *policy, const struct address *client);
 bool capacity_policy_speaks(const struct capacity_policy *policy, unsigned version);
 unsigned capacity_policy_newest_version(const struct capacity_policy *policy);
 

@@ -22,6 +22,7 @@ struct config *config_create(void)
         (struct config_limits){.sessions = DEFAULT_SESSIONS, .idle = DEFAULT_IDLE, .budget = default_budget};
     config->short_requests = true;
     config->capacity = capacity_policy_defaults;
+    config->twamp = twamp_policy_defaults;
     return config;
 }
 
@@ -29,6 +30,8 @@ void config_wipe_keys(const struct config *config)
 {
     for (size_t i = 0; i < config->keys.count; i++)
         key_wipe(&config->keys.entries[i].key);
+    for (size_t i = 0; i < config->twamp.users.count; i++)
+        key_wipe(&config->twamp.users.entries[i].pass_phrase);
 }
 
 void config_free(struct config *config)
@@ -38,6 +41,7 @@ void config_free(struct config *config)
     config_wipe_keys(config);
     free(config->keys.entries);
     free(config->policies.entries);
+    free(config->twamp.users.entries);
     free(config);
 }
 

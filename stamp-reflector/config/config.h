@@ -7,6 +7,7 @@
 #include "settings/settings.h"
 #include "stamp-reflector/config/capacity_policy.h"
 #include "stamp-reflector/config/policy.h"
+#include "stamp-reflector/config/twamp_policy.h"
 #include "udp/departure.h"
 #include "udp/timestamping.h"
 
@@ -75,6 +76,7 @@ struct config {
     bool short_requests;  /* answer those under 44 octets, although the reply is longer */
 
     struct capacity_policy capacity;
+    struct twamp_policy twamp;
 
     char control[CONFIG_SOCKET_PATH_SIZE]; /* empty: the default */
     struct address metrics;

@@ -137,6 +137,7 @@ static const struct field operating_options[] = {
 static const struct options_section sections[] = {
     {"Listening", listening_options},
     {"Reflecting", reflecting_options},
+    {"TWAMP", twamp_policy_options, offsetof(struct config, twamp)},
     {"Capacity tests", capacity_policy_options, offsetof(struct config, capacity)},
     {"Operation", operating_options},
     {0},
@@ -145,8 +146,8 @@ static const struct options_section sections[] = {
 const struct options_program config_program = {
     .name = "stamp-reflector",
     .usage = "[options]",
-    .summary = "Answers STAMP and TWAMP Light probes, and serves capacity tests if asked to. It stays in the "
-               "foreground.",
+    .summary = "Answers STAMP and TWAMP Light probes, and serves TWAMP-Control and capacity tests if asked "
+               "to. It stays in the foreground.",
     .manual = "stamp-reflector(8) and stamp-reflector.conf(5)",
     .sections = sections,
 };
@@ -194,6 +195,7 @@ const struct field config_settings[] = {
      .members = policy_entry_settings},
     {"limits", .type = &field_group, .members = limit_settings},
     {"capacity", .type = &field_group, AT(capacity), .members = capacity_policy_settings},
+    {"twamp", .type = &field_group, AT(twamp), .members = twamp_policy_settings},
     {"user", TEXT_AT(user)},
     {"syslog", .type = &field_flag, AT(syslog)},
     {"metrics", .type = &http_address_field, AT(metrics)},

@@ -3,6 +3,7 @@
 #include "base/log.h"
 #include "base/units.h"
 #include "net/zone.h"
+#include "twamp/keys.h"
 
 /* Puts the file, and the line if that is not 0, in front of the error. Returns false. */
 static bool at_line(const struct config *config, unsigned line, struct error *error)
@@ -152,11 +153,63 @@ static bool finish_capacity(struct config *config, struct error *error)
     return finish_capacity_keys(config, error) && (!policy->enabled || check_capacity_ports(config, error));
 }
 
+static bool load_users(struct config *config, struct error *error)
+{
+    const struct twamp_users *users = &config->twamp.users;
+    for (struct twamp_user *user = users->entries; user && user < users->entries + users->count; user++) {
+        if (twamp_policy_find_user(&config->twamp, user->name) != user) {
+            error_format(error, "the TWAMP user '%s' is defined twice", user->name);
+            return at_line(config, user->line, error);
+        }
+        if (!settings_resolve(config->path, user->file, error) ||
+            !key_read(&user->pass_phrase, user->file, error) || !twamp_keys_check(&user->pass_phrase, error))
+            return at_line(config, user->line, error);
+    }
+    return true;
+}
+
+static bool check_twamp_ports(const struct config *config, struct error *error)
+{
+    const struct port_range *range = &config->twamp.test_ports;
+    bool is_usable = !range->first || range->first >= FIRST_FREE_PORT;
+    for (size_t i = 0; i < config->listeners.count; i++)
+        is_usable |= range->first == range->last && config->listeners.entries[i].port == range->first;
+    return is_usable ||
+           error_set(error,
+                     "twamp.test_ports must begin at %d or above, or be the one port that is listened on",
+                     FIRST_FREE_PORT);
+}
+
+static bool settle_twamp_modes(struct twamp_policy *policy, struct error *error)
+{
+    const unsigned possible = policy->users.count ? TWAMP_ALL_MODES : TWAMP_OPEN;
+    if (policy->modes == FIELD_SET_ALL)
+        policy->modes = possible;
+    if (policy->modes & ~possible)
+        return error_set(error, "twamp.modes has %s, which needs an entry in twamp.users",
+                         twamp_modes_text(policy->modes & ~possible).text);
+    return policy->modes || error_set(error, "twamp.modes is empty");
+}
+
+static bool finish_twamp(struct config *config, struct error *error)
+{
+    const struct twamp_policy *policy = &config->twamp;
+    if (!load_users(config, error))
+        return false;
+    if (!settle_twamp_modes(&config->twamp, error) || !check_twamp_ports(config, error))
+        return at_line(config, 0, error);
+    if (policy->enabled && policy->modes & TWAMP_OPEN && !policy->allow.given &&
+        (config->policies.provisioned || config->policies.general.auth))
+        log_warning("anyone may have a TWAMP session, as sessions and auth are for STAMP alone; set "
+                    "twamp.allow or twamp.modes");
+    return true;
+}
+
 bool config_finish(struct config *config, struct error *error)
 {
     config->is_service = *config->path || config->metrics.family != AF_UNSPEC || *config->control ||
                          *config->user || config->syslog;
     config->short_requests &= !config->no_short_requests;
     return finish_listeners(config, error) && load_keys(config, error) && finish_policies(config, error) &&
-           finish_capacity(config, error);
+           finish_capacity(config, error) && finish_twamp(config, error);
 }

@@ -67,6 +67,7 @@ static void warn_of_fixed_settings(const struct config *first, const struct conf
         {"control", strcmp(first->control, fresh->control) != 0},
         {"metrics", !address_equal(&first->metrics, &fresh->metrics)},
         {"capacity.enabled", !first->capacity.enabled && fresh->capacity.enabled},
+        {"twamp.enabled", !first->twamp.enabled && fresh->twamp.enabled},
         {"disclose (mac) or link_replies",
          !policies_need_frames(&first->policies) && policies_need_frames(&fresh->policies)},
     };
@@ -94,6 +95,8 @@ static void reload(struct daemon *daemon)
         worker_reload(daemon->status.workers[i], fresh);
     if (daemon->status.capacity)
         capacity_server_reload(daemon->status.capacity, fresh);
+    if (daemon->status.twamp)
+        twamp_server_reload(daemon->status.twamp, fresh);
     config_free(daemon->reloaded);
     daemon->reloaded = fresh;
     daemon->status.clock_error = fresh->clock_error;
@@ -153,6 +156,12 @@ static bool open_services(struct daemon *daemon, struct error *error)
         if (!daemon->status.capacity)
             return false;
     }
+    if (config->twamp.enabled) {
+        daemon->status.twamp = twamp_server_create(daemon->loop, config, daemon->status.workers,
+                                                   daemon->status.worker_count, error);
+        if (!daemon->status.twamp)
+            return false;
+    }
     if (config->metrics.family != AF_UNSPEC) {
         daemon->http =
             http_create(daemon->loop, &config->metrics, status_metrics_page(&daemon->status), error);
@@ -198,7 +207,8 @@ static void announce(const struct daemon *daemon)
             log_warning("this host does not have %s yet; listening for when it does",
                         listener_lack(entry).text);
     }
-    log_info("ready, listening on %s%s", places, daemon->status.capacity ? "; capacity tests are on" : "");
+    log_info("ready, listening on %s%s%s", places, daemon->status.twamp ? "; TWAMP-Control is on" : "",
+             daemon->status.capacity ? "; capacity tests are on" : "");
     notify("READY=1");
 }
 
@@ -211,7 +221,8 @@ static bool start(struct daemon *daemon, struct error *error)
         !interfaces_follow(&daemon->interfaces, daemon->loop, &daemon->status, daemon->timestamping, error))
         return false;
     const struct privileges kept = {.binding = interfaces_need_binding(&daemon->interfaces),
-                                    .marking = config->mark && config->capacity.enabled,
+                                    .marking =
+                                        config->mark && (config->capacity.enabled || config->twamp.enabled),
                                     .low_port = interfaces_need_low_port(&daemon->interfaces),
                                     .nic_setup = timestamping_is_waiting(daemon->timestamping)};
     if (!privileges_drop(config->user, kept, error))
@@ -227,6 +238,7 @@ static void stop(struct daemon *daemon)
 {
     control_destroy(daemon->control);
     http_destroy(daemon->http);
+    twamp_server_destroy(daemon->status.twamp);
     capacity_server_destroy(daemon->status.capacity);
     for (size_t i = 0; i < daemon->status.worker_count; i++)
         worker_destroy(daemon->status.workers[i]);

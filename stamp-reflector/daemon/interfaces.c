@@ -76,6 +76,8 @@ static void hand_out_links(struct interfaces *interfaces)
         worker_set_links(parts->workers[i], fresh);
     if (parts->capacity)
         capacity_server_set_links(parts->capacity, fresh);
+    if (parts->twamp)
+        twamp_server_set_links(parts->twamp, fresh);
     link_table_free(interfaces->links);
     interfaces->links = fresh;
 }
@@ -90,6 +92,8 @@ static void changed(void *context, unsigned events)
         rebind(interfaces->parts, i);
     if (interfaces->parts->capacity)
         capacity_server_rebind(interfaces->parts->capacity);
+    if (interfaces->parts->twamp)
+        twamp_server_rebind(interfaces->parts->twamp);
     hand_out_links(interfaces);
 }
 
@@ -110,7 +114,7 @@ bool interfaces_need_binding(const struct interfaces *interfaces)
 {
     const struct status *parts = interfaces->parts;
     return parts && (any_is_bound(parts->listeners) ||
-                     (parts->capacity && interfaces->links && interfaces->links->has_vrf));
+                     ((parts->capacity || parts->twamp) && interfaces->links && interfaces->links->has_vrf));
 }
 
 bool interfaces_need_low_port(const struct interfaces *interfaces)

@@ -1,4 +1,4 @@
-/* Keeps the workers and the capacity server in step with the host's interfaces, which come and go. */
+/* Keeps the workers and the servers in step with the host's interfaces, which come and go. */
 #ifndef REFLECTOR_DAEMON_INTERFACES_H
 #define REFLECTOR_DAEMON_INTERFACES_H
 

@@ -96,5 +96,6 @@ bool privileges_drop(const char *user, struct privileges kept, struct error *err
     if (!limit_capabilities(kept, error))
         return false;
     return !kept.marking || udp_may_mark() ||
-           error_set(error, "capacity tests cannot be marked after the change of user (that needs libcap)");
+           error_set(error, "TWAMP sessions and capacity tests cannot be marked after the change of user "
+                            "(that needs libcap)");
 }

@@ -94,6 +94,12 @@ void reflect_measure(const struct reflector *reflector, const struct reflection 
                 reflector->quality.synchronized && wire_estimate_is_synchronized(request->estimate));
 }
 
+static struct session_key key_of(const struct datagram *request)
+{
+    return (struct session_key){
+        .sender = request->remote, .local = request->local, .vrf = (unsigned)request->vrf & INT32_MAX};
+}
+
 void reflect_enter(struct reflector *reflector, struct reflection *reflection, uint16_t member)
 {
     if (!reflection->policy->stateful)
@@ -104,12 +110,10 @@ void reflect_enter(struct reflector *reflector, struct reflection *reflection, u
     /* Random padding where the SSID would be must not open a session with every packet. */
     const bool padded =
         !auth && reflection->policy->ssid == POLICY_ANY && packet_has_twamp_padding(datagram->payload);
-    const struct session_key key = {.sender = datagram->remote,
-                                    .local = datagram->local,
-                                    .vrf = (unsigned)datagram->vrf & INT32_MAX,
-                                    .member = member,
-                                    .ssid = padded ? 0 : request->ssid,
-                                    .auth = auth};
+    struct session_key key = key_of(datagram);
+    key.member = member;
+    key.ssid = padded ? 0 : request->ssid;
+    key.auth = auth;
     struct session *session =
         session_table_get(reflector->sessions, &key, reflector->now, reflector->config->limits.idle);
     if (!session) {
@@ -148,6 +152,51 @@ static bool is_for_our_group(const struct reflector *reflector, const struct dat
            address_is_multicast(&policy->local.address) && address_is_multicast(&request->local);
 }
 
+static bool is_within_source_rate(const struct reflector *reflector, const struct datagram *request)
+{
+    const int64_t rate = reflector->config->limits.source_rate;
+    return !rate || source_limit_admits(reflector->source_limit, &request->remote, rate, reflector->now);
+}
+
+/* On a listener's port, the host of a TWAMP client may be sending STAMP or TWAMP Light as well. */
+static bool is_unmanaged(const struct reflector *reflector, const struct datagram *request)
+{
+    const struct session_key key = key_of(request);
+    return !reflector->only_managed && ((packet_read_request(request->payload, false).ssid &&
+                                         !packet_has_twamp_padding(request->payload)) ||
+                                        session_table_find(reflector->sessions, &key));
+}
+
+static struct managed_match find_managed(const struct reflector *reflector, const struct datagram *request)
+{
+    if (!reflector->managed.count || request->to_many)
+        return (struct managed_match){0};
+    const struct managed_match match = managed_find(&reflector->managed, request);
+    return match.by_guess && is_unmanaged(reflector, request) ? (struct managed_match){0} : match;
+}
+
+/* TWAMP-Control has settled all that a policy would. */
+static bool admit_managed(struct reflector *reflector, struct datagram *request, struct managed *managed,
+                          struct reflection *reflection)
+{
+    static const struct policy policies[] = {{.stateful = true}, {.stateful = true, .auth = true}};
+    const struct policy *policy = &policies[twamp_guards_packets(managed->guard.mode)];
+    *reflection = (struct reflection){
+        .datagram = request, .policy = policy, .session = &managed->session, .managed = managed};
+    twamp_guard_open(&managed->guard, request->payload, TWAMP_PROBE);
+    if (is_own_reply(reflector, reflection))
+        return reflect_discard(reflector, DISCARD_LOOP);
+    if (!is_within_source_rate(reflector, request))
+        return reflect_discard(reflector, DISCARD_RATE_LIMIT);
+    if (!managed_pay(managed, request->payload.size, reflector->now))
+        return reflect_discard(reflector, DISCARD_SESSION_RATE);
+    reflection->request = packet_read_request(request->payload, policy->auth);
+    reflection->request.ssid = 0;
+    managed_follow(managed, request, reflection->request.sequence, reflector->now);
+    reflector->counters[COUNT_SESSIONS_STARTED] += managed->session.received++ == 0;
+    return true;
+}
+
 bool reflect_admit(struct reflector *reflector, struct datagram *request, struct reflection *reflection)
 {
     const struct config *config = reflector->config;
@@ -157,6 +206,11 @@ bool reflect_admit(struct reflector *reflector, struct datagram *request, struct
     if ((request->to_many && !is_for_our_group(reflector, request)) || !request->remote.port ||
         !address_is_unicast(&request->remote))
         return reflect_discard(reflector, DISCARD_NOT_UNICAST);
+    const struct managed_match match = find_managed(reflector, request);
+    if (match.managed)
+        return admit_managed(reflector, request, match.managed, reflection);
+    if (match.is_unauthentic || reflector->only_managed)
+        return reflect_discard(reflector, match.is_unauthentic ? DISCARD_AUTHENTICATION : DISCARD_NO_SESSION);
     if (request->payload.size < PACKET_SIZE && !config->short_requests)
         return reflect_discard(reflector, DISCARD_SHORT_REFUSED);
     const struct policy *policy = policies_match(&config->policies, request);
@@ -169,8 +223,7 @@ bool reflect_admit(struct reflector *reflector, struct datagram *request, struct
         return reflect_discard(reflector, DISCARD_AUTHENTICATION);
     if (is_own_reply(reflector, reflection))
         return reflect_discard(reflector, DISCARD_LOOP);
-    if (config->limits.source_rate && !source_limit_admits(reflector->source_limit, &request->remote,
-                                                           config->limits.source_rate, reflector->now))
+    if (!is_within_source_rate(reflector, request))
         return reflect_discard(reflector, DISCARD_RATE_LIMIT);
 
     reflection->request = packet_read_request(request->payload, policy->auth);
@@ -248,14 +301,13 @@ static uint8_t answer_tlvs(struct reflector *reflector, struct reflection *refle
     return dscp_traffic_class(effects.reply_dscp, effects.reply_ecn);
 }
 
-void reflect_answer(struct reflector *reflector, struct reflection *reflection)
+static void write_reply(const struct reflector *reflector, const struct reflection *reflection)
 {
-    struct datagram *datagram = reflection->datagram;
+    const struct datagram *datagram = reflection->datagram;
     const struct policy *policy = reflection->policy;
     const uint16_t estimate = reflector->estimates[policy->ptp];
     const struct packet_reply reply = {
-        .own = {.sequence =
-                    reflection->session ? reflection->session->sequence : reflection->request.sequence,
+        .own = {.sequence = reflection->session ? reflection->number : reflection->request.sequence,
                 .estimate =
                     reflect_wants(reflection, TLV_FOLLOW_UP) ? wire_estimate_mark(estimate) : estimate,
                 .ssid = reflection->request.ssid},
@@ -263,16 +315,31 @@ void reflect_answer(struct reflector *reflector, struct reflection *reflection)
         .sender = reflection->request,
         .ttl = datagram->ttl ? datagram->ttl : UINT8_MAX,
     };
-    datagram->payload.size = MAX(datagram->payload.size, PACKET_SIZE);
     packet_write_reply(datagram->payload, policy->auth, &reply);
+}
 
-    uint8_t dscp = dscp_of(datagram->traffic_class);
-    if (!(policy->allow_dscp >> dscp & 1))
-        dscp = 0;
+static uint8_t reply_dscp(const struct reflection *reflection)
+{
+    const uint8_t dscp = dscp_of(reflection->datagram->traffic_class);
+    if (reflection->managed)
+        return reflection->managed->terms.dscp;
+    return reflection->policy->allow_dscp >> dscp & 1 ? dscp : 0;
+}
+
+void reflect_answer(struct reflector *reflector, struct reflection *reflection)
+{
+    struct datagram *datagram = reflection->datagram;
+    const struct managed *managed = reflection->managed;
+    const size_t least = managed ? twamp_packet_size(managed->guard.mode, TWAMP_REPLY) : PACKET_SIZE;
+    const uint8_t dscp = reply_dscp(reflection);
+    if (reflection->session)
+        reflection->number = reflection->session->sequence;
+    datagram->payload.size = MAX(datagram->payload.size, least);
+    write_reply(reflector, reflection);
     datagram->traffic_class =
         reflection->tlvs.list.size ? answer_tlvs(reflector, reflection, dscp) : dscp_traffic_class(dscp, 0);
     if (reflection->session) {
-        reflection->number = reflection->session->sequence++;
+        reflection->session->sequence++;
         reflection->session->sent++;
         reflection->session->departure = departure_begin(NANOS_UNKNOWN);
         reflection->session->awaited = NULL;
@@ -282,8 +349,16 @@ void reflect_answer(struct reflector *reflector, struct reflection *reflection)
 void reflect_seal(const struct reflector *reflector, const struct reflection *reflection, int64_t t3)
 {
     const struct policy *policy = reflection->policy;
-    packet_seal(reflection->datagram->payload, wire_time_encode(t3, format_of(reflector, policy->ptp)),
-                policy->auth ? reflection->key : NULL);
+    const struct bytes packet = reflection->datagram->payload;
+    const uint64_t timestamp = wire_time_encode(t3, format_of(reflector, policy->ptp));
+    if (reflection->managed && policy->auth) {
+        /* A reply that has had to wait is sealed again, and so must first be in plain text again. */
+        write_reply(reflector, reflection);
+        packet_write_time(packet, true, timestamp);
+        twamp_guard_seal(&reflection->managed->guard, packet, TWAMP_REPLY);
+    } else {
+        packet_seal(packet, timestamp, policy->auth ? reflection->key : NULL);
+    }
     if (reflect_is_latest(reflection))
         reflection->session->departure = departure_begin(t3);
 }

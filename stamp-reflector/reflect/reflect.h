@@ -6,7 +6,7 @@
 #include "stamp-reflector/reflect/budget.h"
 #include "stamp-reflector/reflect/counters.h"
 #include "stamp-reflector/reflect/keyring.h"
-#include "stamp-reflector/reflect/session.h"
+#include "stamp-reflector/reflect/managed.h"
 #include "stamp-reflector/reflect/source_limit.h"
 #include "stamp/packet.h"
 #include "stamp/tlv/destination_node.h"
@@ -25,8 +25,10 @@ struct reflector {
     struct budgets *budgets;
     bool hears_groups; /* every worker gets a copy of a multicast request, and only one may answer */
     uint64_t counters[REFLECTOR_COUNTERS];
+    struct managed_table managed;
 
-    int64_t now; /* monotonic */
+    bool only_managed; /* the requests at hand came to a port that is open for TWAMP sessions alone */
+    int64_t now;       /* monotonic */
     struct clock_quality quality;
     uint16_t estimates[2]; /* for NTP and PTP format */
     uint8_t stateless_access_codes[ACCESS_IDS];
@@ -34,9 +36,10 @@ struct reflector {
 
 /* One request on its way through. */
 struct reflection {
-    struct datagram *datagram; /* whose buffer holds PACKET_SIZE octets or more */
+    struct datagram *datagram; /* whose buffer has room for the least reply of its mode */
     const struct policy *policy;
     struct session *session; /* NULL: it is answered statelessly */
+    struct managed *managed; /* or NULL */
     struct packet_header request;
     struct tlv_survey tlvs;
     bool tlvs_trusted;

@@ -37,10 +37,20 @@ void source_limit_destroy(struct source_limit *limit)
     free(limit);
 }
 
+/* The octets of an address that name its source. */
+static size_t telling_size(const struct address *source)
+{
+    return source->family == AF_INET ? 4 : address_is_link_local(source) ? 16 : 8;
+}
+
+bool source_limit_is_same(const struct address *one, const struct address *other)
+{
+    return one->family == other->family && memcmp(one->ip, other->ip, telling_size(one)) == 0;
+}
+
 bool source_limit_admits(struct source_limit *limit, const struct address *source, int64_t rate, int64_t now)
 {
-    const size_t size = source->family == AF_INET ? 4 : address_is_link_local(source) ? 16 : 8;
-    const uint64_t hash = siphash(limit->secret, source->ip, size);
+    const uint64_t hash = siphash(limit->secret, source->ip, telling_size(source));
     struct slot *slot = &limit->slots[hash % SLOTS];
     const uint32_t tag = (uint32_t)(hash >> 32);
     const uint32_t ticks = (uint32_t)(now / TICK);

@@ -22,9 +22,11 @@ static json_int_t number_at(const json_t *object, const char *name)
 
 static void print_counters(const json_t *daemon)
 {
-    const bool capacity = json_is_true(json_object_get(daemon, "capacity"));
     printf("\nCounters\n");
-    for (size_t i = 0; i < (capacity ? STATUS_COUNTERS : REFLECTOR_COUNTERS); i++) {
+    for (size_t i = 0; i < STATUS_COUNTERS; i++) {
+        if (i >= STATUS_FIRST_CAPACITY &&
+            !json_is_true(json_object_get(daemon, i < STATUS_FIRST_TWAMP ? "capacity" : "twamp")))
+            continue;
         const struct counter *counter = status_counter(i);
         const json_int_t value = number_at(json_object_get(daemon, "counters"), status_counter_name(i).text);
         if (counter->reason && strcmp(counter->metric, status_counter(i - 1)->metric) != 0)
@@ -74,6 +76,10 @@ static void print_daemon(const json_t *daemon)
         printf("\nCapacity tests: off\n");
     for (size_t i = 0; i < json_array_size(tests); i++)
         print_test(json_array_get(tests, i));
+    if (json_is_true(json_object_get(daemon, "twamp")))
+        printf("\nTWAMP-Control: %lld connected\n", number_at(daemon, "twamp_clients"));
+    else
+        printf("\nTWAMP-Control: off\n");
     printf("\nSessions: %lld of %lld\n", number_at(daemon, "session_count"),
            number_at(daemon, "session_limit"));
 }
@@ -110,6 +116,11 @@ static void print_session(const json_t *session, bool first)
     printf("  %-22s %-20s %5lld %4s %10lld %9s\n", text_at(session, "sender"), text_at(session, "local"),
            number_at(session, "ssid"), json_is_true(json_object_get(session, "auth")) ? "yes" : "no",
            number_at(session, "requests"), units_delay(number_at(session, "idle_ns")).text);
+    const json_t *twamp = json_object_get(session, "twamp");
+    if (json_is_object(twamp))
+        printf("    TWAMP, %s: %s mode, DSCP %s%s%s\n", text_at(twamp, "state"), text_at(twamp, "mode"),
+               dscp_name((unsigned)number_at(twamp, "dscp")).text, *text_at(twamp, "user") ? ", user " : "",
+               text_at(twamp, "user"));
     if (number_at(session, "member"))
         printf("    micro session on the sender's member %lld\n", number_at(session, "member"));
     if (json_is_object(json_object_get(session, "one_way")))

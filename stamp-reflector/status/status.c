@@ -11,8 +11,10 @@ enum { SLOTS_A_PART = 64 };
 
 const struct counter *status_counter(size_t index)
 {
-    return index < REFLECTOR_COUNTERS ? &reflector_counters[index]
-                                      : &capacity_counters[index - REFLECTOR_COUNTERS];
+    if (index >= STATUS_FIRST_TWAMP)
+        return &twamp_counters[index - STATUS_FIRST_TWAMP];
+    return index < STATUS_FIRST_CAPACITY ? &reflector_counters[index]
+                                         : &capacity_counters[index - STATUS_FIRST_CAPACITY];
 }
 
 struct words status_counter_name(size_t index)
@@ -24,7 +26,8 @@ struct words status_counter_name(size_t index)
 
 struct snapshot {
     uint64_t values[STATUS_COUNTERS];
-    size_t sessions;
+    size_t sessions; /* with TWAMP's */
+    size_t twamp_sessions, twamp_clients;
     json_t *tests;
 };
 
@@ -35,7 +38,12 @@ static struct snapshot take_snapshot(const struct status *status)
     for (size_t i = 0; i < status->worker_count; i++)
         snapshot.sessions += worker_count(status->workers[i], snapshot.values);
     if (status->capacity)
-        capacity_server_counters(status->capacity, snapshot.values + REFLECTOR_COUNTERS);
+        capacity_server_counters(status->capacity, snapshot.values + STATUS_FIRST_CAPACITY);
+    if (status->twamp) {
+        snapshot.twamp_clients = twamp_server_count(status->twamp, snapshot.values + STATUS_FIRST_TWAMP);
+        snapshot.twamp_sessions = twamp_server_bookings(status->twamp)->count;
+        snapshot.sessions += snapshot.twamp_sessions;
+    }
     return snapshot;
 }
 
@@ -93,12 +101,13 @@ static void write_daemon(const struct status *status, FILE *out)
         json_object_set_new(counters, status_counter_name(i).text,
                             json_integer((json_int_t)snapshot.values[i]));
     output_json_line(
-        out, json_pack("{ss ss sI sb so sb sI sI sI so so}", "type", "status", "version", STAMP_VERSION,
+        out, json_pack("{ss ss sI sb so sb sI sI sI so so sb sI}", "type", "status", "version", STAMP_VERSION,
                        "uptime_ns", (json_int_t)(now - status->started_at), "clock_synchronized",
                        is_synchronized(status), "listen", describe_listeners(status), "capacity",
                        status->capacity != NULL, "session_count", (json_int_t)snapshot.sessions,
                        "session_limit", (json_int_t)status->session_limit, "log_dropped",
-                       (json_int_t)log_dropped(), "counters", counters, "capacity_tests", snapshot.tests));
+                       (json_int_t)log_dropped(), "counters", counters, "capacity_tests", snapshot.tests,
+                       "twamp", status->twamp != NULL, "twamp_clients", (json_int_t)snapshot.twamp_clients));
 }
 
 static json_t *describe_one_way(const struct one_way *one_way)
@@ -115,17 +124,29 @@ static json_t *describe_one_way(const struct one_way *one_way)
         "clocks_synchronized", !untimed && !one_way->unsynchronized);
 }
 
-static void write_session(const struct session_listing *listing, size_t worker, FILE *out)
+static void write_session(const struct session_listing *listing, size_t worker, json_t *twamp, FILE *out)
 {
     const struct session *session = &listing->session;
     output_json_line(
-        out, json_pack("{so so si sb sI sI si so so}", "sender",
-                       output_json_text(address_text(&session->key.sender).text), "local",
-                       output_json_text(address_text(&session->key.local).text), "ssid", session->key.ssid,
-                       "auth", session->key.auth, "requests", (json_int_t)session->received, "idle_ns",
-                       (json_int_t)(clock_monotonic() - session->seen_at), "worker", (int)worker, "member",
-                       output_json_count(session->key.member ? session->key.member : -1), "one_way",
-                       session->has_one_way ? describe_one_way(&listing->one_way) : json_null()));
+        out,
+        json_pack("{so so si sb sI sI si so so so}", "sender",
+                  output_json_text(address_text(&session->key.sender).text), "local",
+                  output_json_text(address_text(&session->key.local).text), "ssid", session->key.ssid, "auth",
+                  session->key.auth, "requests", (json_int_t)session->received, "idle_ns",
+                  (json_int_t)(clock_monotonic() - session->seen_at), "worker", (int)worker, "member",
+                  output_json_count(session->key.member ? session->key.member : -1), "one_way",
+                  session->has_one_way ? describe_one_way(&listing->one_way) : json_null(), "twamp", twamp));
+}
+
+static void write_booking(void *out, const struct booking_listing *booking)
+{
+    struct session_listing listing = {.session = booking->session};
+    listing.session.key.auth = twamp_guards_packets(booking->mode);
+    write_session(&listing, booking->worker,
+                  json_pack("{ss so ss si}", "mode", twamp_mode_name(booking->mode), "user",
+                            output_json_text(*booking->user ? booking->user : NULL), "state", booking->state,
+                            "dscp", booking->dscp),
+                  out);
 }
 
 /* After the first part, the cursor less 1 numbers the runs of slots, the same run of all workers at a time.
@@ -137,12 +158,14 @@ static bool write_control(void *context, FILE *out, size_t *cursor)
     bool more = part == 0;
     if (part == 0)
         write_daemon(status, out);
+    if (part == 0 && status->twamp)
+        bookings_list(twamp_server_bookings(status->twamp), write_booking, out);
     for (size_t worker = 0; part > 0 && worker < status->worker_count; worker++) {
         struct session_listing sessions[SLOTS_A_PART];
         size_t count = SLOTS_A_PART;
         more |= worker_copy_sessions(status->workers[worker], (part - 1) * SLOTS_A_PART, sessions, &count);
         for (size_t i = 0; i < count; i++)
-            write_session(&sessions[i], worker, out);
+            write_session(&sessions[i], worker, json_null(), out);
     }
     if (!more)
         fputs(STATUS_END, out);
@@ -170,10 +193,12 @@ static bool write_metrics(void *context, FILE *out, size_t *cursor)
                 counter->reason ? text_words("{reason=\"%s\"}", counter->reason).text : "",
                 snapshot.values[i]);
     }
-    write_gauge(out, "sessions", "sessions in the table", snapshot.sessions);
+    write_gauge(out, "sessions", "sessions in the table, and those of TWAMP", snapshot.sessions);
     write_gauge(out, "session_limit", "size of the session table", status->session_limit);
     write_gauge(out, "capacity_flows", "flows of capacity tests now running",
                 json_array_size(snapshot.tests));
+    write_gauge(out, "twamp_clients", "control connections now open", snapshot.twamp_clients);
+    write_gauge(out, "twamp_sessions", "sessions that TWAMP-Control has set up", snapshot.twamp_sessions);
     write_gauge(out, "clock_synchronized", "1 if the clock counts as synchronized", is_synchronized(status));
     write_gauge(out, "listeners_waiting", "listeners whose address or interface is missing",
                 count_waiting(status));

@@ -4,9 +4,14 @@
 
 #include "base/page.h"
 #include "stamp-reflector/capacity/server.h"
-#include "stamp-reflector/worker/worker.h"
+#include "stamp-reflector/twamp/server.h"
 
-enum { STATUS_COUNTERS = (int)REFLECTOR_COUNTERS + (int)CAPACITY_COUNTERS };
+/* The STAMP counters come first, then those of capacity tests, and then TWAMP's. */
+enum {
+    STATUS_FIRST_CAPACITY = REFLECTOR_COUNTERS,
+    STATUS_FIRST_TWAMP = STATUS_FIRST_CAPACITY + (int)CAPACITY_COUNTERS,
+    STATUS_COUNTERS = STATUS_FIRST_TWAMP + (int)TWAMP_COUNTERS,
+};
 
 /* The last line of the control page, which tells a whole answer from one that was cut off. */
 #define STATUS_END "end\n"
@@ -20,9 +25,9 @@ struct status {
     size_t worker_count;
     struct worker *workers[CONFIG_MAX_THREADS];
     struct capacity_server *capacity; /* or NULL */
+    struct twamp_server *twamp;       /* or NULL */
 };
 
-/* The STAMP counters, then those of capacity tests. */
 const struct counter *status_counter(size_t index);
 
 /* Its name in JSON. */

@@ -4,11 +4,10 @@
 
 void events_add(struct events *events, struct event event, int64_t now)
 {
-    static const int64_t pauses[EVENT_KINDS] = {[EVENT_SEND_FAILED] = 10 * NANOS_S,
-                                                [EVENT_TABLE_FULL] = NANOS_MINUTE,
-                                                [EVENT_NO_DEPARTURES] = NANOS_NEVER,
-                                                [EVENT_CONFLICT] = NANOS_MINUTE,
-                                                [EVENT_BUDGET] = NANOS_MINUTE};
+    static const int64_t pauses[EVENT_KINDS] = {
+        [EVENT_SEND_FAILED] = 10 * NANOS_S,  [EVENT_TABLE_FULL] = NANOS_MINUTE,
+        [EVENT_NO_DEPARTURES] = NANOS_NEVER, [EVENT_CONFLICT] = NANOS_MINUTE,
+        [EVENT_BUDGET] = NANOS_MINUTE,       [EVENT_SESSION_RATE] = NANOS_MINUTE};
     int64_t *added_at = &events->added_at[event.kind];
     if (events->count == EVENTS_QUEUED || (*added_at && now - *added_at < pauses[event.kind]))
         return;
@@ -44,6 +43,10 @@ void events_log(const struct events *events)
             break;
         case EVENT_BUDGET:
             log_event("reply_budget or trains is used up: %s and others get plain replies", sender.text);
+            break;
+        case EVENT_SESSION_RATE:
+            log_event("%s exceeds twamp.session_rate, and will take the unanswered probes for loss",
+                      sender.text);
             break;
         case EVENT_KINDS:
             break;

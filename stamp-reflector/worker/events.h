@@ -14,6 +14,7 @@ struct event {
         EVENT_NO_DEPARTURES,
         EVENT_CONFLICT,
         EVENT_BUDGET,
+        EVENT_SESSION_RATE,
         EVENT_KINDS
     } kind;
     struct address sender;

@@ -17,6 +17,7 @@ struct timed_reply {
 struct listener {
     struct udp *udp;               /* NULL: the host lacks this address family */
     const struct warm_up *warm_up; /* its owner sets this */
+    bool only_managed;             /* it is a test port, for TWAMP sessions alone; its owner sets this */
     enum host_queues host_queues;
     uint32_t next_id;
     bool uncollected; /* a departure was asked for since listener_collect() */
@@ -35,6 +36,7 @@ struct words listener_lack(const struct config_listener *entry);
 /* The stages at which replies are stamped. */
 unsigned listener_stages(const struct config *config);
 
+/* A test port is not shared, and waits for no interface. On failure errno tells the cause as well. */
 bool listener_open(struct listener *listener, const struct config *config,
                    const struct config_listener *entry, const struct timestamping *timestamping,
                    struct error *error);

@@ -28,8 +28,13 @@ static void answer(struct dispatch *dispatch, struct steered *steered, struct li
 {
     struct reflection *reflection = &group->reflections[group->count];
     request->vrf = link_table_vrf_index(dispatch->links, request->interface);
-    if (!reflect_admit(&dispatch->reflector, request, reflection))
+    const uint64_t policed = dispatch->reflector.counters[DISCARD_SESSION_RATE];
+    if (!reflect_admit(&dispatch->reflector, request, reflection)) {
+        /* The client takes this for loss on the path, so the operator should know. */
+        if (dispatch->reflector.counters[DISCARD_SESSION_RATE] != policed)
+            dispatch_tell(dispatch, (struct event){EVENT_SESSION_RATE, request->remote});
         return;
+    }
     dispatch->reflector.counters[COUNT_RECEIVE_FALLBACK] +=
         request->arrival.origin < timestamping_best(dispatch->timestamping, request->interface);
     if (reflect_is_steered(reflection)) {
@@ -54,6 +59,7 @@ void responder_serve(struct dispatch *dispatch, struct steered *steered, struct 
     struct group group;
     group.count = 0;
     reflect_set_time(&dispatch->reflector, now, clock_quality(now));
+    dispatch->reflector.only_managed = listener->only_managed;
     for (size_t next = 0; next < batch.count; next++) {
         answer(dispatch, steered, listener, &batch.datagrams[next], &group);
         if (group.count == size)

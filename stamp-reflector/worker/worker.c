@@ -6,12 +6,14 @@
 #include "crypto/random.h"
 #include "stamp-reflector/worker/responder.h"
 
+#include <errno.h>
 #include <unistd.h>
 
 enum { BATCH = PACE_TOGETHER, BATCHES_A_ROUND = 16, EXPIRY_BATCH = 256 };
 
-struct port {
+struct worker_port {
     struct worker *worker;
+    struct worker_port *next; /* among the test ports */
     struct loop_watch watch;
     uint32_t drops; /* as last read by the main thread */
     struct listener listener;
@@ -24,15 +26,18 @@ struct worker {
     bool running;
     struct udp_inbox *inbox;
     struct loop_watch frames_watch;
-    struct port frame_port; /* sends only */
+    struct worker_port frame_port; /* sends only */
     struct loop_timer expiry, train_timer;
     size_t port_count;
-    struct port *ports;
+    struct worker_port *ports;
+    struct worker_port *test_ports; /* only the main thread follows this list */
 
     /* Held for a batch of packets. Only the main thread ever competes for it, and for microseconds. */
     pthread_mutex_t lock;
     struct dispatch dispatch;
     struct steered *steered;
+    struct worker_port *leaving; /* the main thread waits for `left` until this is NULL again */
+    pthread_cond_t left;
 };
 
 /* A timer is needed at all only so that a quiet worker gives its share of the session limit back. */
@@ -53,9 +58,17 @@ static void expire(void *context, int64_t now)
     pthread_mutex_unlock(&worker->lock);
 }
 
-static void reloaded(void *context)
+/* A test port is to go, or a reload has changed the idle time. */
+static void woken(void *context)
 {
-    expire(context, clock_monotonic());
+    struct worker *worker = context;
+    pthread_mutex_lock(&worker->lock);
+    if (worker->leaving)
+        loop_unwatch(worker->loop, &worker->leaving->watch);
+    worker->leaving = NULL;
+    pthread_mutex_unlock(&worker->lock);
+    pthread_cond_signal(&worker->left);
+    expire(worker, clock_monotonic());
 }
 
 /* Follows work on packets, under the lock. */
@@ -80,7 +93,7 @@ static void continue_trains(void *context, int64_t now)
     pthread_mutex_unlock(&worker->lock);
 }
 
-static void serve(struct port *port, struct udp_batch batch, bool has_notices)
+static void serve(struct worker_port *port, struct udp_batch batch, bool has_notices)
 {
     struct worker *worker = port->worker;
     pthread_mutex_lock(&worker->lock);
@@ -94,7 +107,7 @@ static void serve(struct port *port, struct udp_batch batch, bool has_notices)
 
 static void port_ready(void *context, unsigned events)
 {
-    struct port *port = context;
+    struct worker_port *port = context;
     struct udp_batch batch = {.full = true};
     for (int i = 0; i < BATCHES_A_ROUND && batch.full; i++) {
         batch = udp_receive(port->listener.udp, port->worker->inbox);
@@ -107,7 +120,7 @@ static void frames_ready(void *context, unsigned events)
     link_source_drain(context);
 }
 
-static bool watch_port(struct worker *worker, struct port *port, struct error *error)
+static bool watch_port(struct worker *worker, struct worker_port *port, struct error *error)
 {
     port->worker = worker;
     port->listener.warm_up = worker->dispatch.warm_up;
@@ -146,7 +159,7 @@ static bool open_sockets(struct worker *worker, const struct config *config, boo
         if (!listener_check(&config->listeners.entries[i], config->is_service, error))
             return false;
     for (size_t i = 0; i < worker->port_count; i++) {
-        struct port *port = &worker->ports[i];
+        struct worker_port *port = &worker->ports[i];
         if (!listener_open(&port->listener, config, &config->listeners.entries[i],
                            worker->shared->timestamping, error))
             return false;
@@ -179,8 +192,10 @@ struct worker *worker_create(const struct config *config, struct worker_shared *
                                &shared->quota, (struct siphash_key){random_secret(), random_secret()}),
                            .source_limit = shared->source_limit,
                            .budgets = shared->budgets,
-                           .hears_groups = first};
+                           .hears_groups = first,
+                           .managed.secret = {random_secret(), random_secret()}};
     pthread_mutex_init(&worker->lock, NULL);
+    pthread_cond_init(&worker->left, NULL);
     worker->loop = loop_create(error);
     if (worker->loop && open_sockets(worker, config, first, error) &&
         watch_frames(worker, config, first, error))
@@ -198,7 +213,7 @@ static void *run(void *context)
 
 bool worker_start(struct worker *worker, struct error *error)
 {
-    loop_on_wake(worker->loop, reloaded, worker);
+    loop_on_wake(worker->loop, woken, worker);
     worker->running = thread_start(&worker->thread, run, worker, error);
     return worker->running;
 }
@@ -221,6 +236,7 @@ void worker_destroy(struct worker *worker)
     keyring_destroy(worker->dispatch.reflector.keyring);
     warm_up_destroy(worker->dispatch.warm_up);
     udp_inbox_destroy(worker->inbox);
+    pthread_cond_destroy(&worker->left);
     pthread_mutex_destroy(&worker->lock);
     free(worker->ports);
     free(worker);
@@ -259,17 +275,98 @@ void worker_log_events(struct worker *worker)
     events_log(&events);
 }
 
-size_t worker_count(struct worker *worker, uint64_t totals[REFLECTOR_COUNTERS])
+static void count_drops(struct worker *worker, struct worker_port *port)
 {
-    uint64_t dropped = 0;
-    for (struct port *port = worker->ports; port < worker->ports + worker->port_count; port++) {
-        const uint32_t drops = port->listener.udp ? udp_drops(port->listener.udp) : 0;
-        dropped += drops - port->drops;
-        port->drops = drops;
-    }
+    const uint32_t drops = port->listener.udp ? udp_drops(port->listener.udp) : 0;
+    const uint32_t dropped = drops - port->drops;
+    port->drops = drops;
+    if (!dropped)
+        return;
     pthread_mutex_lock(&worker->lock);
     worker->dispatch.reflector.counters[COUNT_REQUESTS] += dropped;
     worker->dispatch.reflector.counters[DISCARD_OVERFLOW] += dropped;
+    pthread_mutex_unlock(&worker->lock);
+}
+
+struct worker_port *worker_open_port(struct worker *worker, const struct config *config,
+                                     const struct config_listener *place)
+{
+    struct worker_port *port = memory_new(1, sizeof *port);
+    struct error ignored;
+    port->listener.only_managed = true;
+    port->next = worker->test_ports;
+    listener_open(&port->listener, config, place, worker->shared->timestamping, &ignored);
+    /* The lock orders what was written here before the worker's first look at it. */
+    pthread_mutex_lock(&worker->lock);
+    const bool is_served = port->listener.udp && watch_port(worker, port, &ignored);
+    const int cause = errno;
+    pthread_mutex_unlock(&worker->lock);
+    if (is_served)
+        return worker->test_ports = port;
+    udp_close(port->listener.udp);
+    free(port);
+    errno = cause;
+    return NULL;
+}
+
+const struct udp *worker_port_socket(const struct worker_port *port)
+{
+    return port->listener.udp;
+}
+
+void worker_close_port(struct worker *worker, struct worker_port *port)
+{
+    struct worker_port **link = &worker->test_ports;
+    while (*link != port)
+        link = &(*link)->next;
+    *link = port->next;
+    pthread_mutex_lock(&worker->lock);
+    worker->leaving = port;
+    loop_wake(worker->loop);
+    while (worker->leaving)
+        pthread_cond_wait(&worker->left, &worker->lock);
+    pthread_mutex_unlock(&worker->lock);
+    count_drops(worker, port);
+    udp_close(port->listener.udp);
+    free(port);
+}
+
+void worker_add_managed(struct worker *worker, struct managed *managed)
+{
+    pthread_mutex_lock(&worker->lock);
+    managed_add(&worker->dispatch.reflector.managed, managed, clock_monotonic());
+    pthread_mutex_unlock(&worker->lock);
+}
+
+struct session worker_read_managed(struct worker *worker, const struct managed *managed)
+{
+    pthread_mutex_lock(&worker->lock);
+    const struct session session = managed->session;
+    pthread_mutex_unlock(&worker->lock);
+    return session;
+}
+
+void worker_stop_managed(struct worker *worker, struct managed *managed)
+{
+    pthread_mutex_lock(&worker->lock);
+    managed->is_stopped = true;
+    pthread_mutex_unlock(&worker->lock);
+}
+
+void worker_remove_managed(struct worker *worker, struct managed *managed)
+{
+    pthread_mutex_lock(&worker->lock);
+    managed_remove(&worker->dispatch.reflector.managed, managed);
+    pthread_mutex_unlock(&worker->lock);
+}
+
+size_t worker_count(struct worker *worker, uint64_t totals[REFLECTOR_COUNTERS])
+{
+    for (size_t i = 0; i < worker->port_count; i++)
+        count_drops(worker, &worker->ports[i]);
+    for (struct worker_port *port = worker->test_ports; port; port = port->next)
+        count_drops(worker, port);
+    pthread_mutex_lock(&worker->lock);
     for (size_t i = 0; i < REFLECTOR_COUNTERS; i++)
         totals[i] += worker->dispatch.reflector.counters[i];
     const size_t sessions = session_table_count(worker->dispatch.reflector.sessions);

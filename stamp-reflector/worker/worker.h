@@ -7,7 +7,7 @@
 #include "stamp-reflector/config/config.h"
 #include "stamp-reflector/reflect/budget.h"
 #include "stamp-reflector/reflect/counters.h"
-#include "stamp-reflector/reflect/session.h"
+#include "stamp-reflector/reflect/managed.h"
 #include "stamp-reflector/reflect/source_limit.h"
 #include "udp/udp.h"
 
@@ -21,6 +21,7 @@ struct worker_shared {
 };
 
 struct worker;
+struct worker_port;
 
 /* Opens the sockets. */
 struct worker *worker_create(const struct config *config, struct worker_shared *shared, bool first,
@@ -36,6 +37,21 @@ const struct udp *worker_socket(const struct worker *worker, size_t index);
 
 /* Between two packets, changes to `links`, by which it answers each request in the VRF that it came from. */
 void worker_set_links(struct worker *worker, const struct link_table *links);
+
+/* One more socket, on which it answers managed sessions alone. On failure NULL, and errno tells the cause. */
+struct worker_port *worker_open_port(struct worker *worker, const struct config *config,
+                                     const struct config_listener *place);
+const struct udp *worker_port_socket(const struct worker_port *port);
+
+/* Waits until the worker, which must be running, has let go of it. */
+void worker_close_port(struct worker *worker, struct worker_port *port);
+
+/* From the first of these to the last, a managed session is the worker's, and is touched only through them.
+ */
+void worker_add_managed(struct worker *worker, struct managed *managed);
+struct session worker_read_managed(struct worker *worker, const struct managed *managed);
+void worker_stop_managed(struct worker *worker, struct managed *managed);
+void worker_remove_managed(struct worker *worker, struct managed *managed);
 
 /* Logs what the worker has noticed, as the packet path does not. */
 void worker_log_events(struct worker *worker);

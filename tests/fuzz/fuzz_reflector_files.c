@@ -17,7 +17,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         char *copy = memory_check(strdup(file.text));
         fuzz_require(!key_parse(&key, copy, &error) || (key.size > 0 && key.size <= KEY_MAX_SIZE));
         struct config *config = config_create();
-        if (settings_parse("fuzz", file.text, config_settings, config, &error) && !config->keys.count)
+        if (settings_parse("fuzz", file.text, config_settings, config, &error) && !config->keys.count &&
+            !config->twamp.users.count)
             config_finish(config, &error);
         config_free(config);
         free(copy);
