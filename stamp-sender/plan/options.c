@@ -108,6 +108,12 @@ static bool check_twamp(const struct sender_options *options, struct error *erro
     for (size_t i = 0; !*options->config && !target->twamp.modes && i < COUNT_OF(dependents); i++)
         if (options_has(&options->given, dependents[i]))
             return error_set(error, "--%s needs --twamp", dependents[i]);
+    for (size_t i = 0; target->twamp.modes == TWAMP_ALL_MODES && i < options->given.operand_count; i++) {
+        const char *word = options->given.operands[i];
+        unsigned modes;
+        if (twamp_modes_field.parse(NULL, word, &modes, error))
+            return error_set(error, "'%s' would be taken for a host; write --twamp=%s", word, word);
+    }
     if (!*options->config && target->twamp.modes == TWAMP_OPEN && (*target->key_file || *target->twamp.user))
         return error_set(error,
                          "--twamp=open uses no key; leave out -k and --twamp-user, or name a keyed mode");

@@ -277,7 +277,7 @@ static struct words origins_text(const uint64_t origins[TIMESTAMP_ORIGINS], uint
     return words;
 }
 
-static void print_circumstances(FILE *out, const struct summary *summary)
+static void print_circumstances(FILE *out, const struct target *target, const struct summary *summary)
 {
     const struct counts *counts = &summary->counts;
     char line[400];
@@ -290,12 +290,14 @@ static void print_circumstances(FILE *out, const struct summary *summary)
         text_fold(out, "one-way", TEXT_LABEL_WIDTH, "unreliable (?): the clocks are not both synchronized");
     fprintf(out, "%-*s%s forward, %s reverse\n", TEXT_LABEL_WIDTH, "hops",
             hops_text(&summary->hops[FORWARD]).text, hops_text(&summary->hops[REVERSE]).text);
-    snprintf(line, sizeof line, "T1 %s, T4 %s; Follow-Up corrected T3 in %" PRIu64 " of %" PRIu64 "%s",
-             origins_text(counts->t1_origins, counts->received).text,
-             origins_text(counts->t4_origins, counts->received).text, counts->corrected, counts->received,
-             counts->corrected_by_hardware
-                 ? text_words(" (%" PRIu64 " in hardware)", counts->corrected_by_hardware).text
-                 : "");
+    snprintf(line, sizeof line, "T1 %s, T4 %s", origins_text(counts->t1_origins, counts->received).text,
+             origins_text(counts->t4_origins, counts->received).text);
+    if (!target->keeper)
+        text_append(line, sizeof line, "; Follow-Up corrected T3 in %" PRIu64 " of %" PRIu64 "%s",
+                    counts->corrected, counts->received,
+                    counts->corrected_by_hardware
+                        ? text_words(" (%" PRIu64 " in hardware)", counts->corrected_by_hardware).text
+                        : "");
     text_fold(out, "timestamps", TEXT_LABEL_WIDTH, line);
 }
 
@@ -320,7 +322,7 @@ static void print_summary(FILE *out, const struct target *target, const struct s
         print_histogram(out, &target->ledger.statistics[PERIOD_RUN].rtt);
     }
     if (summary->counts.received)
-        print_circumstances(out, summary);
+        print_circumstances(out, target, summary);
     lanes_print(out, target, summary);
     text_print_notes(out, target, summary, NULL, NULL);
 }
