@@ -4,24 +4,40 @@
 #include "stamp/packet.h"
 
 /* A probe from a new port goes on with the session if its number is at most this far ahead. */
-enum { MOST_AHEAD = 1 << 20 };
+enum { MOST_AHEAD = 1 << 16 };
 
 /* How well a probe suits a session, from worst to best. */
 enum fit {
     FIT_NONE,
     FIT_STOPPED,
     FIT_MOVED,
-    FIT_UNHEARD,
-    FIT_UNHEARD_BY_DSCP, /* which tells apart the sessions of one client that have to share a port */
-    FIT_STATED,
+    FIT_UNHEARD, /* and a step up each for the size and the DSCP of its request, which tell such sessions
+                    apart */
+    FIT_STATED = FIT_UNHEARD + 3,
     FIT_HEARD,
 };
+
+static unsigned load(const atomic_uint *value)
+{
+    return atomic_load_explicit(value, memory_order_relaxed);
+}
+
+static void store(atomic_uint *value, unsigned fresh)
+{
+    atomic_store_explicit(value, fresh, memory_order_relaxed);
+}
 
 static size_t bucket_of(const struct managed_table *table, const struct address *client, uint16_t port)
 {
     struct address pair = *client;
     pair.port = port;
     return siphash(table->secret, &pair, sizeof pair) % MANAGED_BUCKETS;
+}
+
+static bool is_for(const struct managed_terms *terms, const struct address *client, uint16_t port, int vrf)
+{
+    return address_same_ip(&terms->client, client) && terms->client.scope == client->scope &&
+           terms->local.port == port && terms->vrf == vrf;
 }
 
 struct session managed_fresh_session(const struct managed_terms *terms, int64_t now)
@@ -33,10 +49,14 @@ struct session managed_fresh_session(const struct managed_terms *terms, int64_t 
 
 void managed_add(struct managed_table *table, struct managed *managed, int64_t now)
 {
-    struct managed **first =
-        &table->buckets[bucket_of(table, &managed->terms.client, managed->terms.local.port)];
-    managed->session = managed_fresh_session(&managed->terms, now);
+    const struct managed_terms *terms = &managed->terms;
+    struct managed **first = &table->buckets[bucket_of(table, &terms->client, terms->local.port)];
+    managed->session = managed_fresh_session(terms, now);
     managed->paid_until = now;
+    for (struct managed *other = *first; other; other = other->next)
+        if (!other->is_stopped && !load(&other->heard->port) &&
+            is_for(&other->terms, &terms->client, terms->local.port, terms->vrf))
+            other->has_twin = managed->has_twin = true;
     managed->next = *first;
     *first = managed;
     table->count++;
@@ -52,32 +72,39 @@ void managed_remove(struct managed_table *table, struct managed *managed)
     table->count--;
 }
 
-static bool is_of_client(const struct managed *managed, const struct datagram *request)
+static bool goes_on(const struct managed_heard *heard, uint32_t sequence)
 {
-    const struct managed_terms *terms = &managed->terms;
-    return address_same_ip(&terms->client, &request->remote) &&
-           terms->client.scope == request->remote.scope && terms->local.port == request->local.port &&
-           terms->vrf == request->vrf;
-}
-
-static bool goes_on(const struct session *session, uint32_t sequence)
-{
-    const int32_t ahead = sequence_distance(sequence, session->top_sequence);
+    const int32_t ahead = sequence_distance(sequence, load(&heard->top));
     return ahead > 0 && ahead <= MOST_AHEAD;
 }
 
-/* As far as the ports and the marking tell. */
+/* As far as can be told without the keys. */
 static enum fit fit_of(const struct managed *managed, const struct datagram *request)
 {
-    const struct session *session = &managed->session;
-    const uint16_t stated = managed->terms.client.port;
-    if (session->received && request->remote.port == session->key.sender.port)
+    const struct managed_terms *terms = &managed->terms;
+    const unsigned heard = load(&managed->heard->port);
+    if (!is_for(terms, &request->remote, request->local.port, request->vrf))
+        return FIT_NONE;
+    if (request->remote.port == heard)
         return FIT_HEARD;
-    if (request->remote.port == stated)
+    if (request->remote.port == terms->client.port)
         return FIT_STATED;
-    if (!session->received)
-        return dscp_of(request->traffic_class) == managed->terms.dscp ? FIT_UNHEARD_BY_DSCP : FIT_UNHEARD;
-    return session->key.sender.port == stated ? FIT_NONE : FIT_MOVED;
+    if (heard)
+        return heard == terms->client.port ? FIT_NONE : FIT_MOVED;
+    return (enum fit)(FIT_UNHEARD + (request->payload.size == terms->size) +
+                      (dscp_of(request->traffic_class) == terms->dscp));
+}
+
+/*
+ * The port before may always come back, so that a stray cannot lock the client out. With twins the numbers
+ * tell nothing: if they were mixed up, the client that stays needs the session of the one that has stopped.
+ */
+static bool may_move(const struct managed *managed, const struct datagram *request, uint32_t sequence)
+{
+    const struct managed_heard *heard = managed->heard;
+    return request->remote.port == load(&heard->former) ||
+           (managed->has_twin && request->payload.size == managed->terms.size) ||
+           (request->payload.size == load(&heard->size) && goes_on(heard, sequence));
 }
 
 /* False if the probe has not the session's keys. */
@@ -91,24 +118,31 @@ static bool read_sequence(const struct managed *managed, const struct datagram *
     return holds;
 }
 
+/* The newest session comes first, and keeps the probe unless an older one suits it better. */
 struct managed_match managed_find(const struct managed_table *table, const struct datagram *request)
 {
     struct managed_match match = {0};
     enum fit best = FIT_NONE;
     for (struct managed *each = table->buckets[bucket_of(table, &request->remote, request->local.port)];
          each && best < FIT_HEARD; each = each->next) {
-        const enum fit fit = is_of_client(each, request) ? fit_of(each, request) : FIT_NONE;
+        const enum fit fit = fit_of(each, request);
         const enum fit rank = each->is_stopped ? MIN(fit, FIT_STOPPED) : fit;
+        const bool is_quieter =
+            rank == FIT_MOVED && best == FIT_MOVED && each->session.seen_at < match.managed->session.seen_at;
         uint32_t sequence;
-        if (rank <= best)
+        if (rank <= best && !is_quieter)
             continue;
         if (!read_sequence(each, request, &sequence)) {
             match.is_unauthentic |= fit >= FIT_STATED;
-        } else if (fit != FIT_MOVED || goes_on(&each->session, sequence)) {
-            match = (struct managed_match){
-                .managed = each, .by_guess = fit < FIT_STATED && !twamp_guards_packets(each->guard.mode)};
-            best = rank;
+            continue;
         }
+        /* Then a client has begun anew from the same port, and the end of its old session never got here. */
+        const bool is_succeeded = fit == FIT_HEARD && best >= FIT_UNHEARD && !goes_on(each->heard, sequence);
+        if (is_succeeded || (fit == FIT_MOVED && !may_move(each, request, sequence)))
+            continue;
+        match = (struct managed_match){
+            .managed = each, .by_guess = fit < FIT_STATED && !twamp_guards_packets(each->guard.mode)};
+        best = rank;
     }
     return match;
 }
@@ -124,13 +158,19 @@ bool managed_pay(struct managed *managed, size_t size, int64_t now)
 
 void managed_follow(struct managed *managed, const struct datagram *request, uint32_t sequence, int64_t now)
 {
-    struct session *session = &managed->session;
-    /* What came before from another port was then a stray, and must not have used up a number. */
-    if (request->remote.port != session->key.sender.port && !goes_on(session, sequence))
-        session_restart(session, now);
-    session->key.sender = request->remote;
-    session->key.local = request->local;
-    session->seen_at = now;
-    if (!session->received || sequence_distance(sequence, session->top_sequence) > 0)
-        session->top_sequence = sequence;
+    struct managed_heard *heard = managed->heard;
+    const bool has_moved = request->remote.port != load(&heard->port);
+    if (has_moved) {
+        /* What came before was then another's, and must not have used up a number. */
+        if (!goes_on(heard, sequence))
+            session_restart(&managed->session, now);
+        store(&heard->former, load(&heard->port));
+        store(&heard->port, request->remote.port);
+    }
+    if (has_moved || sequence_distance(sequence, load(&heard->top)) > 0)
+        store(&heard->top, sequence);
+    store(&heard->size, (unsigned)request->payload.size);
+    managed->session.key.sender = request->remote;
+    managed->session.key.local = request->local;
+    managed->session.seen_at = now;
 }

@@ -16,17 +16,27 @@ struct managed_terms {
     struct address local;  /* of the control connection, with the session's UDP port */
     int vrf;
     uint8_t dscp;
-    int64_t rate; /* bit/s of UDP payload */
+    uint32_t size; /* of its probes, by the request; others are answered too */
+    int64_t rate;  /* bit/s of UDP payload */
+};
+
+/* What a session has heard, which its copies in all workers share. Starts as zeros. */
+struct managed_heard {
+    atomic_uint port, former; /* the client's latest, and the one before; 0: none */
+    atomic_uint top, size;    /* the highest number from that port, and the size of the latest probe */
 };
 
 /* Its owner sets the members up to the gap, and keeps it in place while a table has it. */
 struct managed {
     struct managed_terms terms;
     struct twamp_guard guard;
+    struct managed_heard *heard;
     bool is_stopped; /* it answers only the probes that were under way */
 
     struct managed *next;
-    struct session session; /* its key has the port that is answered, once `received` is not 0 */
+    bool
+        has_twin; /* it began beside another of its client on its port, so each may have the other's probes */
+    struct session session;
     int64_t paid_until;
 };
 

@@ -158,13 +158,17 @@ static bool is_within_source_rate(const struct reflector *reflector, const struc
     return !rate || source_limit_admits(reflector->source_limit, &request->remote, rate, reflector->now);
 }
 
-/* On a listener's port, the host of a TWAMP client may be sending STAMP or TWAMP Light as well. */
+/*
+ * On a listener's port, the host of a TWAMP client may be sending STAMP or TWAMP Light as well. Authenticated
+ * STAMP has zeros where TWAMP has its timestamp.
+ */
 static bool is_unmanaged(const struct reflector *reflector, const struct datagram *request)
 {
+    const struct packet_header header = packet_read_request(request->payload, false);
     const struct session_key key = key_of(request);
-    return !reflector->only_managed && ((packet_read_request(request->payload, false).ssid &&
-                                         !packet_has_twamp_padding(request->payload)) ||
-                                        session_table_find(reflector->sessions, &key));
+    return !reflector->only_managed &&
+           (!header.timestamp || (header.ssid && !packet_has_twamp_padding(request->payload)) ||
+            session_table_find(reflector->sessions, &key));
 }
 
 static struct managed_match find_managed(const struct reflector *reflector, const struct datagram *request)

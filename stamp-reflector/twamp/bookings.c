@@ -19,12 +19,13 @@ enum booking_state { BOOKING_ACCEPTED, BOOKING_RUNNING, BOOKING_STOPPED };
 struct booking {
     struct booking *next;
     struct bookings *bookings;
-    const void *owner; /* NULL once it is stopped */
+    void *owner; /* NULL once it is stopped */
     enum booking_state state;
     char user[TWAMP_USER_SIZE + 1];
     int64_t booked_at, timeout;
     struct loop_timer timer;
     struct test_socket *socket; /* NULL on a listener's own port, which every worker serves */
+    struct managed_heard heard;
     size_t copies;
     struct managed managed[]; /* one for each worker that may get its probes */
 };
@@ -78,6 +79,14 @@ static struct booking_listing describe(const struct booking *booking)
     return listing;
 }
 
+static bool has_any(const struct bookings *bookings, const void *owner)
+{
+    const struct booking *booking = bookings->first;
+    while (booking && booking->owner != owner)
+        booking = booking->next;
+    return booking != NULL;
+}
+
 /* For a running session this is REFWAIT, and for a stopped one its Timeout. */
 static void expired(void *context, int64_t now)
 {
@@ -94,7 +103,10 @@ static void expired(void *context, int64_t now)
         log_event("TWAMP session of %s ended: no probe came for %s", address_text(&session.key.sender).text,
                   units_duration(idle).text);
     }
+    void *const owner = booking->owner;
     cancel(booking);
+    if (owner && !has_any(bookings, owner))
+        bookings->deserted(owner);
 }
 
 static bool is_keyed(enum twamp_mode mode)
@@ -122,23 +134,17 @@ static bool make_room(struct bookings *bookings, const struct booking_order *ord
     return make_room(bookings, order, of_source, limit);
 }
 
-/* How hard a new session would be to tell from the client's others on a port, should a NAT change its own. */
-enum likeness { LIKE_NONE, LIKE_UNHEARD, LIKE_SAME };
-
-static enum likeness likeness_on(const struct bookings *bookings, const struct booking_order *order,
-                                 uint16_t port)
+/* Whether a new session on the port could be mistaken for another of the client, should a NAT change its own.
+ */
+static bool is_awaited_on(const struct bookings *bookings, const struct booking_order *order, uint16_t port)
 {
-    enum likeness likeness = LIKE_NONE;
     for (const struct booking *booking = bookings->first; booking; booking = booking->next) {
         const struct managed_terms *terms = &booking->managed->terms;
-        if (terms->local.port != port || booking->state == BOOKING_STOPPED ||
-            !address_same_ip(&terms->client, &order->terms.client) || describe(booking).session.received)
-            continue;
-        if (terms->client.port == order->terms.client.port)
-            return LIKE_SAME;
-        likeness = LIKE_UNHEARD;
+        if (terms->local.port == port && booking->state != BOOKING_STOPPED && !booking->heard.port &&
+            address_same_ip(&terms->client, &order->terms.client))
+            return true;
     }
-    return likeness;
+    return false;
 }
 
 struct seat {
@@ -158,7 +164,7 @@ static struct seat take_seat(struct bookings *bookings, const struct booking_ord
 
 /* From a random start. */
 static struct seat search_range(struct bookings *bookings, const struct booking_order *order,
-                                enum likeness most)
+                                bool takes_awaited)
 {
     const struct port_range *range = &bookings->config->twamp.test_ports;
     const uint64_t size = (uint64_t)(range->last - range->first + 1);
@@ -166,7 +172,7 @@ static struct seat search_range(struct bookings *bookings, const struct booking_
     struct seat seat = {0};
     for (uint64_t i = 0, tries = 0; !seat.port && i < size && tries < PORT_TRIES; i++) {
         const uint16_t port = (uint16_t)((uint64_t)range->first + (start + i) % size);
-        if (likeness_on(bookings, order, port) > most)
+        if (!takes_awaited && is_awaited_on(bookings, order, port))
             continue;
         seat = take_seat(bookings, order, port);
         tries += errno == EADDRINUSE ? 1 : PORT_TRIES;
@@ -182,11 +188,11 @@ static struct seat find_seat(struct bookings *bookings, const struct booking_ord
     const bool is_permitted = range->first ? wish >= range->first && wish <= range->last
                                            : wish >= FIRST_FREE_PORT || wish == order->place.address.port;
     struct seat seat = {0};
-    if (is_permitted && likeness_on(bookings, order, wish) == LIKE_NONE)
+    if (is_permitted && !is_awaited_on(bookings, order, wish))
         seat = take_seat(bookings, order, wish);
     if (!seat.port)
-        seat = range->first ? search_range(bookings, order, LIKE_NONE) : take_seat(bookings, order, 0);
-    return seat.port || !range->first ? seat : search_range(bookings, order, LIKE_UNHEARD);
+        seat = range->first ? search_range(bookings, order, false) : take_seat(bookings, order, 0);
+    return seat.port || !range->first ? seat : search_range(bookings, order, true);
 }
 
 enum twamp_counter bookings_add(struct bookings *bookings, const struct booking_order *order, uint16_t *port)
@@ -209,8 +215,10 @@ enum twamp_counter bookings_add(struct bookings *bookings, const struct booking_
                                 .copies = copies};
     memcpy(booking->user, order->setup->user, sizeof booking->user);
     for (size_t i = 0; i < copies; i++) {
-        booking->managed[i] = (struct managed){
-            .terms = order->terms, .guard = twamp_guard_create(order->setup->mode, order->keys, &order->sid)};
+        booking->managed[i] =
+            (struct managed){.terms = order->terms,
+                             .heard = &booking->heard,
+                             .guard = twamp_guard_create(order->setup->mode, order->keys, &order->sid)};
         booking->managed[i].terms.local.port = seat.port;
     }
     struct booking **link = &bookings->first;
@@ -250,14 +258,6 @@ void bookings_stop(struct bookings *bookings, const void *owner, bool lingers)
             worker_stop_managed(worker_of(booking, i), &booking->managed[i]);
         loop_set_timer(bookings->loop, &booking->timer, clock_monotonic() + booking->timeout);
     }
-}
-
-bool bookings_are_running(const struct bookings *bookings, const void *owner)
-{
-    const struct booking *booking = bookings->first;
-    while (booking && (booking->owner != owner || booking->state != BOOKING_RUNNING))
-        booking = booking->next;
-    return booking != NULL;
 }
 
 void bookings_free(struct bookings *bookings)

@@ -13,8 +13,9 @@ struct booking;
 /* Its owner sets the members up to the gap, and zeroes the rest. */
 struct bookings {
     struct loop *loop;
-    const struct config *config; /* in force */
-    uint64_t *counters;          /* by enum twamp_counter */
+    const struct config *config;   /* in force */
+    uint64_t *counters;            /* by enum twamp_counter */
+    void (*deserted)(void *owner); /* the last of its running sessions has ended for want of probes */
     struct test_ports ports;
 
     struct booking *first; /* the oldest */
@@ -22,7 +23,7 @@ struct bookings {
 };
 
 struct booking_order {
-    const void *owner;            /* its connection */
+    void *owner;                  /* its connection */
     struct config_listener place; /* the listener that this came to, with the interface for a test port */
     struct managed_terms terms;   /* the local port is the client's wish */
     const struct twamp_setup *setup;
@@ -38,8 +39,6 @@ void bookings_start(struct bookings *bookings, const void *owner);
 
 /* They are no longer the owner's. With `lingers`, those that ran go on for their Timeout. */
 void bookings_stop(struct bookings *bookings, const void *owner, bool lingers);
-
-bool bookings_are_running(const struct bookings *bookings, const void *owner);
 
 void bookings_free(struct bookings *bookings);
 

@@ -25,7 +25,7 @@ const struct counter twamp_counters[TWAMP_COUNTERS] = {
 
     [TWAMP_CLOSED_BY_CLIENT] = {closed, "client", "the client hung up, or is gone"},
     [TWAMP_CLOSED_TIMEOUT] = {closed, "timeout", "the set-up or a message outlasted setup_timeout"},
-    [TWAMP_CLOSED_IDLE] = {closed, "idle", "no command came, and no session ran"},
+    [TWAMP_CLOSED_IDLE] = {closed, "idle", "no command came, or its sessions had no probes"},
     [TWAMP_CLOSED_DISPLACED] = {closed, "displaced", "it had no session, and gave way to a newer one"},
     [TWAMP_CLOSED_HMAC] = {closed, "hmac", "a command had a wrong HMAC"},
     [TWAMP_CLOSED_COMMAND] = {closed, "command", "a command was unknown, or out of place"},

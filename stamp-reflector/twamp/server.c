@@ -58,6 +58,13 @@ static void dismiss(struct guest *guest, enum twamp_counter reason)
     release(guest, reason != TWAMP_CLOSED_REVOKED);
 }
 
+/* Only the end of the connection can tell a client that its probes are no longer answered, and so are not
+ * lost. */
+static void deserted(void *guest)
+{
+    dismiss(guest, TWAMP_CLOSED_IDLE);
+}
+
 static void allow_time(struct guest *guest, int64_t time)
 {
     loop_set_timer(guest->server->loop, &guest->deadline, clock_monotonic() + time);
@@ -66,16 +73,13 @@ static void allow_time(struct guest *guest, int64_t time)
 static void expired(void *context, int64_t now)
 {
     struct guest *guest = context;
-    if (guest->dialogue.state < DIALOGUE_COMMANDS || dialogue_is_gathering(&guest->dialogue))
-        dismiss(guest, TWAMP_CLOSED_TIMEOUT);
-    else if (bookings_are_running(&guest->server->bookings, guest))
-        allow_time(guest, guest->server->config->twamp.idle);
-    else
-        dismiss(guest, TWAMP_CLOSED_IDLE);
+    const bool is_halfway =
+        guest->dialogue.state < DIALOGUE_COMMANDS || dialogue_is_gathering(&guest->dialogue);
+    dismiss(guest, is_halfway ? TWAMP_CLOSED_TIMEOUT : TWAMP_CLOSED_IDLE);
 }
 
 /* A test port is bound as the guest's listener is, and otherwise to the VRF that the connection came from. */
-static struct booking_order make_order(const struct guest *guest, const struct twamp_request *request)
+static struct booking_order make_order(struct guest *guest, const struct twamp_request *request)
 {
     const struct twamp_server *server = guest->server;
     const struct tcp_ends *ends = &guest->ends;
@@ -88,6 +92,8 @@ static struct booking_order make_order(const struct guest *guest, const struct t
                   .local = ends->local,
                   .vrf = vrf ? vrf->index : 0,
                   .dscp = (uint8_t)(request->type_p >> TWAMP_DSCP_SHIFT),
+                  .size =
+                      (uint32_t)twamp_packet_size(guest->dialogue.setup.mode, TWAMP_PROBE) + request->padding,
                   .rate = server->config->twamp.session_rate},
         .setup = &guest->dialogue.setup,
         .keys = &guest->dialogue.channel.keys,
@@ -142,7 +148,10 @@ static void take_turn(struct guest *guest, struct turn turn)
     else if (!watch(guest))
         dismiss(guest, TWAMP_CLOSED_FAILED);
     else if (guest->dialogue.state >= DIALOGUE_COMMANDS)
-        allow_time(guest, server->config->twamp.idle);
+        loop_set_timer(server->loop, &guest->deadline,
+                       guest->dialogue.state == DIALOGUE_TESTING
+                           ? NANOS_NEVER
+                           : clock_monotonic() + server->config->twamp.idle);
 }
 
 /* One piece at a time, so that no guest keeps the others waiting. */
@@ -236,6 +245,7 @@ struct twamp_server *twamp_server_create(struct loop *loop, const struct config 
         .prover = {.loop = loop, .guests = &server->guests, .proved = take_turn},
         .bookings = {.loop = loop,
                      .counters = server->counters,
+                     .deserted = deserted,
                      .ports = {.config = config, .workers = workers, .worker_count = worker_count}}};
     follow(server, config);
     prover_init(&server->prover);

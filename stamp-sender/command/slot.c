@@ -249,6 +249,8 @@ static void resolved(void *context, const struct host_addresses *found, const st
         if (!open_target(slot, found, clock_monotonic(), &error))
             fail(slot, FAILED_TO_OPEN, &error);
     } else {
+        if (target->keeper)
+            keeper_learn(target->keeper, found);
         if (should_move(target, found)) {
             outlet_tell_event(target->options->name,
                               text_words("now at %s", address_text(&found->addresses[0]).text).text);

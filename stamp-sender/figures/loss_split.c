@@ -168,11 +168,10 @@ static void change_session(struct loss_split *split, const struct sample *sample
 }
 
 /* To the reflector, another port is another session, even if its numbers happen to follow on. */
-static void change_port(struct loss_split *split)
+static void end_session(struct loss_split *split)
 {
     split->ripe = split->now;
     loss_split_interrupt(split);
-    split->early = (struct early_numbers){0};
 }
 
 void loss_split_settle(struct loss_split *split, const struct sample *sample)
@@ -181,7 +180,10 @@ void loss_split_settle(struct loss_split *split, const struct sample *sample)
     if (split->is_void)
         return;
     if (sample->new_port || sample->new_session)
-        change_port(split);
+        end_session(split);
+    /* Those of a TWAMP session may have come before its first probe is settled. */
+    if (sample->new_port)
+        split->early = (struct early_numbers){0};
     if (sample->new_session) {
         split->fresh = true;
         split->origin = sample->sequence;

@@ -31,7 +31,7 @@ static void call(struct keeper *keeper)
     for (size_t i = 0; i < keeper->count; i++)
         bookings[i] = (struct twamp_booking){.source_port = keeper->lanes[i].endpoint.port,
                                              .port = (uint16_t)(asked ? (size_t)asked : keeper->wish + i)};
-    keeper->attempt = twamp_connection_open(&keeper->dial, keeper_server(keeper), bookings, keeper->count);
+    keeper->attempt = twamp_connection_open(&keeper->dial, &keeper->server, bookings, keeper->count);
 }
 
 static bool aim_lanes(const struct keeper *keeper, const struct address *server, struct error *error)
@@ -58,6 +58,7 @@ static bool call_from(struct keeper *keeper, size_t turn, struct error *error)
             server->scope = renewed.scope;
         if (aim_lanes(keeper, server, error)) {
             keeper->turn = turn % keeper->servers.count;
+            keeper->server = *server;
             call(keeper);
             return true;
         }
@@ -109,6 +110,14 @@ static void begin(struct keeper *keeper)
     keeper->changed(keeper->context);
 }
 
+/* Whether the server may have turned a second connection away only because the first is there. */
+static bool may_lack_room(const struct twamp_failure *failure)
+{
+    if (failure->fault == TWAMP_FAULT_REFUSED)
+        return failure->step != STEP_SERVER_START || failure->number >= TWAMP_PERMANENT_LIMIT;
+    return failure->fault == TWAMP_FAULT_CLOSED || (failure->fault == TWAMP_FAULT_MODES && !failure->number);
+}
+
 static void connection_changed(void *context, struct twamp_connection *connection)
 {
     struct keeper *keeper = context;
@@ -116,18 +125,19 @@ static void connection_changed(void *context, struct twamp_connection *connectio
     struct error ignored;
     if (!failure.fault) {
         begin(keeper);
-        return;
-    }
-    if (connection == keeper->attempt) {
-        const bool is_unreached = failure.step == STEP_CONNECTION;
+    } else if (connection == keeper->current) {
+        go_down(keeper, failure);
+    } else if (!keeper->current) {
         hang_up(&keeper->attempt);
-        /* A server that refuses a renewal may have room for only one, so then the silent sessions give way.
-         */
-        if (keeper->current ? is_unreached || failure.fault == TWAMP_FAULT_TIMEOUT
-                            : is_unreached && call_from(keeper, keeper->turn + 1, &ignored))
-            return;
+        if (failure.step != STEP_CONNECTION || !call_from(keeper, keeper->turn + 1, &ignored))
+            go_down(keeper, failure);
+    } else {
+        hang_up(&keeper->attempt);
+        if (may_lack_room(&failure)) {
+            hang_up(&keeper->current);
+            call(keeper);
+        }
     }
-    go_down(keeper, failure);
 }
 
 static void drop_calls(struct keeper *keeper)
@@ -137,22 +147,33 @@ static void drop_calls(struct keeper *keeper)
     loop_set_timer(keeper->dial.loop, &keeper->retry, NANOS_NEVER);
 }
 
+void keeper_learn(struct keeper *keeper, const struct host_addresses *servers)
+{
+    keeper->servers = *servers;
+    keeper->turn = 0;
+    for (size_t i = 0; i < servers->count; i++) {
+        keeper->servers.addresses[i].port = (uint16_t)keeper->dial.options->port;
+        if (address_equal(&keeper->servers.addresses[i], &keeper->server))
+            keeper->turn = i;
+    }
+}
+
 bool keeper_start(struct keeper *keeper, const struct host_addresses *servers, struct error *error)
 {
-    const struct host_addresses former = keeper->servers;
-    drop_calls(keeper);
     keeper->dial.changed = connection_changed;
     keeper->dial.context = keeper;
     keeper->retry = (struct loop_timer){retry, keeper};
-    keeper->servers = *servers;
-    for (size_t i = 0; i < servers->count; i++)
-        keeper->servers.addresses[i].port = (uint16_t)keeper->dial.options->port;
     keeper->untried = servers->count;
+    keeper_learn(keeper, servers);
     draw_wish(keeper);
-    if (call_from(keeper, 0, error))
-        return true;
-    keeper->servers = former;
-    return false;
+    return call_from(keeper, 0, error);
+}
+
+void keeper_move(struct keeper *keeper)
+{
+    drop_calls(keeper);
+    keeper->turn = 0;
+    loop_set_timer(keeper->dial.loop, &keeper->retry, clock_monotonic());
 }
 
 void keeper_stop(struct keeper *keeper)
@@ -186,7 +207,7 @@ void keeper_renew(struct keeper *keeper)
 
 struct error keeper_explain(const struct keeper *keeper, bool advises)
 {
-    struct error text = twamp_refusal_text(&keeper->failure, keeper->dial.options, keeper_server(keeper));
+    struct error text = twamp_refusal_text(&keeper->failure, keeper->dial.options, &keeper->server);
     if (advises)
         text_append(text.text, sizeof text.text, ". Next: %s",
                     twamp_refusal_advice(&keeper->failure, keeper->dial.options).text);

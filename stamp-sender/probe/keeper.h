@@ -21,7 +21,8 @@ struct keeper {
     void *context;
 
     struct host_addresses servers;
-    size_t turn, untried; /* the server's address in use, and how many are left in this round */
+    struct address server; /* the one of them that was called last, with the control port */
+    size_t turn, untried;  /* its place among them, and how many are left in this round */
     struct twamp_connection *current, *attempt;
     struct loop_timer retry;
     int64_t pause;
@@ -33,11 +34,15 @@ struct keeper {
     uint64_t connections;         /* whose sessions have begun */
 };
 
-/*
- * Opens the lanes' sockets and calls the first of the addresses that it can, in place of any before. On
- * failure errno tells the cause as well.
+/* Opens the lanes' sockets and calls the first of the addresses that it can. On failure errno tells why too.
  */
 bool keeper_start(struct keeper *keeper, const struct host_addresses *servers, struct error *error);
+
+/* The server's addresses for later calls. */
+void keeper_learn(struct keeper *keeper, const struct host_addresses *servers);
+
+/* Ends the sessions, and calls the first of those addresses. */
+void keeper_move(struct keeper *keeper);
 
 /* Takes NULL, as does the next. */
 void keeper_stop(struct keeper *keeper);
@@ -47,12 +52,6 @@ void keeper_note_reply(struct keeper *keeper);
 
 /* The sessions have long been silent, so others are asked for, at other ports. */
 void keeper_renew(struct keeper *keeper);
-
-/* With the control port. */
-static inline const struct address *keeper_server(const struct keeper *keeper)
-{
-    return &keeper->servers.addresses[keeper->turn];
-}
 
 /* Of the latest sessions; 0 before the first. */
 static inline enum twamp_mode keeper_mode(const struct keeper *keeper)

@@ -165,8 +165,6 @@ static bool goes_elsewhere(const struct address *address)
 /* On failure errno tells the cause as well. */
 static bool open_lanes(struct target *target, const struct address *remote, struct error *error)
 {
-    if (target->keeper)
-        return keeper_start(target->keeper, &(struct host_addresses){1, {*remote}}, error);
     if (target->members && !members_open(target->members, remote, error))
         return false;
     for (size_t i = 0; i < target->lane_count; i++)
@@ -182,13 +180,15 @@ static void complete_move(struct target *target)
 {
     const struct address former = *target_address(target);
     struct error error;
-    if (open_lanes(target, &target->next_address, &error)) {
+    if (target->keeper)
+        keeper_move(target->keeper);
+    if (target->keeper || open_lanes(target, &target->next_address, &error)) {
         for (size_t i = 0; i < target->lane_count; i++)
             session_change_reflector(&target->lanes[i].session);
     } else {
         target_report_trouble(target, NULL, text_words("%s", error.text));
         /* Some lanes may have moved already. */
-        if (target_options_tells_lanes(target->options) || target->keeper)
+        if (target_options_tells_lanes(target->options))
             open_lanes(target, &former, &error);
     }
     target->next_address = (struct address){0};
@@ -470,14 +470,13 @@ static void undo_opening(struct target *target)
     errno = cause;
 }
 
-/* A TWAMP server is called at each address in turn, until one answers. */
 static bool open_first(struct target *target, const struct host_addresses *addresses, struct error *error)
 {
-    for (size_t i = 0; !(target->keeper ? keeper_start(target->keeper, addresses, error)
-                                        : open_lanes(target, &addresses->addresses[i], error));
-         i++) {
+    if (target->keeper)
+        return keeper_start(target->keeper, addresses, error);
+    for (size_t i = 0; !open_lanes(target, &addresses->addresses[i], error); i++) {
         undo_opening(target);
-        if (target->keeper || errno != EAFNOSUPPORT || i + 1 == addresses->count)
+        if (errno != EAFNOSUPPORT || i + 1 == addresses->count)
             return false;
     }
     return true;

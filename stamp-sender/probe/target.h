@@ -100,7 +100,7 @@ static inline const struct address *target_reflector(const struct target *target
 /* The reflector's address, or the TWAMP server's. It has no family until the target has been started. */
 static inline const struct address *target_address(const struct target *target)
 {
-    return target->keeper ? keeper_server(target->keeper) : target_reflector(target);
+    return target->keeper ? &target->keeper->server : target_reflector(target);
 }
 
 /* Whether it needs TWAMP sessions, and has failed to get or to keep them. */

@@ -1,6 +1,7 @@
 """The round trip on a path of no delay, which is the instrument's own error."""
 
 import json
+import os
 import pathlib
 import re
 import shutil
@@ -10,7 +11,35 @@ from rig import BARE, CLIENT_CORE, SERVER_CORE, Rig, percentile, row
 
 ROUNDS, COUNT, GAP_MS = 4, 250, 10
 OURS, OURS_PLAIN = "stamp-sender", "stamp-sender --tlv none"
+OURS_TWAMP, OURS_ENCRYPTED = "stamp-sender --twamp", "stamp-sender --twamp=encrypted"
 BARE_KERNEL, BARE_USER = "bare, four kernel timestamps", "bare, T3 in user space"
+
+
+def twping(rig: Rig, port: int) -> list[float]:
+    """Its raw records have T1, T2, T3 and T4 as NTP timestamps, in these columns."""
+    flags = "-R", "-c", COUNT, "-i", f"{GAP_MS / 1000}f", "-L", 1
+    records = rig.output(os.environ["TWPING"], *flags, f"{rig.address}:{port}").splitlines()
+    times = [[int(line.split()[column]) for column in (1, 4, 9, 12)] for line in records]
+    return [((t4 - t1) - (t3 - t2)) * 1e6 / 2**32 for t1, t2, t3, t4 in times if t4]
+
+
+def twamp_round(rig: Rig, samples: dict[str, list[float]]) -> None:
+    key = rig.file("a pass-phrase for the benchmark")
+    config = rig.file(f'twamp = {{ enabled = true; users = ( {{ name = "u"; file = "{key}"; }} ); }};')
+    keyed = "--twamp=encrypted", "--twamp-user", "u", "-k", key
+    with rig.reflecting("--config", config):
+        for name, flags in (OURS_TWAMP, ("--twamp",)), (OURS_ENCRYPTED, keyed):
+            replies = rig.measure("-c", COUNT, "-i", f"{GAP_MS}ms", *flags).of("reply")
+            samples[name] += [reply["rtt_ns"] / 1000 for reply in replies]
+        if os.environ.get("TWPING"):
+            samples["twping, stamp-reflector"] += twping(rig, 862)
+    if os.environ.get("TWPING") and os.environ.get("TWAMPD"):
+        folder = rig.server.directory
+        (folder / "twamp-server.conf").touch()
+        with rig.serving(
+            8620, "setsid", os.environ["TWAMPD"], "-Z", "-f", "-c", folder, "-R", folder, "-S", ":8620"
+        ):
+            samples["twping, twampd"] += twping(rig, 8620)
 
 
 def one_round(rig: Rig, samples: dict[str, list[float]]) -> None:
@@ -23,6 +52,7 @@ def one_round(rig: Rig, samples: dict[str, list[float]]) -> None:
         for name, tlvs in (OURS, "follow-up"), (OURS_PLAIN, "none"):
             replies = rig.measure("-c", COUNT, "-i", f"{GAP_MS}ms", "--tlv", tlvs).of("reply")
             samples[name] += [reply["rtt_ns"] / 1000 for reply in replies]
+    twamp_round(rig, samples)
     pings = rig.output("ping", "-n", "-c", COUNT, "-i", GAP_MS / 1000, rig.address)
     samples["ping"] += [float(time) * 1000 for time in re.findall(r"time=([\d.]+)", pings)]
     if shutil.which("irtt"):

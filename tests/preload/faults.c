@@ -135,9 +135,13 @@ int getaddrinfo(const char *name, const char *service, const struct addrinfo *hi
     char known[64];
     char address[64];
     int result = EAI_NONAME;
-    while (hosts && result && fscanf(hosts, "%63s %63s", known, address) == 2)
-        if (strcmp(known, name) == 0)
-            result = REAL(getaddrinfo)(address, service, hints, found);
+    while (hosts && fscanf(hosts, "%63s %63s", known, address) == 2) {
+        if (strcmp(known, name) != 0 || REAL(getaddrinfo)(address, service, hints, found) != 0)
+            continue;
+        result = 0;
+        while (*found)
+            found = &(*found)->ai_next;
+    }
     if (hosts)
         fclose(hosts);
     if (strcmp(name, "slow.test") == 0)

@@ -12,6 +12,7 @@ import struct
 from collections.abc import Callable
 from functools import partial
 
+import twamp
 from capacity_peer import ACTIVATION
 from hosts import Host, Process, wait_until
 from programs import REFLECTOR, SENDER, Reflector, preload, sender, start, write
@@ -152,6 +153,20 @@ def paths(host: Host, form: str) -> str:
     return output_of(host, flags, Script(host, handle).target)
 
 
+def twamp_run(host: Host, form: str) -> str:
+    """The server hangs up in mid-run, so the summaries have both a session and a trouble."""
+    server = twamp.Server(host, alter=lambda step, octets: None if len(server.setups) > 1 else octets)
+    server.hang_up_after = 3
+    flags = f"--format {form} --twamp -i 20ms -W 1 --report-interval 200ms"
+    process = host.spawn(SENDER, *flags.split(), server.target)
+    wait_until(lambda: "called again" in process.stderr, "the end of the session")
+    process.signal(signal.SIGQUIT)
+    await_output(process, "progress")
+    await_output(process, "interval", process.stdout.count("interval") + 1)
+    process.stop()
+    return str(process.stdout)
+
+
 def capacity_test(host: Host, flags: str, policy: str = "") -> str:
     """In the flags, {port} stands for the port at which the server answers probes."""
     server = Server(host, policy=policy)
@@ -209,7 +224,8 @@ def monitor_metrics(host: Host) -> str:
 
 def status(host: Host) -> str:
     """The reflector has a session, and a test that runs until the status has been read."""
-    server = Server(host, "--interface", "lo")
+    server = Server(host, "--interface", "lo", more=twamp.settings(host))
+    twamp.Client(host, ADDRESS, server.port).run(twamp.MIXED)
     output_of(host, "-c 2 -i 1ms -W 1ms --return-path no-reply", server.target)
     output_of(host, "-c 1 -W 30s", server.target)
     test = host.spawn(SENDER, *SHORT_TEST.split(), "-w", 30, "--down", "--rate", "1M", server.capacity_target)
@@ -233,11 +249,12 @@ def metrics_pages(host: Host) -> str:
 
 
 def steered_metrics(host: Host) -> str:
-    page, server = f"{ADDRESS}:{own_port(host, socket.SOCK_STREAM)}", Server(host, more=TRAINS)
+    page, server = f"{ADDRESS}:{own_port(host, socket.SOCK_STREAM)}", Server(host, "--twamp", more=TRAINS)
     config = f"""targets = ( {{ name = "a"; host = "{server.target}"; paths = 2; replies = 3;
-        destination_node = "127.0.0.1"; }},
-        {{ name = "b"; host = "{server.target}"; return_path = "no-reply"; }} );"""
-    flags = f"-i 20ms -W 30s --ecn 2 --reply-ecn 1 --report-interval 200ms --metrics {page}"
+        destination_node = "127.0.0.1"; reply_ecn = 1; }},
+        {{ name = "b"; host = "{server.target}"; return_path = "no-reply"; reply_ecn = 1; }},
+        {{ name = "c"; host = "{server.target}"; twamp = true; }} );"""
+    flags = f"-i 20ms -W 30s --ecn 2 --report-interval 200ms --metrics {page}"
     process = start(host, *flags.split(), "--config", write(host, config))
     await_output(process, '"trains": {')
     output = host.run("curl", "-sSf", "--noproxy", "*", f"http://{page}/metrics").stdout
@@ -259,6 +276,7 @@ JSON_RUNS: list[Run] = [
     partial(probes_without_replies, form="json"),
     redirected_probes,
     partial(paths, form="json"),
+    partial(twamp_run, form="json"),
     partial(capacity_test, flags=f"--format json --down {SEARCH} --verify"),
     partial(capacity_test, flags="--format json --up --rate 2M --sender-rate --loaded-delay={port} -W 30s"),
     partial(refused_test, form="json"),
@@ -276,6 +294,7 @@ CSV_RUNS: list[Run] = [
     table("probes", partial(unanswered_probes, form="csv")),
     table("probes", partial(steered_probes, form="csv")),
     table("probes", partial(paths, form="csv")),
+    table("probes", partial(twamp_run, form="csv")),
     table("probes", partial(monitored, form="csv")),
     table("capacity", partial(capacity_test, flags=f"--format csv --down {SEARCH} --verify")),
     table("capacity", partial(capacity_test, flags="--format csv --up --rate 2M --flows 2 --sender-rate")),

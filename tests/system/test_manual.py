@@ -20,6 +20,7 @@ from programs import (
     start,
     write,
 )
+from twamp import PHRASE
 from wire import KEY, relay
 
 PAGES = sorted((ROOT / "man").iterdir())
@@ -124,7 +125,9 @@ def test_commands_run(pair, page):
         if re.match("ping .* {3,}", line)
     ]
     assert commands
-    reflector = None if page.suffix == ".8" else Reflector(server, "--capacity")
+    write(client, PHRASE).rename(client.directory / "alice.key")
+    config = "".join(block for block in examples(page) if block.startswith("twamp = "))
+    reflector = None if page.suffix == ".8" else Reflector(server, "--capacity", config=config or None)
     for command in commands:
         if "--status" in command:
             assert "Counters" in server.sh(f"{BUILD}/{command} --control {reflector.control}")

@@ -131,3 +131,28 @@ def test_reply_follows_the_vrfs_route_not_the_requests_device(router, neighbour_
         probe(red, address, "-I", source)
         load(red, address, "-I", source)
     assert departures.take() == {back}
+
+
+@pytest.mark.parametrize("ports", ["", 'test_ports = "862";', 'test_ports = "30000";'])
+def test_twamp_sessions_stay_in_their_vrf(router, neighbour_in, ports):
+    neighbours = {"EF": neighbour_in("red"), "AF11": neighbour_in("blue")}
+    router.sh("cd /proc/sys/net/ipv4; echo 1 > udp_l3mdev_accept; echo 1 > tcp_l3mdev_accept")
+    reflector = Reflector(router, "--user", "nobody", config=f"twamp = {{ enabled = true; {ports} }};")
+    for address in ROUTER:
+        flags = "--twamp", "--source-port", 4000, "-i", "50ms", "-W", 30, address
+        runs = [start(neighbour, "--dscp", dscp, *flags) for dscp, neighbour in neighbours.items()]
+        for run in runs:
+            await_records(run, "reply", 5)
+        for run in runs:
+            run.stop()
+            assert all(reply["seq"] == reply["reflector_seq"] for reply in finish(run).of("reply"))
+    assert reflector.counter("discarded_no_session") == 0
+
+
+def test_twamp_bound_to_a_vrf_at_both_ends(router, neighbour_in):
+    red = neighbour_in("red")
+    Reflector(router, "-I", "red", "--twamp")
+    Reflector(red, "--twamp")
+    for there, here in zip(ROUTER, NEIGHBOUR):
+        probe(red, there, "--twamp")
+        probe(router, here, "-I", "red", "--twamp")
