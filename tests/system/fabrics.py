@@ -44,7 +44,8 @@ class Diamond:
                     -3- lower -5-
 
     West and east have a multipath route, which hashes the ports of IPv4 and the flow label of IPv6. With
-    `milliseconds`, the way from lower to east is that much slower.
+    `milliseconds`, the way from lower to east is that much slower. All replies then take the upper way, as
+    on a busy machine the emulator would be a slow way back too.
     """
 
     def __init__(self, namespace, milliseconds=0):
@@ -65,7 +66,7 @@ class Diamond:
         add_route(self.client, None, (1, 2))
         add_route(self.server, None, (6, 1))
         add_route(self.west, 6, (2, 2), (3, 2))
-        add_route(self.east, 1, (4, 1), (5, 1))
+        add_route(self.east, 1, (4, 1), *([] if milliseconds else [(5, 1)]))
         for router, west, east in (self.upper, 2, 4), (self.lower, 3, 5):
             add_route(router, 1, (west, 1))
             add_route(router, 6, (east, 2))
