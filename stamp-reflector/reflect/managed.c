@@ -54,7 +54,8 @@ void managed_add(struct managed_table *table, struct managed *managed, int64_t n
     managed->session = managed_fresh_session(terms, now);
     managed->paid_until = now;
     for (struct managed *other = *first; other; other = other->next)
-        if (!other->is_stopped && !load(&other->heard->port) &&
+        if (!other->is_stopped && !twamp_guards_packets(other->guard.mode) &&
+            !twamp_guards_packets(managed->guard.mode) &&
             is_for(&other->terms, &terms->client, terms->local.port, terms->vrf))
             other->has_twin = managed->has_twin = true;
     managed->next = *first;
@@ -78,6 +79,11 @@ static bool goes_on(const struct managed_heard *heard, uint32_t sequence)
     return ahead > 0 && ahead <= MOST_AHEAD;
 }
 
+static unsigned look_of(const struct datagram *request)
+{
+    return (unsigned)request->payload.size * DSCP_COUNT + dscp_of(request->traffic_class);
+}
+
 /* As far as can be told without the keys. */
 static enum fit fit_of(const struct managed *managed, const struct datagram *request)
 {
@@ -97,14 +103,13 @@ static enum fit fit_of(const struct managed *managed, const struct datagram *req
 
 /*
  * The port before may always come back, so that a stray cannot lock the client out. With twins the numbers
- * tell nothing: if they were mixed up, the client that stays needs the session of the one that has stopped.
+ * tell nothing: once they are mixed up, each client needs the session that the other has left.
  */
 static bool may_move(const struct managed *managed, const struct datagram *request, uint32_t sequence)
 {
     const struct managed_heard *heard = managed->heard;
     return request->remote.port == load(&heard->former) ||
-           (managed->has_twin && request->payload.size == managed->terms.size) ||
-           (request->payload.size == load(&heard->size) && goes_on(heard, sequence));
+           (look_of(request) == load(&heard->look) && (managed->has_twin || goes_on(heard, sequence)));
 }
 
 /* False if the probe has not the session's keys. */
@@ -161,15 +166,16 @@ void managed_follow(struct managed *managed, const struct datagram *request, uin
     struct managed_heard *heard = managed->heard;
     const bool has_moved = request->remote.port != load(&heard->port);
     if (has_moved) {
-        /* What came before was then another's, and must not have used up a number. */
-        if (!goes_on(heard, sequence))
+        /* The numbers so far may then be another's. A client sees them begin anew, but would take a leap for
+         * loss. */
+        if (managed->has_twin || !goes_on(heard, sequence))
             session_restart(&managed->session, now);
         store(&heard->former, load(&heard->port));
         store(&heard->port, request->remote.port);
     }
     if (has_moved || sequence_distance(sequence, load(&heard->top)) > 0)
         store(&heard->top, sequence);
-    store(&heard->size, (unsigned)request->payload.size);
+    store(&heard->look, look_of(request));
     managed->session.key.sender = request->remote;
     managed->session.key.local = request->local;
     managed->session.seen_at = now;

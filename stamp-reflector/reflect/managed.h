@@ -23,7 +23,7 @@ struct managed_terms {
 /* What a session has heard, which its copies in all workers share. Starts as zeros. */
 struct managed_heard {
     atomic_uint port, former; /* the client's latest, and the one before; 0: none */
-    atomic_uint top, size;    /* the highest number from that port, and the size of the latest probe */
+    atomic_uint top, look;    /* the highest number from that port; the size and DSCP of the latest probe */
 };
 
 /* Its owner sets the members up to the gap, and keeps it in place while a table has it. */

@@ -29,6 +29,6 @@ const struct counter twamp_counters[TWAMP_COUNTERS] = {
     [TWAMP_CLOSED_DISPLACED] = {closed, "displaced", "it had no session, and gave way to a newer one"},
     [TWAMP_CLOSED_HMAC] = {closed, "hmac", "a command had a wrong HMAC"},
     [TWAMP_CLOSED_COMMAND] = {closed, "command", "a command was unknown, or out of place"},
-    [TWAMP_CLOSED_REVOKED] = {closed, "revoked", "a reload took its address, mode or user away"},
+    [TWAMP_CLOSED_REVOKED] = {closed, "revoked", "a reload took its address, mode, user or pass-phrase away"},
     [TWAMP_CLOSED_FAILED] = {closed, "failed", "this host had no means to go on"},
 };

@@ -182,6 +182,6 @@ def make_page(
         add_notes(part, "Notes", each.notes, NOTE_ROOM // len(sections))
     add_notes(add(main, "section"), "Notes on the files", notes, NOTE_ROOM)
     sources = words.listing(labels) if len(labels) <= MOST_COMPARED else words.count(len(labels), "file")
-    methods = "Probes are STAMP (RFC 8762), and capacity is that of RFC 9097."
+    methods = "Probes are STAMP (RFC 8762) or TWAMP (RFC 5357), and capacity is that of RFC 9097."
     add(main, "footer", f"Made by stamp-report {VERSION} from {sources}. {methods}", class_="quiet")
     return f"<!DOCTYPE html>\n{tostring(html, 'unicode', 'html')}\n".encode()

@@ -15,6 +15,7 @@ enum { MOST_UNDER_WAY = 1000000 };
 
 /* By default a TWAMP server ends a session after 15 minutes without a probe, and does not say so. */
 #define LONGEST_TWAMP_INTERVAL (10 * NANOS_MINUTE)
+#define LONGEST_POISSON_TWAMP_INTERVAL NANOS_MINUTE /* one gap in three million is then too long */
 
 const struct target_options target_options_defaults = {
     .interval = NANOS_S,
@@ -238,10 +239,11 @@ static bool settle_twamp(struct target_options *options, struct error *error)
     if (options->trace && twamp_guards_packets(twamp->modes))
         return error_set(error, "--trace needs --twamp=open or --twamp=mixed, as the other modes encrypt the "
                                 "number by which a router's answer is known");
-    if (options->interval > LONGEST_TWAMP_INTERVAL && options->count != 1)
+    const int64_t longest = options->poisson ? LONGEST_POISSON_TWAMP_INTERVAL : LONGEST_TWAMP_INTERVAL;
+    if (options->interval > longest && options->count != 1)
         return error_set(error,
                          "with --twamp the interval is at most %s, as servers end a session that idles",
-                         units_duration(LONGEST_TWAMP_INTERVAL).text);
+                         units_duration(longest).text);
     const size_t least = twamp_packet_size(twamp->modes, TWAMP_PROBE);
     options->ssid = 0;
     if (!options->size)

@@ -137,6 +137,9 @@ static void take_notice(void *context, const struct udp_notice *notice)
     clues_of(endpoint)->bounce = notice->bounce;
     if (notice->bounce.kind == BOUNCE_TOO_BIG)
         endpoint_find_route(endpoint);
+    if (endpoint->observer->closed && notice->bounce.kind == BOUNCE_NO_PORT &&
+        address_same_ip(&notice->bounce.reporter, &endpoint->remote))
+        endpoint->observer->closed(endpoint->observer->context, endpoint);
     SESSION_COUNT(endpoint->session, icmp_errors, 1);
     /* A probe begins with its sequence number, so that is what the ICMP message quotes. */
     endpoint->observer->trouble(endpoint->observer->context, own.has_quote ? &own.quote : NULL,

@@ -1,5 +1,6 @@
 #include "stamp-sender/probe/keeper.h"
 
+#include "stamp-sender/probe/renewal.h"
 #include "stamp-sender/twamp/refusal.h"
 
 #include <errno.h>
@@ -105,6 +106,7 @@ static void begin(struct keeper *keeper)
                                                                  &fresh->bookings[i].sid));
     }
     keeper->port = fresh->bookings->port;
+    keeper->began_at = clock_monotonic();
     keeper->is_down = false;
     keeper->connections++;
     keeper->changed(keeper->context);
@@ -194,6 +196,12 @@ void keeper_note_reply(struct keeper *keeper)
         return;
     keeper->pause = 0;
     hang_up(&keeper->attempt);
+}
+
+bool keeper_has_lost(const struct keeper *keeper, const struct session *session, int64_t now)
+{
+    return keeper->current && !keeper->attempt &&
+           (session->is_answered || now - keeper->began_at > RENEWAL_SILENCE);
 }
 
 void keeper_renew(struct keeper *keeper)

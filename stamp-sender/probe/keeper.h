@@ -25,7 +25,7 @@ struct keeper {
     size_t turn, untried;  /* its place among them, and how many are left in this round */
     struct twamp_connection *current, *attempt;
     struct loop_timer retry;
-    int64_t pause;
+    int64_t pause, began_at;
     uint16_t wish, port; /* the first lane's UDP port at the reflector: to ask for, and as last granted */
 
     struct twamp_failure failure; /* the latest */
@@ -49,6 +49,12 @@ void keeper_stop(struct keeper *keeper);
 
 /* A reply has come, so the sessions work. */
 void keeper_note_reply(struct keeper *keeper);
+
+/*
+ * Whether a closed port means that the server has forgotten this lane's session. If the session is new and
+ * has had no reply, it rather means a firewall, which would reject the next one too.
+ */
+bool keeper_has_lost(const struct keeper *keeper, const struct session *session, int64_t now);
 
 /* The sessions have long been silent, so others are asked for, at other ports. */
 void keeper_renew(struct keeper *keeper);

@@ -63,6 +63,7 @@ void session_begin_managed(struct session *session, struct twamp_guard guard)
     twamp_guard_free(&session->wrapping.guard);
     session->wrapping = (struct wrapping){.guard = guard, .first = window_next_sequence(session->window)};
     session->is_new = true;
+    session->is_answered = false;
     session->extra_numbers = 0;
 }
 
@@ -342,6 +343,7 @@ void session_receive(struct session *session, const struct datagram *reply, cons
         return;
     }
     take_reply(session, reply, &packet, probe, moment, interface_received);
+    session->is_answered = true;
     session->setup.ledger->zero_ssid |= options->ssid && !packet.own.ssid;
     if (sends_base_packets(session))
         access_report_abandon(session->setup.ledger->access);

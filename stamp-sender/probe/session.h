@@ -36,6 +36,7 @@ struct session {
     unsigned unanswered;           /* probes in a row */
     bool has_new_port;             /* and no probe has left from it yet; its owner sets this */
     bool is_new;                   /* its TWAMP session is, and has had no probe yet */
+    bool is_answered;              /* that session has had a reply */
     struct wrapping wrapping;
 };
 

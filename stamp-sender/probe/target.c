@@ -365,6 +365,14 @@ static void sessions_changed(void *context)
     plan_next(target);
 }
 
+/* New sessions are got as in a move, so that the other lanes lose no probe that is under way. */
+static void port_closed(void *context, const struct endpoint *endpoint)
+{
+    struct target *target = context;
+    if (keeper_has_lost(target->keeper, endpoint->session, clock_monotonic()))
+        target->next_address = *target_address(target);
+}
+
 static struct endpoint *assign_reply(void *context, struct endpoint *endpoint, const struct datagram *reply)
 {
     const struct target *target = context;
@@ -429,6 +437,7 @@ struct target *target_create(struct target_shared *shared, const struct target_o
         target->observer.claim = claim_bounce;
     }
     if (options->twamp.modes) {
+        target->observer.closed = port_closed;
         target->keeper = memory_new(1, sizeof *target->keeper);
         *target->keeper = (struct keeper){.dial = {.loop = shared->loop,
                                                    .errands = shared->errands,

@@ -18,7 +18,7 @@ enum twamp_step {
 enum twamp_fault {
     TWAMP_FAULT_NONE,
     TWAMP_FAULT_SOCKET,    /* `number` is an errno value */
-    TWAMP_FAULT_CLOSED,    /* by the server */
+    TWAMP_FAULT_CLOSED,    /* by the server; `number` is not 0 if that was by a reset */
     TWAMP_FAULT_TIMEOUT,   /* `number` is the time allowed */
     TWAMP_FAULT_CUT_SHORT, /* the run ended first */
     TWAMP_FAULT_MODES,     /* `number` are those on offer */

@@ -97,6 +97,8 @@ struct error twamp_refusal_text(const struct twamp_failure *failure, const struc
         break;
     case TWAMP_FAULT_CLOSED:
         SAY(&text, "closed the connection before %s", awaited[failure->step]);
+        if (failure->number)
+            SAY(&text, " (by a reset, which a firewall or NAT may send in its name)");
         break;
     case TWAMP_FAULT_TIMEOUT:
     case TWAMP_FAULT_CUT_SHORT:

@@ -156,13 +156,23 @@ def paths(host: Host, form: str) -> str:
 def twamp_run(host: Host, form: str) -> str:
     """The server hangs up in mid-run, so the summaries have both a session and a trouble."""
     server = twamp.Server(host, alter=lambda step, octets: None if len(server.setups) > 1 else octets)
-    server.hang_up_after = 3
+    server.hang_up_after = [3]
     flags = f"--format {form} --twamp -i 20ms -W 1 --report-interval 200ms"
     process = host.spawn(SENDER, *flags.split(), server.target)
     wait_until(lambda: "called again" in process.stderr, "the end of the session")
     process.signal(signal.SIGQUIT)
     await_output(process, "progress")
     await_output(process, "interval", process.stdout.count("interval") + 1)
+    process.stop()
+    return str(process.stdout)
+
+
+def renewed_twamp_run(host: Host) -> str:
+    """The first probe of the second session is answered, and that of the third is lost."""
+    server = twamp.Server(host, forward=lambda place: place != 2)
+    server.hang_up_after = 1, 2
+    process = start(host, "--twamp", "-i", "200ms", "-W", 1, server.target)
+    await_output(process, '"type": "lost"')
     process.stop()
     return str(process.stdout)
 
@@ -277,6 +287,7 @@ JSON_RUNS: list[Run] = [
     redirected_probes,
     partial(paths, form="json"),
     partial(twamp_run, form="json"),
+    renewed_twamp_run,
     partial(capacity_test, flags=f"--format json --down {SEARCH} --verify"),
     partial(capacity_test, flags="--format json --up --rate 2M --sender-rate --loaded-delay={port} -W 30s"),
     partial(refused_test, form="json"),

@@ -8,7 +8,6 @@ import pytest
 from fabrics import Diamond
 from hosts import wait_until
 from programs import (
-    Reflector,
     await_metrics,
     await_records,
     finish,
@@ -182,6 +181,7 @@ def test_a_duration_bounds_the_set_up(local):
         ("--twamp -k KEY --twamp-user u -s 47", "at least 48 octets"),
         ("--twamp -k KEY --twamp-user u --trace", "--trace needs"),
         ("--twamp -i 11m", "at most 10m"),
+        ("--twamp --poisson -i 2m", "at most 60s"),
         ("--twamp --capacity", "is for probes"),
         ("--twamp --capacity --loaded-delay", "does not go with --loaded-delay"),
     ],
@@ -237,7 +237,7 @@ def test_a_new_session_counts_from_0_and_invents_no_direction(local, copies):
     server = Server(
         local, copies=copies, forward=lambda n: n not in (2, 11), reverse=lambda n: n not in (5, 14, 15)
     )
-    server.hang_up_after = 10
+    server.hang_up_after = [10]
     process = start(local, *credentials(local), "-i", "100ms", "-W", 1, server.target)
     await_records(process, "reply", 16)
     process.stop()
@@ -251,7 +251,7 @@ def test_a_new_session_counts_from_0_and_invents_no_direction(local, copies):
 
 def test_a_run_that_ends_without_its_session_fails(local):
     server = Server(local)
-    server.hang_up_after = 3
+    server.hang_up_after = [3]
     run = measure(local, "--twamp", "-c", 8, "-i", "100ms", server.target)
     assert run.returncode == 1 and run.summary["failure"].startswith("broken off: the TWAMP server")
     assert run.summary["sent"] + run.summary["twamp"]["skipped"] == 8 and run.summary["received"] == 3
@@ -312,6 +312,19 @@ def test_a_silence_is_counted_as_loss_and_a_dead_session_is_replaced(routed):
         assert summary["lost"]["unknown"] == summary["lost"]["total"] >= 150 - summary["local"]["missed"]
         assert (summary["twamp"]["connections"], summary["new_ports"]) == (2, 0)
         assert summary["twamp"]["skipped"] <= most_skipped and "called again" not in process.stderr
+
+
+def test_a_path_whose_session_was_forgotten_gets_another(pair):
+    client, server = pair
+    serve(server, "--idle", "2s")
+    flags = "--twamp", "--paths", 2, "--source-port", 4000, "-i", "50ms", "-W", "500ms"
+    server.rule("prerouting", "udp sport 4001 numgen inc mod 100000 { 5-64 } drop")
+    process = start(client, *flags, server.ip4)
+    wait_until(lambda: process.stdout.count('"new_session": true') == 2, "new sessions")
+    await_records(process, "reply", 10)
+    process.stop()
+    sound, broken = finish(process).summary["paths"]
+    assert sound["lost"]["total"] == 0 and 60 < broken["lost"]["total"] <= 63
 
 
 def test_a_name_that_moves_is_tried_at_all_its_addresses(namespace):

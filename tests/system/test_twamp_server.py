@@ -221,6 +221,24 @@ def test_of_two_that_may_be_mixed_up_either_can_stop(host, stays):
     assert sessions[stays].ask(6)[1] == 6
 
 
+def test_sessions_on_one_port_are_not_mixed_up_by_new_mappings(host):
+    serve(host, more='test_ports = "862";')
+    sessions = []
+    for dscp, probes in (46, 9), (0, 2), (46, 5):
+        client = Client(host, HOME)
+        session = client.run(sender_port=9, type_p=dscp << 24)
+        session.socket.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, dscp << 2)
+        assert [session.ask(number)[0] for number in range(probes)] == list(range(probes))
+        sessions.append((session, dscp, client.udp()))
+    for number in range(3):
+        for session, dscp, moved in reversed(sessions):
+            moved.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, dscp << 2)
+            assert (
+                session.ask(20 + number, by=moved) == (number, 20 + number)
+                and session.traffic_class == dscp << 2
+            )
+
+
 def test_the_listeners_port_goes_on_answering_others(host):
     serve(host)
     light = Prober(host, HOME)

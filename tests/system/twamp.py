@@ -220,8 +220,8 @@ class Client:
 
 class Server(threading.Thread):
     """
-    Serves one client at a time on loopback. `alter(step, octets)` changes what it sends in "greeting", "start",
-    "accept" or "ack"; if that is short it then falls silent, and with None it hangs up.
+    Serves one client at a time on loopback. `alter(step, octets)` changes what it sends in "greeting",
+    "start", "accept" or "ack"; if that is short it then falls silent, and with None it hangs up.
     """
 
     def __init__(self, host, modes=15, count=1024, alter=None, copies=False, forward=None, reverse=None):
@@ -229,7 +229,7 @@ class Server(threading.Thread):
         self.modes, self.count, self.copies, self.done = modes, count, copies, False
         self.alter = alter or (lambda step, octets: octets)
         self.forward, self.reverse = forward or (lambda n: True), reverse or (lambda n: True)
-        self.setups, self.requests, self.stops, self.probes, self.hang_up_after = [], [], [], [], None
+        self.setups, self.requests, self.stops, self.probes, self.hang_up_after = [], [], [], [], []
         self.listener, self.udp = host.socket(kind=socket.SOCK_STREAM), host.socket()
         for sock in self.listener, self.udp:
             sock.bind(("127.0.0.1", 0))
@@ -292,6 +292,6 @@ class Server(threading.Thread):
                 if self.reverse(place):
                     self.udp.sendto(guard.reply(probe, None if self.copies else number), source)
                 number += 1
-            if len(self.probes) == self.hang_up_after:
+            if len(self.probes) in self.hang_up_after:
                 return
         self.stops.append(struct.unpack_from("!BBxxI", self.hear(channel.receive, 32)))

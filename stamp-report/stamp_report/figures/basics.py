@@ -94,6 +94,7 @@ class Loss:
     local: float
     late: float
     away: float = 0  # further probes, whose loss is unknown because replies were not to come here
+    skipped: float = 0  # probes that were not sent, for want of a TWAMP session
 
     @property
     def is_unmeasured(self) -> bool:

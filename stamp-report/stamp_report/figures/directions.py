@@ -23,6 +23,8 @@ FARTHEST_OVERTAKING = 64
 # After so long a silence the sender may take a new source port, and the reflector then numbers anew.
 RENEWING_SILENCE, RENEWING_LOSSES = 20 * words.SECOND, 3
 
+BROKEN = -(1 << 32)  # as the holes of a gap between two sessions, it leaves its losses without a direction
+
 
 class Fate(enum.IntEnum):
     ANSWERED = 0
@@ -91,7 +93,8 @@ def split(
     lost = in_each_gap(probes["seq"][fates == Fate.UNKNOWN])
     if may_renew:
         times = np.concatenate((probes["time"][:1] if from_start else [], replies["time"]))
-        holes[(np.diff(times) >= RENEWING_SILENCE) & (np.diff(seq) > RENEWING_LOSSES)] = -(1 << 32)
+        holes[(np.diff(times) >= RENEWING_SILENCE) & (np.diff(seq) > RENEWING_LOSSES)] = BROKEN
+    holes[in_each_gap(probes["seq"][probes["new_session"]].astype(np.int64) - 1) > 0] = BROKEN
     cluster = cluster_gaps((holes < 0) | (holes > candidates), overtaking_reach(probes))
     candidates, holes, lost = (
         np.bincount(cluster, each).astype(np.int64) for each in (candidates, holes, lost)

@@ -166,7 +166,7 @@ def figure_history(trace: Trace, label: str, apart: Sequence[Run]) -> History | 
         drawn=drawn[np.argsort(periods["start"][drawn], kind="stable")],
         start=least(periods["start"][shown]),
         end=greatest(periods["end"][shown]),
-        loss=Loss(*map(total, rows.LOSS_MEMBERS)),
+        loss=dataclasses.replace(Loss(*map(total, rows.LOSS_MEMBERS)), skipped=0 if apart else trace.skipped),
         rtt=rtt,
         is_median_rough=is_rough,
         own=total("own"),

@@ -91,7 +91,8 @@ class ProbeRun:
 
 def told_loss(summary: Record) -> Loss:
     row = rows.PERIOD.view(bytearray(rows.period(summary)))[0]
-    return Loss(*(float(row[name]) for name in rows.LOSS_MEMBERS))
+    loss = Loss(*(float(row[name]) for name in rows.LOSS_MEMBERS))
+    return dataclasses.replace(loss, skipped=members.count(summary, "twamp", "skipped"))
 
 
 def told_totals(summary: Record) -> Totals:

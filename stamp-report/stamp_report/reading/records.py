@@ -194,7 +194,7 @@ class Finder:
         formats = {
             r'"(Output|Input|ErrorStatus)"\s*:': "is TR-181 output",
             r'(?m)^\W*type"?[,;\t]': "is CSV",
-            r"(?m)^(STAMP |seq=|--- |Downstream |Upstream |TARGET )| sent=\d": "is text output",
+            r"(?m)^(STAMP |TWAMP |seq=|--- |Downstream |Upstream |TARGET )| sent=\d": "is text output",
             r'^\s*\{\s*"type"': "is cut off before the end of its first record",
             r"(?m)\A(stamp-sender: .*\n?)+\Z": (
                 f"has only messages, such as “{next(iter(self.messages.values()), '')}”"

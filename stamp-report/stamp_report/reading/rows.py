@@ -53,7 +53,8 @@ class Outcome(enum.IntEnum):
     AWAY = 3  # no reply was to come to the sending host
 
 
-# `path` tells the sessions of a run apart. `in_train` says that further replies came at about that time.
+# `path` tells the sessions of a run apart. `in_train` says that further replies came at about that time, and
+# `new_session` that the probe was the first of another TWAMP session.
 PROBE = Layout(
     run="I",
     path="H",
@@ -67,6 +68,7 @@ PROBE = Layout(
     synchronized="?",
     followed="?",
     in_train="?",
+    new_session="?",
 )
 
 # A late or duplicate reply.
@@ -124,10 +126,11 @@ def is_lost(probes: Rows) -> Mask:
 
 
 def probe(record: Record, run: int, path: int, in_train: bool) -> bytes:
+    marks = in_train, record.get("new_session") is True
     if (kind := record["type"]) != "reply":
         outcome = Outcome.AWAY if kind == "sent" else Outcome.UNSENT if record.get("unsent") else Outcome.LOST
         unanswered = 0, math.nan, math.nan, math.nan, False, False
-        return PROBE.pack(run, path, outcome, record["seq"], record["time_ns"], *unanswered, in_train)
+        return PROBE.pack(run, path, outcome, record["seq"], record["time_ns"], *unanswered, *marks)
     return PROBE.pack(
         run,
         path,
@@ -140,7 +143,7 @@ def probe(record: Record, run: int, path: int, in_train: bool) -> bytes:
         record.get("reverse_ns"),
         record.get("clocks_synchronized") is True,
         record.get("timestamps", {}).get("follow_up") is True,
-        in_train,
+        *marks,
     )
 
 

@@ -60,8 +60,16 @@ class Trace:
         self.interim: Record | None = None  # the latest interval that has notes, until a summary follows
         self.paths: PathLog | None = None
         self.trains: Record | None = None  # what the latest period with reply trains says of them
+        self._skipped_in_runs = (
+            self._skipped_since
+        ) = 0.0  # by their summaries; and by the intervals after those
         self._open: Run | None = None
         self._in_train = False
+
+    @property
+    def skipped(self) -> float:
+        """A period without a TWAMP session has no probe and no time, and so no row."""
+        return self._skipped_in_runs + self._skipped_since
 
     def note_place(self, target: Target) -> None:
         if target.address and len(self.places) < MOST_PLACES:
@@ -109,8 +117,9 @@ class Trace:
     def take_interval(self, record: Record) -> None:
         self._take_period(record)
         self.has_intervals = True
+        self._skipped_since += members.count(record, "twamp", "skipped")
         if record.get("notes"):
-            self.interim = {"end_time_ns": record["end_time_ns"], "notes": record["notes"]}
+            self.interim = {name: record.get(name) for name in ("type", "end_time_ns", "notes", "twamp")}
 
     def _end_run(self, summary: Record) -> Run | None:
         run, self._open, self._in_train = self._open, None, False
@@ -123,7 +132,8 @@ class Trace:
         run = probed or self._begin_run(target, record["time_ns"])
         if run.number <= MOST_COMPARED and (probed or is_alone):
             run.summary = in_full(record)
-        self.interim = None
+        self._skipped_in_runs += members.count(record, "twamp", "skipped")
+        self._skipped_since, self.interim = 0, None
         if record.get("notes") or record.get("failure") or record.get("pending"):
             self.notes += notes_of(record)
 
@@ -141,6 +151,10 @@ def key_of(record: Record) -> PathKey:
 
 def notes_of(record: Record | None) -> list[tuple[float, str]]:
     told = [members.text(record, "failure"), *members.texts(record, "notes")]
+    if members.text(record, "type") == "interval":  # its own count of skipped probes would pass for the total
+        told = [note for note in told if not note.startswith("TWAMP:")] + [
+            members.text(record, "twamp", "trouble")
+        ]
     if (pending := members.count(record, "pending")) > 1:
         told.append(
             f"{pending:.0f} probes were still unanswered when the run was interrupted, and are not counted"

@@ -50,6 +50,13 @@ def slowest(histories: Sequence[History]) -> History:
     return max(histories, key=lambda each: each.badness[1])
 
 
+def of_sessions(histories: Sequence[History]) -> Iterator[str]:
+    if lacking := [each for each in histories if each.loss.skipped]:
+        skipped = words.count(sum(each.loss.skipped for each in lacking), "probe")
+        targets = section.named((each.name for each in lacking), "target")
+        yield f"For want of a TWAMP session, {skipped} to {targets} could not be sent."
+
+
 def of_fleet(histories: Sequence[History]) -> Iterator[str]:
     silent = [each.name for each in histories if each.is_silent]
     unmeasured = sum(each.loss.is_unmeasured for each in histories)
@@ -69,6 +76,7 @@ def of_fleet(histories: Sequence[History]) -> Iterator[str]:
         yield f"Of {len(histories):,} targets, {words.listing(parts)}."
     else:
         yield f"Of {len(histories):,} targets, none lost a probe."
+    yield from of_sessions(histories)
     if lossy:
         worst = max(lossy, key=lambda each: each.badness)
         opening = "Of those that answered, the" if silent else "The"
@@ -105,7 +113,7 @@ def of_comparison(files: Files) -> Iterator[str]:
 
 def sentences(files: Files) -> list[str]:
     if len(files) > 1:
-        return list(of_comparison(files))
+        return [*of_comparison(files), *of_sessions([history for each in files.values() for history in each])]
     (histories,) = files.values()
     if len(histories) > 1:
         return list(of_fleet(histories))

@@ -122,6 +122,7 @@ def figures(run: ProbeRun) -> dict[str, str]:
         cells |= dict.fromkeys(LOSS_LABELS, "")
     cells["Lost in the sending host"] = if_any(loss.local)
     cells["Lost by being late"] = if_any(loss.late)
+    cells["Not sent, for want of a TWAMP session"] = if_any(loss.skipped)
     others = {"duplicates": "Duplicates", "reordered": "Reordered"}
     cells |= {label: if_any(run.told(name)) for name, label in others.items()}
     cells |= {
@@ -151,6 +152,7 @@ def parameters(run: ProbeRun) -> dict[str, str]:
     return {
         "Target": run.target.name,
         "Address": run.target.place,
+        "TWAMP mode": members.text(run.summary, "twamp", "mode"),
         "Time": section.period(run.totals.start, run.totals.end),
         "Mean interval": words.span(run.interval) + on_a_path(run) if run.interval > 0 else "",
         "Reply size": "" if math.isnan(run.size) else words.count(run.size, "octet"),

@@ -110,7 +110,14 @@ def loss_clause(loss: Loss) -> str:
     away = words.count(loss.away, "probe")
     if loss.is_unmeasured:
         return f"loss was not measured here: {away} went out, and replies were not to come to this host"
-    return measured_loss_clause(loss) + (f"; for another {away}, loss was not measured" if loss.away else "")
+    skipped = words.count(loss.skipped, "probe")
+    if loss.skipped and not loss.probes:
+        return f"nothing was measured: there was no TWAMP session in which to send {skipped}"
+    return (
+        measured_loss_clause(loss)
+        + (f"; for another {away}, loss was not measured" if loss.away else "")
+        + (f"; another {skipped} could not be sent, for want of a TWAMP session" if loss.skipped else "")
+    )
 
 
 def measured_loss_clause(loss: Loss) -> str:

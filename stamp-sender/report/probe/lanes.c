@@ -181,7 +181,7 @@ void lanes_print(FILE *out, const struct target *target, const struct summary *s
 {
     const struct trace *trace = target_trace(target);
     uint16_t routes[TARGET_MAX_LANES];
-    if (!summary->statistics->parts || target_is_waiting(target))
+    if (!summary->statistics->parts || !summary->sent)
         return;
     const struct comparison comparison = comparison_make(summary->statistics);
     if (trace)

@@ -61,6 +61,8 @@ json_t *record_event(const struct target *target, const struct probe_event *even
         describe_reply(record, sample);
     else if (sample->fate != SAMPLE_AWAY)
         SET(record, "unsent", json_boolean(sample->fate == SAMPLE_UNSENT));
+    if (event->kind == PROBE_SETTLED && sample->new_session && sample->sequence)
+        SET(record, "new_session", json_true());
     lanes_name(record, target, event->lane);
     return record;
 }

@@ -129,7 +129,7 @@ void text_print_notes(FILE *out, const struct target *target, const struct summa
 {
     struct text_notes state = {.out = out, .topic = "", .heading = title};
     const struct notes notes = {print_note, &state};
-    if (title && summary->statistics->parts && !target_is_waiting(target)) {
+    if (title && summary->statistics->parts && summary->sent) {
         fprintf(out, "\n--- %s ---", title);
         lanes_print(out, target, summary);
         state.heading = NULL;
@@ -176,7 +176,7 @@ static void print_counts(FILE *out, const struct summary *summary)
         text_append(line, sizeof line, "%" PRIu64 " in an unknown direction%s",
                     summary->lost_unknown - summary->lost_local,
                     summary->lost[FORWARD] < 0 && counts->received && !numbers_are_shared(summary)
-                        ? " (the reflector is not known to be stateful)"
+                        ? " (the reflector is not known to be stateful; see --reflector)"
                         : "");
         text_fold(out, "loss", TEXT_LABEL_WIDTH, line);
         text_fold(out, "", TEXT_LABEL_WIDTH,
