@@ -8,7 +8,6 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-/* A thread that wakes for a packet then takes the core at once, yet a busy host still leaves a tenth. */
 enum { NICER_BY = 10 };
 
 struct errand {
@@ -20,6 +19,7 @@ struct errand {
 
 struct errands {
     struct loop *loop;
+    enum errands_priority priority;
     struct loop_watch watch;
     pthread_t thread;
     bool started;
@@ -30,10 +30,11 @@ struct errands {
     bool ending;
 };
 
-struct errands *errands_create(struct loop *loop)
+struct errands *errands_create(struct loop *loop, enum errands_priority priority)
 {
     struct errands *errands = memory_new(1, sizeof *errands);
     errands->loop = loop;
+    errands->priority = priority;
     pthread_mutex_init(&errands->lock, NULL);
     pthread_cond_init(&errands->changed, NULL);
     return errands;
@@ -48,8 +49,10 @@ static void discard(struct errand *errand)
 static void *run(void *context)
 {
     struct errands *errands = context;
-    /* On Linux these concern the calling thread alone. */
+    /* On Linux this concerns the calling thread alone. */
     setpriority(PRIO_PROCESS, 0, getpriority(PRIO_PROCESS, 0) + NICER_BY);
+    if (errands->priority == ERRANDS_IDLE)
+        pthread_setschedparam(pthread_self(), SCHED_IDLE, &(struct sched_param){0});
     pthread_mutex_lock(&errands->lock);
     while (!errands->ending) {
         struct errand *errand = errands->first;

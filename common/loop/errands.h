@@ -15,8 +15,14 @@ struct errand_order {
     void *context;
 };
 
+enum errands_priority {
+    ERRANDS_LOW,  /* a busy host still leaves it a tenth of a core, but it may hold another thread up for a
+                     slice */
+    ERRANDS_IDLE, /* it gives way to any thread at once, and so may wait for seconds on a busy host */
+};
+
 /* It takes no thread and no descriptor until the first errand. */
-struct errands *errands_create(struct loop *loop);
+struct errands *errands_create(struct loop *loop, enum errands_priority priority);
 
 /* Waits for the work under way, and drops the rest. Takes NULL. */
 void errands_destroy(struct errands *errands);

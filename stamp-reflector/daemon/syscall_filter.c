@@ -24,7 +24,7 @@ static const char allowed[] =
     "statx access faccessat unlink unlinkat readlink readlinkat getcwd "
     "brk mmap mmap2 munmap mremap mprotect madvise "
     "futex futex_time64 set_robust_list rseq sched_yield sched_getaffinity sched_setaffinity setpriority "
-    "getpriority "
+    "getpriority sched_setscheduler "
     "exit exit_group restart_syscall getpid gettid getuid geteuid getgid getegid getuid32 geteuid32 getgid32 "
     "getegid32 tgkill tkill uname sysinfo getrandom prctl getrusage prlimit64 "
     "rt_sigaction rt_sigprocmask rt_sigreturn sigreturn rt_sigtimedwait sigaltstack "

@@ -3,6 +3,9 @@
 #include "clock/clock.h"
 #include "crypto/random.h"
 
+/* After a wrong pass-phrase, the next are expected for this long. */
+#define WARY_FOR NANOS_S
+
 void prover_wake(struct prover *prover)
 {
     loop_set_timer(prover->loop, &prover->timer, prover->guest ? NANOS_NEVER : prover->free_at);
@@ -18,11 +21,19 @@ static struct guest *end_turn(struct prover *prover)
     return guest;
 }
 
+static void grow_wary(struct prover *prover)
+{
+    prover->wary_until = clock_monotonic() + WARY_FOR;
+}
+
 static void derived(void *context, const void *derivation)
 {
     struct prover *prover = context;
     struct guest *guest = end_turn(prover);
-    prover->proved(guest, dialogue_prove(&guest->dialogue, derivation, prover->is_known));
+    const struct turn turn = dialogue_prove(&guest->dialogue, derivation, prover->is_known);
+    if (turn.kind == TURN_END)
+        grow_wary(prover);
+    prover->proved(guest, turn);
 }
 
 static void derive(struct prover *prover)
@@ -58,6 +69,7 @@ static void take_next(void *context, int64_t now)
     }
     prover->guest = turn.guest;
     prover->free_at = now + NANOS_S / limit->in_all;
+    prover->errands = now < prover->wary_until ? prover->spare : prover->usual;
     derive(prover);
 }
 
@@ -66,12 +78,14 @@ void prover_forget(struct prover *prover, const struct guest *guest)
     if (prover->guest != guest)
         return;
     errands_cancel(prover->errands, prover->errand);
+    grow_wary(prover); /* a guesser need not wait for the answer */
     end_turn(prover);
 }
 
 void prover_init(struct prover *prover)
 {
-    prover->errands = errands_create(prover->loop);
+    prover->usual = errands_create(prover->loop, ERRANDS_LOW);
+    prover->spare = errands_create(prover->loop, ERRANDS_IDLE);
     prover->spent = source_limit_create((struct siphash_key){random_secret(), random_secret()});
     prover->timer = (struct loop_timer){take_next, prover};
     prover->free_at = clock_monotonic();
@@ -80,6 +94,7 @@ void prover_init(struct prover *prover)
 void prover_free(struct prover *prover)
 {
     loop_set_timer(prover->loop, &prover->timer, NANOS_NEVER);
-    errands_destroy(prover->errands);
+    errands_destroy(prover->usual);
+    errands_destroy(prover->spare);
     source_limit_destroy(prover->spent);
 }

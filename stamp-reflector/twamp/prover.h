@@ -1,4 +1,7 @@
-/* Derives the keys of the guests that wait for it: one at a time, within the limits, and off the loop. */
+/*
+ * Derives the keys of the guests that wait for it: one at a time, within the limits, and off the loop. While
+ * wrong pass-phrases keep coming, that gets only the time that no other thread wants.
+ */
 #ifndef REFLECTOR_TWAMP_PROVER_H
 #define REFLECTOR_TWAMP_PROVER_H
 
@@ -12,7 +15,9 @@ struct prover {
     const struct twamp_policy *policy; /* in force */
     void (*proved)(struct guest *guest, struct turn turn);
 
-    struct errands *errands;
+    struct errands *usual, *spare;
+    struct errands *errands; /* the one of those that has the present errand */
+    int64_t wary_until;
     struct source_limit *spent;
     struct loop_timer timer;
     int64_t free_at; /* by the limit in all */

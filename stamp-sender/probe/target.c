@@ -17,7 +17,7 @@
 void target_shared_init(struct target_shared *shared)
 {
     shared->endpoints = endpoint_shared_create(shared->loop, shared->timestamping);
-    shared->errands = errands_create(shared->loop);
+    shared->errands = errands_create(shared->loop, ERRANDS_LOW);
 }
 
 void target_shared_free(struct target_shared *shared)

@@ -12,6 +12,7 @@ import bench_footprint
 import bench_lines
 import bench_rate
 import bench_report
+import bench_twamp
 from rig import BARE, Rig
 
 import hosts
@@ -19,6 +20,7 @@ import hosts
 PARTS: dict[str, Callable[[Rig], None]] = {
     "delay": lambda rig: bench_delay.run(rig, BARE.parent),
     "rate": lambda rig: bench_rate.run(rig, BARE.parent),
+    "twamp": bench_twamp.run,
     "footprint": bench_footprint.reflector,
     "fleet": bench_footprint.fleet,
     "capacity": lambda rig: bench_capacity.run(rig.client.directory),
