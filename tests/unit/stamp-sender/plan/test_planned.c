@@ -7,8 +7,8 @@
 /* Sets the field to whichever of some values it takes and does not have already. */
 static void change(const struct field *field, void *values, size_t size)
 {
-    static const char *const samples[] = {"true",           "1",    "2",        "1G", "20ms", "60%", "cos",
-                                          "3gpp:available", "9:ab", "192.0.2.1"};
+    static const char *const samples[] = {
+        "true", "1", "2", "1G", "20ms", "60%", "cos", "3gpp:available", "9:ab", "192.0.2.1", "mixed", "2048"};
     static char before[sizeof(struct sender_options)];
     struct error error;
     memcpy(before, values, size);
