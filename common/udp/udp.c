@@ -81,6 +81,16 @@ bool udp_may_mark(void)
     return marked;
 }
 
+bool udp_may_route(void)
+{
+    const int trial = socket(AF_INET6, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+    if (trial < 0)
+        return true;
+    const bool refused = setsockopt(trial, IPPROTO_IPV6, IPV6_RTHDR, NULL, 0) < 0 && errno == EPERM;
+    close(trial);
+    return !refused;
+}
+
 static struct address bound_address(const struct udp *udp)
 {
     union address_socket name = {0};

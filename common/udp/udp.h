@@ -62,6 +62,9 @@ bool udp_has_port(const struct udp *udp);
 /* Whether this thread has the right to set a firewall mark. */
 bool udp_may_mark(void);
 
+/* Whether it has the right to send through segments, for which newer kernels want CAP_NET_RAW. */
+bool udp_may_route(void);
+
 /* Datagrams for which the socket had no room, modulo 2^32. One thread at a time may call it, beside its
  * owner. */
 uint32_t udp_drops(const struct udp *udp);

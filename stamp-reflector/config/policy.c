@@ -123,3 +123,14 @@ bool policies_need_frames(const struct policies *policies)
             return true;
     return !policies->provisioned && needs_frames(&policies->general);
 }
+
+bool policies_permit_segments(const struct policies *policies)
+{
+    for (size_t i = 0; i < policies->count; i++) {
+        const struct policy_returns *returns = &policies->entries[i].return_to;
+        for (size_t j = 0; j < returns->count; j++)
+            if (returns->prefixes[j].address.family != AF_INET)
+                return true;
+    }
+    return false;
+}

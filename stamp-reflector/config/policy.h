@@ -102,6 +102,9 @@ const struct policy *policies_match(const struct policies *policies, const struc
 /* Whether any session has a use for the frame that carried its request. */
 bool policies_need_frames(const struct policies *policies);
 
+/* Whether any session may order its reply through SRv6 segments. */
+bool policies_permit_segments(const struct policies *policies);
+
 static inline bool policy_discloses(const struct policy *policy, enum tlv_disclosure what)
 {
     return policy->disclose >> what & 1;

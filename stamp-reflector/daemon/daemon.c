@@ -76,6 +76,13 @@ static void warn_of_fixed_settings(const struct config *first, const struct conf
             log_warning("the change to %s takes effect only after a restart", settings[i].name);
 }
 
+static void warn_of_missing_rights(const struct config *config)
+{
+    if (policies_permit_segments(&config->policies) && !udp_may_route())
+        log_warning("replies through SRv6 segments are declined: this kernel wants CAP_NET_RAW for them, so "
+                    "start with that and with return_to in place");
+}
+
 static void reload(struct daemon *daemon)
 {
     struct error error;
@@ -91,6 +98,7 @@ static void reload(struct daemon *daemon)
         return;
     }
     warn_of_fixed_settings(daemon->first, fresh);
+    warn_of_missing_rights(fresh);
     for (size_t i = 0; i < daemon->status.worker_count; i++)
         worker_reload(daemon->status.workers[i], fresh);
     if (daemon->status.capacity)
@@ -223,12 +231,14 @@ static bool start(struct daemon *daemon, struct error *error)
     const struct privileges kept = {.binding = interfaces_need_binding(&daemon->interfaces),
                                     .marking =
                                         config->mark && (config->capacity.enabled || config->twamp.enabled),
+                                    .routing = policies_permit_segments(&config->policies),
                                     .low_port = interfaces_need_low_port(&daemon->interfaces),
                                     .nic_setup = timestamping_is_waiting(daemon->timestamping)};
     if (!privileges_drop(config->user, kept, error))
         return false;
     if (config->syslog)
         log_to_syslog();
+    warn_of_missing_rights(config);
     if (!config->no_filter)
         syscall_filter_install();
     return log_start(error) && start_threads(daemon, error);

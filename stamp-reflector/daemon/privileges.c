@@ -44,6 +44,11 @@ static bool limit_capabilities(struct privileges kept, struct error *error)
             return false;
         needed |= udp_may_mark() ? raw : admin;
     }
+    if (kept.routing) {
+        if (!keep_only(needed | raw, 0, error))
+            return false;
+        needed |= udp_may_route() ? 0 : raw;
+    }
     return keep_only(needed, needed, error);
 }
 

@@ -10,6 +10,7 @@ bool privileges_check_user(const char *user, struct error *error);
 struct privileges {
     bool binding;   /* to an interface; CAP_NET_RAW is kept if it is held */
     bool marking;   /* CAP_NET_RAW as well, or CAP_NET_ADMIN where the kernel wants that */
+    bool routing;   /* through segments; CAP_NET_RAW where the kernel wants it */
     bool low_port;  /* CAP_NET_BIND_SERVICE */
     bool nic_setup; /* CAP_NET_ADMIN */
 };

@@ -9,6 +9,7 @@ import signal
 import socket
 import stat
 import struct
+import sys
 import time
 
 import pytest
@@ -60,6 +61,21 @@ def test_privileges_are_dropped(pair, flags, capabilities):
         measure(client, "-c", 1, "--tlv", "location", server.ip4).summary["tlvs"]["location"]["source_mac"]
         == client.mac()
     )
+
+
+def test_the_right_to_send_through_segments_is_kept_only_where_it_is_needed(namespace):
+    host = namespace()
+    needs(host, "libcap")
+    trial = "from socket import *; socket(AF_INET6, SOCK_DGRAM).setsockopt(IPPROTO_IPV6, IPV6_RTHDR, b'')"
+    refusal = host.run("setpriv", "--bounding-set=-net_raw", sys.executable, "-c", trial, check=False).stderr
+    is_needed = "PermissionError" in refusal
+    entry = 'sessions = ( { sender = "::1"; return_to = "%s"; } );'
+    reflector = Reflector(host, "--user", "nobody", config=entry % "2001:db8::/32")
+    assert task_states(reflector, "CapPrm") == {f"{is_needed << 13:016x}"} and "SRv6" not in reflector.log
+    reflector = Reflector(host, "-p", 863, config=entry % "192.0.2.0/24")
+    assert task_states(reflector, "CapPrm") == {f"{0:016x}"} and "SRv6" not in reflector.log
+    reload(reflector, entry % "2001:db8::/32")
+    assert ("segments are declined: this kernel wants CAP_NET_RAW" in reflector.log) == is_needed
 
 
 def test_system_calls_are_filtered(local):
