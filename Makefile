@@ -90,7 +90,8 @@ $(BUILD)/flags: FORCE | $(filter deps,$(MAKECMDGOALS))
 deps:
 	@scripts/deps build $(MAKECMDGOALS)
 
-demo: all
+demo: | $(filter deps,$(MAKECMDGOALS))
+	+@$(SUBMAKE) all
 	@scripts/demo $(BUILD)
 
 clean:

@@ -19,7 +19,7 @@ $(BUILD)/fuzzers/%: $(BUILD)/obj/tests/fuzz/%.o $(BUILD)/unit.a $$(call insides,
 	$(Q)$(LINK) -fsanitize=fuzzer
 
 fuzz: | $(filter deps,$(MAKECMDGOALS))
-	+@$(SUBMAKE) BUILD=$(BUILD)/fuzz CC=clang CFLAGS="-O1 -g $(SANITIZE) -fsanitize=fuzzer-no-link" run-fuzzers
+	+@$(SUBMAKE) BUILD=$(BUILD)/fuzz CC=clang CFLAGS="-O1 -g1 $(SANITIZE) -fsanitize=fuzzer-no-link" run-fuzzers
 
 run-fuzzers: $(FUZZERS:%=%.run)
 

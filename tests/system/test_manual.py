@@ -76,7 +76,7 @@ def test_every_field_and_metric_is_in_a_page(local):
         "--access-report",
         "3gpp:available",
         "--raw-tlv",
-        "9:",
+        "200:",
         path.target,
     )
     fields = members(measure(local, "-c", 5, *flags).records)
