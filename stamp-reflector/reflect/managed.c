@@ -170,12 +170,15 @@ void managed_follow(struct managed *managed, const struct datagram *request, uin
          * loss. */
         if (managed->has_twin || !goes_on(heard, sequence))
             session_restart(&managed->session, now);
+        else /* The port before may have led to another worker. */
+            managed->session.sequence = load(&heard->replies);
         store(&heard->former, load(&heard->port));
         store(&heard->port, request->remote.port);
     }
     if (has_moved || sequence_distance(sequence, load(&heard->top)) > 0)
         store(&heard->top, sequence);
     store(&heard->look, look_of(request));
+    store(&heard->replies, managed->session.sequence + 1);
     managed->session.key.sender = request->remote;
     managed->session.key.local = request->local;
     managed->session.seen_at = now;

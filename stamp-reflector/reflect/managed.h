@@ -24,6 +24,7 @@ struct managed_terms {
 struct managed_heard {
     atomic_uint port, former; /* the client's latest, and the one before; 0: none */
     atomic_uint top, look;    /* the highest number from that port; the size and DSCP of the latest probe */
+    atomic_uint replies;      /* with the one to that probe */
 };
 
 /* Its owner sets the members up to the gap, and keeps it in place while a table has it. */

@@ -15,7 +15,7 @@ const struct counter twamp_counters[TWAMP_COUNTERS] = {
     [TWAMP_REFUSED_NOT_ALLOWED] = {refused, "not_allowed", "the client is not in the allow list"},
     [TWAMP_REFUSED_CONNECTIONS] = {refused, "max_connections",
                                    "max_connections or source_connections are in use"},
-    [TWAMP_REFUSED_MODE] = {refused, "mode", "it wants no mode that is on offer"},
+    [TWAMP_REFUSED_MODE] = {refused, "mode", "it declined the modes or the Count on offer"},
     [TWAMP_REFUSED_CREDENTIALS] = {refused, "credentials", "unknown user or wrong pass-phrase"},
     [TWAMP_REFUSED_REQUEST] = {refused, "request",
                                "OWAMP, another IP version, no DSCP as Type-P, or too much padding"},

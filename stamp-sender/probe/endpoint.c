@@ -137,9 +137,9 @@ static void take_notice(void *context, const struct udp_notice *notice)
     clues_of(endpoint)->bounce = notice->bounce;
     if (notice->bounce.kind == BOUNCE_TOO_BIG)
         endpoint_find_route(endpoint);
-    if (endpoint->observer->closed && notice->bounce.kind == BOUNCE_NO_PORT &&
+    if (endpoint->observer->disowned && notice->bounce.kind == BOUNCE_NO_PORT &&
         address_same_ip(&notice->bounce.reporter, &endpoint->remote))
-        endpoint->observer->closed(endpoint->observer->context, endpoint);
+        endpoint->observer->disowned(endpoint->observer->context, endpoint);
     SESSION_COUNT(endpoint->session, icmp_errors, 1);
     /* A probe begins with its sequence number, so that is what the ICMP message quotes. */
     endpoint->observer->trouble(endpoint->observer->context, own.has_quote ? &own.quote : NULL,
@@ -227,7 +227,10 @@ static void deliver(struct endpoint *endpoint, const struct datagram *reply, con
                     const uint32_t *interface_received)
 {
     const struct endpoint_observer *observer = endpoint->observer;
-    if (!session_unwrap(endpoint->session, reply))
+    const enum stray_kind stray = session_unwrap(endpoint->session, reply);
+    if (stray == STRAY_PLAIN)
+        observer->disowned(observer->context, endpoint);
+    if (stray != STRAY_NONE)
         return;
     struct endpoint *taker =
         observer->assign ? observer->assign(observer->context, endpoint, reply) : endpoint;

@@ -23,8 +23,9 @@ struct endpoint;
 struct endpoint_observer {
     /* A probe could not be sent, or an ICMP error came. `sequence` is NULL if the probe is not known. */
     void (*trouble)(void *context, const uint32_t *sequence, struct words trouble);
-    /* If set: the reflector's own host has said that nothing listens on its port. */
-    void (*closed)(void *context, const struct endpoint *endpoint);
+    /* For TWAMP: the reflector's own host has said that its port is closed, or has answered outside the
+     * session. */
+    void (*disowned)(void *context, const struct endpoint *endpoint);
     /* The loop has had the socket read, so some probes may have been decided. */
     void (*served)(void *context);
     /* If set: returns the endpoint whose session is to take a datagram from the reflector, or NULL for none.

@@ -83,10 +83,22 @@ static void go_down(struct keeper *keeper, struct twamp_failure failure)
     keeper->changed(keeper->context);
 }
 
+static bool awaits_replies(const struct keeper *keeper)
+{
+    for (size_t i = 0; i < keeper->count; i++)
+        if (window_deadline(keeper->lanes[i].session.window) != NANOS_NEVER)
+            return true;
+    return false;
+}
+
+/* A lane knows one session at a time, so the next must wait for the replies of the last. */
 static void retry(void *context, int64_t now)
 {
     struct keeper *keeper = context;
     struct error ignored;
+    keeper->is_held = awaits_replies(keeper);
+    if (keeper->is_held)
+        return;
     keeper->untried = keeper->servers.count;
     if (!call_from(keeper, keeper->turn, &ignored))
         go_down(keeper, (struct twamp_failure){.fault = TWAMP_FAULT_SOCKET, .number = errno});
@@ -146,6 +158,7 @@ static void drop_calls(struct keeper *keeper)
 {
     hang_up(&keeper->attempt);
     hang_up(&keeper->current);
+    keeper->is_held = false;
     loop_set_timer(keeper->dial.loop, &keeper->retry, NANOS_NEVER);
 }
 
@@ -196,6 +209,14 @@ void keeper_note_reply(struct keeper *keeper)
         return;
     keeper->pause = 0;
     hang_up(&keeper->attempt);
+}
+
+void keeper_note_decided(struct keeper *keeper)
+{
+    if (!keeper || !keeper->is_held)
+        return;
+    keeper->is_held = false;
+    loop_set_timer(keeper->dial.loop, &keeper->retry, clock_monotonic());
 }
 
 bool keeper_has_lost(const struct keeper *keeper, const struct session *session, int64_t now)

@@ -25,6 +25,7 @@ struct keeper {
     size_t turn, untried;  /* its place among them, and how many are left in this round */
     struct twamp_connection *current, *attempt;
     struct loop_timer retry;
+    bool is_held; /* its pause is over, but probes of the last sessions are under way */
     int64_t pause, began_at;
     uint16_t wish, port; /* the first lane's UDP port at the reflector: to ask for, and as last granted */
 
@@ -44,15 +45,19 @@ void keeper_learn(struct keeper *keeper, const struct host_addresses *servers);
 /* Ends the sessions, and calls the first of those addresses. */
 void keeper_move(struct keeper *keeper);
 
-/* Takes NULL, as does the next. */
+/* Takes NULL, as do the next two. */
 void keeper_stop(struct keeper *keeper);
 
 /* A reply has come, so the sessions work. */
 void keeper_note_reply(struct keeper *keeper);
 
+/* No probe is under way. */
+void keeper_note_decided(struct keeper *keeper);
+
 /*
- * Whether a closed port means that the server has forgotten this lane's session. If the session is new and
- * has had no reply, it rather means a firewall, which would reject the next one too.
+ * Whether a closed port, or a reply from outside this lane's session, means that the server has forgotten it.
+ * If the session is new and has had no reply, it rather means a firewall or a NAT, which the next would meet
+ * too.
  */
 bool keeper_has_lost(const struct keeper *keeper, const struct session *session, int64_t now);
 

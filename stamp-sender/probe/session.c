@@ -316,13 +316,15 @@ static enum stray_kind stray_kind_of(const struct session *session, struct bytes
                                                                                   : STRAY_NONE;
 }
 
-bool session_unwrap(struct session *session, const struct datagram *reply)
+enum stray_kind session_unwrap(struct session *session, const struct datagram *reply)
 {
+    const enum stray_kind kind =
+        wrapping_is_bypassed(&session->wrapping, reply->payload) ? STRAY_PLAIN : STRAY_UNAUTHENTIC;
     if (wrapping_remove(&session->wrapping, reply->payload))
-        return true;
+        return STRAY_NONE;
     SESSION_COUNT(session, unauthenticated, 1);
-    note_stray(session, reply, STRAY_UNAUTHENTIC, 0);
-    return false;
+    note_stray(session, reply, kind, 0);
+    return kind;
 }
 
 void session_receive(struct session *session, const struct datagram *reply, const struct moment *moment,

@@ -69,8 +69,9 @@ void session_seal_packet(const struct session *session, struct bytes packet, uin
 /* Its packets are those of a new TWAMP session from now on. It takes the guard over. */
 void session_begin_managed(struct session *session, struct twamp_guard guard);
 
-/* Comes first for a datagram from the reflector; see wrapping.h. One that fails is counted. */
-bool session_unwrap(struct session *session, const struct datagram *reply);
+/* Comes first for a datagram from the reflector; see wrapping.h. One that fails is a stray, and is counted.
+ */
+enum stray_kind session_unwrap(struct session *session, const struct datagram *reply);
 
 /* Takes a datagram from the reflector's address. `interface_received` is NULL if that count is not used or
  * not known. */

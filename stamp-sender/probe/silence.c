@@ -70,7 +70,11 @@ static void on_strays(struct account *account)
         break;
     case STRAY_PLAIN:
         saw(account, "no reply passed authentication, as %s answers in unauthenticated mode", source.text);
-        advise(account, "leave out --auth, or give the reflector --auth and the key");
+        advise(account, "%s",
+               account->target->keeper
+                   ? "it takes the probes for no session's, so see whether a NAT gives them another address "
+                     "than the connection"
+                   : "leave out --auth, or give the reflector --auth and the key");
         break;
     case STRAY_ECHO:
         saw(account, "%s sends the probes back unchanged, so it is an echo service and no reflector",
@@ -80,7 +84,10 @@ static void on_strays(struct account *account)
     case STRAY_UNAUTHENTIC:
         saw(account, "no reply passed authentication, though %s answered with %u octets", source.text,
             stray->size);
-        advise(account, "compare the two keys, as the key or the mode may differ");
+        advise(account, "%s",
+               account->target->keeper
+                   ? "the pass-phrase was accepted, so look for what alters the packets, or try --twamp=mixed"
+                   : "compare the two keys, as the key or the mode may differ");
         break;
     case STRAY_SHORT:
     case STRAY_UNKNOWN:
@@ -220,7 +227,8 @@ static void advise_in_general(struct account *account)
         error_format(
             &last,
             "have the firewalls admit UDP port %u, or ask for an open port with --twamp-port; and most "
-            "servers answer no client behind a NAT that changes ports",
+            "servers answer no client behind a NAT that changes ports, or gives the probes another address "
+            "than the connection",
             target_reflector(account->target)->port);
     else
         error_format(

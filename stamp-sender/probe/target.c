@@ -239,6 +239,8 @@ static void plan_next(struct target *target)
     if (next_lane(target)->free_at > target->schedule.due)
         schedule_start(&target->schedule, next_lane(target)->free_at);
     int64_t next = keep_in_step(target);
+    if (next == NANOS_NEVER)
+        keeper_note_decided(target->keeper);
     if (is_moving(target) && next == NANOS_NEVER) {
         flush(target, false);
         complete_move(target);
@@ -366,7 +368,7 @@ static void sessions_changed(void *context)
 }
 
 /* New sessions are got as in a move, so that the other lanes lose no probe that is under way. */
-static void port_closed(void *context, const struct endpoint *endpoint)
+static void take_disowning(void *context, const struct endpoint *endpoint)
 {
     struct target *target = context;
     if (keeper_has_lost(target->keeper, endpoint->session, clock_monotonic()))
@@ -437,7 +439,7 @@ struct target *target_create(struct target_shared *shared, const struct target_o
         target->observer.claim = claim_bounce;
     }
     if (options->twamp.modes) {
-        target->observer.closed = port_closed;
+        target->observer.disowned = take_disowning;
         target->keeper = memory_new(1, sizeof *target->keeper);
         *target->keeper = (struct keeper){.dial = {.loop = shared->loop,
                                                    .errands = shared->errands,

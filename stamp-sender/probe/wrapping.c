@@ -28,3 +28,12 @@ bool wrapping_read_quote(const struct wrapping *wrapping, uint32_t *quote)
     *quote += wrapping->first;
     return !twamp_guards_packets(wrapping->guard.mode);
 }
+
+/* Its T2 and T3 lie within a second. In a guarded reply, T3's place has cipher text. */
+bool wrapping_is_bypassed(const struct wrapping *wrapping, struct bytes reply)
+{
+    if (!twamp_guards_packets(wrapping->guard.mode) || reply.size < PACKET_SHORTEST_REPLY)
+        return false;
+    const struct packet_reply plain = packet_read_reply(reply, false);
+    return plain.received && plain.own.timestamp - plain.received <= UINT32_MAX;
+}

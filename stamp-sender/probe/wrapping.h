@@ -21,4 +21,7 @@ bool wrapping_remove(const struct wrapping *wrapping, struct bytes reply);
 /* The same for the first four octets of a probe, as ICMP quotes them. False if they are encrypted. */
 bool wrapping_read_quote(const struct wrapping *wrapping, uint32_t *quote);
 
+/* Whether a plain reflector has answered where a guarded reply is due. Ask before the reply is unwrapped. */
+bool wrapping_is_bypassed(const struct wrapping *wrapping, struct bytes reply);
+
 #endif

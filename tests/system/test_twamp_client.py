@@ -249,6 +249,49 @@ def test_a_new_session_counts_from_0_and_invents_no_direction(local, copies):
     assert run.returncode == 0 and "counted neither as sent nor as lost" in run.notes
 
 
+@pytest.mark.parametrize("mode", ["open", "encrypted"])
+def test_replies_that_outlive_their_connection_count(local, mode):
+    """They take longer than the pause before the next call."""
+    server = Server(local, delay=1.5)
+    server.hang_up_after = [5]
+    process = start(local, *credentials(local, mode), "-i", "100ms", "-W", 20, server.target)
+    await_records(process, "reply", 7)
+    process.stop()
+    run = finish(process)
+    assert {each["seq"] for each in run.of("reply")} >= {*range(5)}
+    assert run.summary["ignored"] == 0 and "authentication" not in run.notes
+    assert run.summary["twamp"]["connections"] == 2
+
+
+def test_a_server_that_restarts_unseen_and_answers_outside_the_session_is_called_again(pair):
+    client, server = pair
+    reflector = serve(server, more='test_ports = "862";')
+    process = start(client, *credentials(client), "-i", "50ms", "-W", 1, server.ip4)
+    await_records(process, "reply", 3)
+    port = client.sh("ss -Htn state established").split()[2].split(":")[1]
+    client.rule("input", f"tcp dport {port} drop")
+    client.rule("input", "icmp type destination-unreachable drop")
+    reflector.process.kill()
+    serve(server, more='test_ports = "862";')
+    wait_until(lambda: '"new_session": true' in process.stdout, "the new session")
+    await_records(process, "reply", 3)
+    process.stop()
+    run = finish(process)
+    assert run.summary["twamp"]["connections"] == 2 and "not of the TWAMP session" in run.notes
+    assert "no reply has come" not in run.stderr
+
+
+def test_probes_from_another_address_than_the_connection_do_not_blame_the_key(routed):
+    client, router, server = routed
+    serve(server, more='test_ports = "862";')
+    router.nft(
+        "table ip nat { chain out { type nat hook postrouting priority 100; ip protocol udp masquerade; }; }"
+    )
+    run = measure(client, *credentials(client), "-c", 3, "-i", "10ms", "-W", 1, server.ip4)
+    assert "a NAT gives them another address" in run.summary["failure"] and "key" not in run.notes
+    assert run.summary["twamp"]["connections"] == 1
+
+
 def test_a_run_that_ends_without_its_session_fails(local):
     server = Server(local)
     server.hang_up_after = [3]

@@ -159,6 +159,14 @@ def test_a_changed_port_is_followed_only_behind_translation(host):
     assert session.ask(9, by=translated.udp()) == (1, 9)
 
 
+@pytest.mark.parametrize("mode", [OPEN, ENCRYPTED])
+def test_the_count_goes_on_whichever_worker_a_new_port_leads_to(host, mode):
+    serve(host, "--threads", 4, more='test_ports = "862";')
+    client = Client(host, HOME)
+    session = client.run(mode, sender_port=9)
+    assert [session.ask(2 * n, by=client.udp())[0] for n in range(20)] == [*range(20)]
+
+
 def test_a_stray_before_the_first_probe_uses_up_no_number(host):
     serve(host)
     client = Client(host, HOME)

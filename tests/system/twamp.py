@@ -224,8 +224,11 @@ class Server(threading.Thread):
     "start", "accept" or "ack"; if that is short it then falls silent, and with None it hangs up.
     """
 
-    def __init__(self, host, modes=15, count=1024, alter=None, copies=False, forward=None, reverse=None):
+    def __init__(
+        self, host, modes=15, count=1024, alter=None, copies=False, forward=None, reverse=None, delay=0
+    ):
         super().__init__(daemon=True)
+        self.delay, self.delayed = delay, []
         self.modes, self.count, self.copies, self.done = modes, count, copies, False
         self.alter = alter or (lambda step, octets: octets)
         self.forward, self.reverse = forward or (lambda n: True), reverse or (lambda n: True)
@@ -247,6 +250,16 @@ class Server(threading.Thread):
     def stop(self):
         self.done = True
         self.join()
+        for timer in self.delayed:
+            timer.cancel()
+            timer.join()
+
+    def post(self, reply, destination):
+        if self.delay:
+            self.delayed.append(threading.Timer(self.delay, self.udp.sendto, (reply, destination)))
+            self.delayed[-1].start()
+        else:
+            self.udp.sendto(reply, destination)
 
     def say(self, channel, step, octets):
         altered = self.alter(step, octets)
@@ -290,7 +303,7 @@ class Server(threading.Thread):
             assert source[1] == self.requests[-1]["sender_port"]
             if self.forward(place):
                 if self.reverse(place):
-                    self.udp.sendto(guard.reply(probe, None if self.copies else number), source)
+                    self.post(guard.reply(probe, None if self.copies else number), source)
                 number += 1
             if len(self.probes) in self.hang_up_after:
                 return

@@ -143,7 +143,8 @@ static void on_reflector(const struct notes *notes, const struct target *target,
         notes_say(notes, "reflector", "its replies had %u octets, not the %u that were sent",
                   summary->reply_size, summary->size);
     say_count(notes, "ignored", counts->unauthenticated, "packet",
-              "that failed authentication: the key or the mode may differ");
+              target->keeper ? "that failed authentication: altered, or not of the TWAMP session"
+                             : "that failed authentication: the key or the mode may differ");
     say_count(notes, "ignored", counts->ignored, "packet", "that answered no recent probe of ours");
 }
 
@@ -154,7 +155,8 @@ static void on_twamp(const struct notes *notes, const struct target *target, con
         notes_say(notes, "TWAMP",
                   "%" PRIu64
                   " probe%s skipped for want of a session, and counted neither as sent nor as lost%s%s",
-                  counts->skipped, text_plural(counts->skipped), keeper->failure.fault ? ": " : "",
+                  counts->skipped, text_plural(counts->skipped),
+                  keeper->failure.fault ? ". The latest failure: " : "",
                   keeper->failure.fault ? keeper_explain(keeper, false).text : "");
     say_count(notes, "TWAMP", counts->new_sessions, "new session",
               "in mid-run; loss at such a break has no direction");
