@@ -124,6 +124,10 @@ def aggregate(client, server, kind, members=("la", "lb", "lc")):
         host.address("top", 1, number)
     for host in client, server:
         host.await_link("top")
+        if kind == "bridge":  # one port brings it up, and the others may follow a second later
+            hosts.wait_until(
+                lambda: host.sh("bridge link show").count("state forwarding") == len(members), "the ports"
+            )
 
 
 def drop_on(host, device, share=100, match="udp dport 862"):

@@ -181,12 +181,12 @@ def test_abilities_in_words(pair, environment, words):
 def test_a_nic_that_appears_later_is_set_up_then(namespace):
     client, server = namespace(), namespace()
     reflector = Reflector(server, *HARDWARE, "-I", "eth0", env=nic())
-    flags = "-i 10ms --resolve-interval 100ms --metrics :9863 --tlv timestamp-info -I eth0 198.18.1.2"
+    flags = "-i 10ms --resolve-interval 100ms --metrics :9863 -I eth0 198.18.1.2"
     process = start(client, *HARDWARE, *flags.split(), env=nic())
     await_log(process, "waiting for that")
     hosts.link(client, server, 1)
     reflector.await_log("NIC set")
-    await_records(process, "reply", 20)
-    process.stop()
-    summary = finish(process).summary
-    assert summary["timestamps"]["t4"] == summary["tlvs"]["timestamp_info"]["method_in"] == "hardware"
+    # The first probes may wait for ARP and come in one burst, before either NIC's clock is known well enough.
+    hosts.wait_until(lambda: process.stdout.count('"t4": "hardware"') >= 20, "the NIC's timestamps")
+    summary = measure(client, *PROBES, "--tlv", "timestamp-info", server.ip4).summary
+    assert summary["tlvs"]["timestamp_info"]["method_in"] == "hardware"
