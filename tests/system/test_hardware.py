@@ -3,7 +3,7 @@
 import pytest
 
 import hosts
-from programs import REFLECTOR, Reflector, await_log, await_records, finish, measure, preload, sender, start
+from programs import REFLECTOR, Reflector, await_log, measure, preload, sender, start
 
 TX_ON, TX_ONE_STEP, FILTER_ALL, FILTER_PTP = 1, 2, 1, 12
 SHIFT = 12000

@@ -176,10 +176,12 @@ def test_live_table(local):
     fcntl.ioctl(terminal, termios.TIOCSWINSZ, struct.pack("HHHH", 5, 80, 0, 0))
     process = local.spawn(
         SENDER,
+        "-w",
+        20,
         "-i",
         "20ms",
         "-W",
-        "100ms",
+        "2s",
         lossy.target,
         on_loopback(local).target,
         on_loopback(local).target,
@@ -187,15 +189,19 @@ def test_live_table(local):
         env={**os.environ, "TERM": "xterm", "LC_ALL": "C.UTF-8"},
     )
     screen = b""
-    while screen.count(b"\033[H") < 4:
+
+    def whole_frames():
+        return screen.split(b"\033[H")[1:-1]
+
+    while not any(b"x" in frame for frame in whole_frames()):
         assert select.select([master], [], [], 20)[0]
         screen += os.read(master, 9999)
+    frame = re.sub(r"\033\[[KJ]", "", whole_frames()[-1].decode()).splitlines()
     process.stop()
     while select.select([master], [], [], 0.2)[0]:
         screen += os.read(master, 9999)
     os.close(master)
     os.close(terminal)
-    frame = re.sub(r"\033\[[KJ]", "", screen.decode().split("\033[H")[3]).splitlines()
     assert frame[0].split() == ["TARGET", "LOSS", "FWD", "REV", "LAST", "MEDIAN", "P99", "JITTER", "TREND"]
     assert re.search(r"\d% +[\d.]+% .*x", frame[1]) and "\u2581" in frame[2] and frame[3] == "... and 1 more"
     assert max(map(len, frame)) < 80 and screen.decode().split("\033[?1049l")[1].count("127.0.0.1") >= 3
