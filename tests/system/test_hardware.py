@@ -3,7 +3,7 @@
 import pytest
 
 import hosts
-from programs import REFLECTOR, Reflector, await_log, measure, preload, sender, start
+from programs import REFLECTOR, Reflector, await_log, finish, measure, preload, sender, start
 
 TX_ON, TX_ONE_STEP, FILTER_ALL, FILTER_PTP = 1, 2, 1, 12
 SHIFT = 12000
@@ -188,5 +188,10 @@ def test_a_nic_that_appears_later_is_set_up_then(namespace):
     reflector.await_log("NIC set")
     # The first probes may wait for ARP and come in one burst, before either NIC's clock is known well enough.
     hosts.wait_until(lambda: process.stdout.count('"t4": "hardware"') >= 20, "the NIC's timestamps")
-    summary = measure(client, *PROBES, "--tlv", "timestamp-info", server.ip4).summary
-    assert summary["tlvs"]["timestamp_info"]["method_in"] == "hardware"
+    info = measure(client, *PROBES, "--tlv", "timestamp-info", server.ip4).summary["tlvs"]["timestamp_info"]
+    hosts.wait_until(
+        lambda: (text := process.stdout).count('"t4": "hardware"') > text.count('"t4": "kernel"') + 20,
+        "them to outnumber that burst",
+    )
+    process.stop()
+    assert finish(process).summary["timestamps"]["t4"] == info["method_in"] == "hardware"
