@@ -364,7 +364,7 @@ def test_replays_and_forgeries_stay_within_the_budget(pair, scope):
     began, before, sent = time.monotonic(), received_octets(client), 0
     for number in range(200):
         ask = Asker(client, server.ip4)
-        ask.socket.bind((f"198.18.1.{128 + number % 100}", 0))
+        ask.socket.bind((f"198.18.1.{128 + number % 100}", 20000 + number))
         ask.send(packet := request(0, 1 + number % 2 * (scope == "daemon"), signed))
         reply = ask.socket.recv(2000)
         assert (reply[44], len(reply)) in ((0, 1000), (C, len(packet)))
@@ -375,6 +375,7 @@ def test_replays_and_forgeries_stay_within_the_budget(pair, scope):
     assert 4 <= trains <= allowed / 10280 and reflector.counter("declined_budget") == 200 - trains
     assert received_octets(client) - before < 1.02 * allowed + sent + 30000  # with ARP
     forged = with_hmac(1, train(1000, 10, MS), b"another key")
+    ask = Asker(client, server.ip4)  # the last one may hold the rest of a train
     for trailer in forged, train(1000, 10, MS):
         ask.send(request(1, 1, trailer))
         assert len(reply := ask.socket.recv(2000)) == 44 + len(trailer) and reply[44] & I
