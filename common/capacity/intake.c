@@ -38,6 +38,7 @@ void intake_add(struct intake *sum, const struct intake *part)
     sum->lost += part->lost;
     sum->reordered += part->reordered;
     sum->duplicates += part->duplicates;
+    sum->marked += part->marked;
     sum->recovered += part->recovered;
     sum->socket_drops += part->socket_drops;
     sum->delay_min = least_known(sum->delay_min, part->delay_min);
@@ -104,6 +105,7 @@ struct status_counts intake_to_wire(const struct intake *intake)
                                   .lost = narrow(lost),
                                   .reordered = narrow(intake->reordered),
                                   .duplicates = narrow(intake->duplicates),
+                                  .marked = narrow(intake->marked),
                                   .delay_min_ms = intake_ms(intake->delay_min),
                                   .delay_max_ms = intake_ms(MAX(intake->delay_max, 0)),
                                   .delay_sum_ms = narrow((uint64_t)(intake->delay_sum / 1e6 + 0.5)),
@@ -136,6 +138,7 @@ struct intake intake_from_wire(const struct status_pdu *status, int64_t nominal)
     intake.socket_drops = status->socket_drops;
     if (!is_credible(&intake, nominal))
         return (struct intake){.state = INTAKE_UNUSABLE};
+    intake.marked = MIN(counts->marked, pdu_trial_originals(counts)); /* udpst counts duplicates too */
     if (counts->delay_count && counts->delay_min_ms <= counts->delay_max_ms) {
         intake.delay_min = nanos_of(counts->delay_min_ms);
         intake.delay_max = nanos_of(counts->delay_max_ms);

@@ -17,6 +17,7 @@ struct intake {
     int64_t duration;
     uint64_t datagrams, octets; /* of UDP payload; a duplicate is included, at the mean size of the rest */
     uint64_t lost, reordered, duplicates;
+    uint64_t marked;       /* with CE, without the duplicates; 0 also if that is not counted */
     uint64_t recovered;    /* late ones that still stand as lost in an earlier stretch */
     uint64_t socket_drops; /* at the receiving end; 0 also if that end does not tell */
 

@@ -17,6 +17,7 @@ const struct parameter parameter_table[] = {
     {"row", "", AT(row), 0, UINT16_MAX, ACTIVATION_SEARCH, true},
     {"algorithm", "", AT(algorithm), 0, UINT8_MAX, ALGORITHM_B, true},
     {"modifiers", "", AT(modifiers), 0, UINT8_MAX, 0, true},
+    {"ce_threshold", "", AT(ce_threshold), 0, UINT8_MAX, 0, true},
     {0},
 };
 

@@ -52,6 +52,8 @@ static const struct place activation_places[] = {
     {ACTIVATION(loss_only), 1, EVERYWHERE(24)},
     {ACTIVATION(modifiers), 1, {0, 25, 25, 25}},
     {ACTIVATION(algorithm), 1, {0, 26, 26, 26}},
+    {ACTIVATION(ce_threshold), 1, {0, 0, 0, 27}},
+    {ACTIVATION(extras), 1, {0, 0, 0, 62}},
     {0},
 };
 
@@ -105,6 +107,9 @@ static const struct place status_places[] = {
     {STATUS(trial.octets), 4, {144, 144, 156, 148}},
     {STATUS(sent_s), 4, {148, 148, 160, 152}},
     {STATUS(sent_ns), 4, {152, 152, 164, 156}},
+    {STATUS(trial.marked), 4, {0, 0, 0, 176}},
+    {STATUS(subinterval.marked), 4, {0, 0, 0, 180}},
+    {STATUS(ecn_flags), 1, {0, 0, 0, 185}},
     {0},
 };
 

@@ -82,18 +82,40 @@ enum activation_modifier { ACTIVATION_START_ROW = 1, ACTIVATION_RANDOM_PAYLOAD =
 enum { ACTIVATION_SEARCH = 0xFFFF }; /* in place of a row */
 enum activation_algorithm { ALGORITHM_B = 0, ALGORITHM_C = 1, ALGORITHM_FAST = 250 };
 
+/* udpst's use of a reserved octet of version 20: a trial is congested if more than (value - 1) / 255 of it is
+ * marked CE. */
+enum { ACTIVATION_CE_SCALE = 255 };
+
+/* Our own use of another reserved octet of version 20, which other servers ignore. */
+enum activation_extra {
+    /*
+     * Count CE marks, but do not steer by them. udpst counts only under a threshold, so the request has the
+     * highest, and a server that knows this bit answers with none.
+     */
+    ACTIVATION_COUNT_CE = 1,
+    ACTIVATION_PAIRED = 2, /* half of the test's flows go the other way */
+};
+
 struct activation_pdu {
     uint32_t version, direction, code;
     uint32_t low_delay_ms, upper_delay_ms, trial_ms, duration_s;
     uint32_t subinterval_ms; /* whole seconds before version 20 */
     uint32_t traffic_class, row, one_way, fast_step, confirm_count, error_limit, loss_only;
     uint32_t modifiers, algorithm;
+    uint32_t ce_threshold; /* 0: none */
+    uint32_t extras;
     struct sending_rate rate;
 };
 
 static inline bool pdu_is_fixed_rate(const struct activation_pdu *pdu)
 {
     return pdu->row != ACTIVATION_SEARCH && !(pdu->modifiers & ACTIVATION_START_ROW);
+}
+
+/* Whether status messages tell of CE marks. They do so in the place of their digest. */
+static inline bool pdu_reports_ce(const struct activation_pdu *pdu)
+{
+    return pdu->ce_threshold || pdu->extras & ACTIVATION_COUNT_CE;
 }
 
 /* In place of statuses_missed, udpst sends this if the latest status message was late or repeated. */
@@ -109,6 +131,7 @@ struct load_pdu {
 struct status_counts {
     uint32_t datagrams, octets_high, octets, duration_us;
     uint32_t lost, reordered, duplicates;
+    uint32_t marked; /* with CE */
     uint32_t delay_min_ms, delay_max_ms, delay_sum_ms, delay_count;
 };
 
@@ -144,7 +167,16 @@ struct status_pdu {
      * in reserved octets of version 20, which other implementations ignore, and which stay 0 without drops.
      */
     uint32_t socket_drops;
+    uint32_t ecn_flags;
 };
+
+enum { STATUS_ECN_CLEARED = 1 }; /* some load has arrived without its ECN bits */
+
+/* For a test whose status messages do not tell of CE marks, and so have zeros or a digest in their place. */
+static inline void pdu_drop_ce(struct status_pdu *status)
+{
+    status->trial.marked = status->subinterval.marked = status->ecn_flags = 0;
+}
 
 /* A decoder fails on a wrong ID, size or checksum. An encoder returns the part of `out` that it filled. */
 bool pdu_decode_setup(struct bytes in, struct setup_pdu *pdu);

@@ -16,10 +16,16 @@ static inline uint8_t dscp_ecn_of(unsigned traffic_class)
     return (uint8_t)(traffic_class & 3);
 }
 
+/* Whether these ECN bits are ECT(0) or ECT(1), which a router may mark. */
+static inline bool dscp_ecn_is_capable(unsigned ecn)
+{
+    return ecn && ecn != DSCP_ECN_CE;
+}
+
 /* Whether a router has signalled congestion in a packet that was sent ECN-capable. */
 static inline bool dscp_ecn_is_marked(unsigned sent, unsigned arrived)
 {
-    return sent && sent != DSCP_ECN_CE && arrived == DSCP_ECN_CE;
+    return dscp_ecn_is_capable(sent) && arrived == DSCP_ECN_CE;
 }
 
 static inline uint8_t dscp_traffic_class(unsigned dscp, unsigned ecn)

@@ -1,4 +1,4 @@
-/* Interfaces, through rtnetlink: their packet counters, and word of their changes. */
+/* Interfaces, through rtnetlink: their counters, and word of their changes. */
 #ifndef NET_LINK_H
 #define NET_LINK_H
 
@@ -6,6 +6,7 @@
 
 struct link_counts {
     uint64_t received, sent;
+    uint64_t received_octets, sent_octets; /* with the link's headers, as its driver counts them */
 };
 
 /* Returns a socket for link_count(), or with `watch` one that is readable when an interface or an

@@ -45,10 +45,10 @@ bool udp_path_sends_bundles(const struct udp *udp)
     return udp_set_option(udp, IPPROTO_UDP, UDP_SEGMENT, 0);
 }
 
-void udp_path_receive_load(const struct udp *udp)
+void udp_path_receive_load(const struct udp *udp, bool with_class)
 {
     udp_set_ip_option(udp, IP_RECVTTL, IPV6_RECVHOPLIMIT, 0);
-    udp_set_ip_option(udp, IP_RECVTOS, IPV6_RECVTCLASS, 0);
+    udp_set_ip_option(udp, IP_RECVTOS, IPV6_RECVTCLASS, with_class);
     /* The local address costs a route lookup for each packet, but the interface may name a NIC's clock. */
     if (!udp->timestamping || !timestamping_uses_hardware(udp->timestamping))
         udp_set_ip_option(udp, IP_PKTINFO, IPV6_RECVPKTINFO, 0);

@@ -16,8 +16,9 @@ uint32_t udp_path_mtu(const struct udp *udp);
 /* Whether the kernel knows how to cut up a bundle. A device may still refuse one. */
 bool udp_path_sends_bundles(const struct udp *udp);
 
-/* From now on datagrams may arrive as bundles, and with nothing known of them but their arrival time. */
-void udp_path_receive_load(const struct udp *udp);
+/* From now on datagrams may arrive as bundles, and with nothing known of them but their arrival time, and
+ * their traffic class if that is wanted. */
+void udp_path_receive_load(const struct udp *udp, bool with_class);
 
 /* In octets of the kernel's memory. */
 int udp_path_receive_buffer(const struct udp *udp);

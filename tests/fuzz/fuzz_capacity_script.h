@@ -40,7 +40,7 @@ static inline void script_run_transfer(struct fuzz_input *script, struct transfe
                 &(struct load_pdu){.sequence = number, .size = 64, .echo_s = seconds, .sent_s = seconds},
                 setup->agreed.version, message);
         if (script->size)
-            transfer_receive(transfer, script_spoil(script, message), now);
+            transfer_receive(transfer, script_spoil(script, message), now, (unsigned)(now / NANOS_US % 4));
         now += script->size ? fuzz_octet(script) * NANOS_MS : 250 * NANOS_MS;
         transfer_advance(transfer, now, now, BYTES_OF(room));
         const struct load_burst due = transfer_load_due(transfer, now);

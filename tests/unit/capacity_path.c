@@ -71,7 +71,7 @@ static void line_deliver_one(struct line *line, struct transfer *to)
     static uint8_t datagram[RATE_JUMBO_SIZE];
     const struct flight *flight = &line->flights[line->head % line->slots];
     memcpy(datagram, line_slot(line, line->head++), line->kept);
-    transfer_receive(to, (struct bytes){datagram, flight->size}, flight->arrival);
+    transfer_receive(to, (struct bytes){datagram, flight->size}, flight->arrival, 0);
 }
 
 static void line_free(const struct line *line)

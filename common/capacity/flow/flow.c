@@ -96,7 +96,8 @@ static size_t take(struct flow *flow, const struct datagram *datagram, int64_t n
     if (flow->transfer.cuts)
         flow->progress.timestamps = MIN(flow->progress.timestamps, datagram->arrival.origin);
     for (size_t at = 0; at < payload.size && !datagram->truncated; at += size)
-        transfer_receive(&flow->transfer, bytes_slice(payload, at, size), arrival);
+        transfer_receive(&flow->transfer, bytes_slice(payload, at, size), arrival,
+                         dscp_ecn_of(datagram->traffic_class));
     return 1 + payload.size / RATE_TRADITIONAL_SIZE;
 }
 
@@ -273,7 +274,7 @@ static void prepare_socket(struct flow *flow, const struct flow_setup *setup)
         flow->inbox = udp_inbox_create(STATUS_BATCH, 2 * PDU_MAX_SIZE);
         return;
     }
-    udp_path_receive_load(flow->udp);
+    udp_path_receive_load(flow->udp, transfer_is_ecn_capable(&setup->transfer));
     flow->inbox = udp_inbox_create(LOAD_BATCH, DATAGRAM_MAX_SIZE);
     flow->buffer_packets = (size_t)udp_path_receive_buffer(flow->udp) / PACKET_MEMORY;
     flow->nap = SHORTEST_NAP;

@@ -96,10 +96,11 @@ static bool lower(int64_t *least, int64_t sample)
     return falls;
 }
 
-static void count(struct intake *intake, size_t size, int64_t delay)
+static void count(struct intake *intake, struct load_arrival arrival, int64_t delay)
 {
     intake->datagrams++;
-    intake->octets += size;
+    intake->octets += arrival.size;
+    intake->marked += arrival.marked;
     lower(&intake->delay_min, delay);
     intake->delay_max = MAX(intake->delay_max, delay);
     intake->delay_sum += (double)delay;
@@ -122,25 +123,25 @@ static void sample_rtt(struct load_sink *sink, const struct load_pdu *load, int6
     sink->subinterval.rtt_max = MAX(sink->subinterval.rtt_max, sink->latest_rtt);
 }
 
-void load_sink_take(struct load_sink *sink, const struct load_pdu *load, size_t size, int64_t arrival)
+void load_sink_take(struct load_sink *sink, const struct load_pdu *load, struct load_arrival arrival)
 {
     if (!sink->begun) {
         sink->begun = true;
         sink->highest = load->sequence - 1;
-        sink->trial_began = arrival;
+        sink->trial_began = arrival.time;
     }
     const int64_t sent = load->sent_s * NANOS_S + load->sent_ns;
     if ((int32_t)(load->sequence - sink->highest) > 0)
         move_ahead(sink, load->sequence, sent);
     else if (fall_behind(sink, load->sequence, sent))
-        size = 0;
+        arrival = (struct load_arrival){.time = arrival.time};
 
-    const int64_t one_way = arrival - sent;
+    const int64_t one_way = arrival.time - sent;
     sink->minimum_fell |= lower(&sink->least_one_way, one_way);
     const int64_t delay = MIN(one_way - sink->least_one_way, LONGEST_DELAY);
-    count(&sink->trial, size, delay);
-    count(&sink->subinterval, size, delay);
-    sample_rtt(sink, load, arrival);
+    count(&sink->trial, arrival, delay);
+    count(&sink->subinterval, arrival, delay);
+    sample_rtt(sink, load, arrival.time);
 }
 
 /*

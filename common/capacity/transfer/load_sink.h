@@ -26,8 +26,14 @@ struct load_sink {
 
 void load_sink_init(struct load_sink *sink, int64_t now);
 
-/* `size` is that of the datagram as it arrived, whatever it claims. */
-void load_sink_take(struct load_sink *sink, const struct load_pdu *load, size_t size, int64_t arrival);
+/* How a datagram arrived, whatever it claims. */
+struct load_arrival {
+    size_t size;
+    int64_t time;
+    bool marked; /* with CE */
+};
+
+void load_sink_take(struct load_sink *sink, const struct load_pdu *load, struct load_arrival arrival);
 
 /* Ends the sub-interval, and begins the next. What it lacks is taken off its loss until it is settled. */
 void load_sink_cut(struct load_sink *sink, int64_t duration);

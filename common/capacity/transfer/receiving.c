@@ -39,7 +39,7 @@ static void cut_subintervals(struct transfer *transfer, int64_t arrival, bool lo
         transfer_stop(transfer, OUTCOME_COMPLETE, arrival);
 }
 
-bool transfer_take_load(struct transfer *transfer, struct bytes datagram, int64_t arrival)
+bool transfer_take_load(struct transfer *transfer, struct bytes datagram, int64_t arrival, unsigned ecn)
 {
     struct transfer_progress *progress = &transfer->progress;
     struct load_pdu load;
@@ -61,7 +61,13 @@ bool transfer_take_load(struct transfer *transfer, struct bytes datagram, int64_
          */
         if (load.echo_s * NANOS_S + load.echo_ns > transfer->sink.echoed)
             progress->statuses_lost += load.statuses_missed < progress->statuses ? load.statuses_missed : 0;
-        load_sink_take(&transfer->sink, &load, datagram.size, arrival + transfer->wire_offset);
+        const bool capable = transfer_is_ecn_capable(&transfer->setup);
+        load_sink_take(&transfer->sink, &load,
+                       (struct load_arrival){.size = datagram.size,
+                                             .time = arrival + transfer->wire_offset,
+                                             .marked = capable && ecn == DSCP_ECN_CE});
+        progress->ecn_cleared |= capable && !ecn;
+        progress->datagrams++;
         progress->received_octets += size;
         progress->largest = MAX(progress->largest, size);
     }
@@ -105,6 +111,7 @@ struct bytes transfer_write_status(struct transfer *transfer, int64_t now, int64
     const int64_t time = now + transfer->wire_offset;
     struct status_pdu status = {.action = running ? 0 : PDU_STOP,
                                 .rx_stopped = transfer_rx_stopped(transfer, horizon),
+                                .ecn_flags = transfer->progress.ecn_cleared ? STATUS_ECN_CLEARED : 0,
                                 .sequence = ++transfer->status_sequence,
                                 .sent_s = (uint32_t)(time / NANOS_S),
                                 .sent_ns = (uint32_t)(time % NANOS_S)};
@@ -120,6 +127,8 @@ struct bytes transfer_write_status(struct transfer *transfer, int64_t now, int64
     }
     if (transfer->reported == setup->subintervals && ++transfer->repeats == LAST_REPEATS)
         transfer_stop(transfer, OUTCOME_COMPLETE, transfer->next_message);
+    if (!pdu_reports_ce(&setup->agreed))
+        pdu_drop_ce(&status);
     out = pdu_encode_status(&status, setup->agreed.version, out);
     pdu_auth_sign(&setup->auth, out, now + transfer->unix_offset);
     return out;

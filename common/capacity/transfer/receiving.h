@@ -5,7 +5,7 @@
 #include "capacity/transfer/state.h"
 
 /* Tells whether the datagram was a load message. */
-bool transfer_take_load(struct transfer *transfer, struct bytes datagram, int64_t arrival);
+bool transfer_take_load(struct transfer *transfer, struct bytes datagram, int64_t arrival, unsigned ecn);
 
 /* Ends the trial at `horizon` and writes its report, which also carries the stop if the transfer is stopping.
  */

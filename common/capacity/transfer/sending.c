@@ -187,7 +187,10 @@ bool transfer_take_status(struct transfer *transfer, struct bytes datagram, int6
     const int32_t ahead = (int32_t)(status.sequence - transfer->status_sequence);
     if (ahead <= 0) /* A late or replayed message neither steers the load nor keeps it going. */
         return false;
+    if (!pdu_reports_ce(&transfer->setup.agreed))
+        pdu_drop_ce(&status);
     if (transfer->progress.state == TRANSFER_RUNNING) {
+        transfer->progress.ecn_cleared |= status.ecn_flags & STATUS_ECN_CLEARED;
         transfer->progress.statuses++;
         transfer->progress.statuses_lost += (uint32_t)ahead - 1;
         transfer->header.statuses_missed = (uint32_t)MIN(ahead - 1, PDU_STATUS_LATE - 1);
@@ -260,6 +263,7 @@ void transfer_load_sent(struct transfer *transfer, uint32_t count, int64_t now)
 {
     const uint64_t octets = take_due(transfer, count);
     transfer->progress.sent_octets += octets;
+    transfer->progress.datagrams += count;
     if (transfer->sent_octets) {
         const size_t interval = (size_t)((now - transfer->began) / transfer->setup.rate_interval);
         if (interval < transfer->rate_intervals)

@@ -8,6 +8,7 @@
 #include "capacity/transfer/load_source.h"
 #include "capacity/transfer/sizing.h"
 #include "capacity/transfer/trace.h"
+#include "net/dscp.h"
 
 /* The settings of RFC 9097's Table 1 that each end applies for itself. */
 struct transfer_timeouts {
@@ -67,6 +68,8 @@ struct transfer_progress {
     int64_t sending_time; /* for how long load has been due */
     /* At the IP layer. What this host refused to send is not among the sent. */
     uint64_t asked_octets, sent_octets, refused_octets, received_octets;
+    uint64_t datagrams;                         /* of load that this end has sent or received */
+    bool ecn_cleared;                           /* some load has arrived without its ECN bits */
     uint64_t statuses, statuses_lost, backoffs; /* as the sender of the load sees them */
     uint64_t ignored;                           /* messages that were malformed or not authentic */
 };
@@ -121,6 +124,11 @@ struct transfer {
 static inline bool transfer_sends_load(const struct transfer_setup *setup)
 {
     return setup->server == (setup->agreed.direction == ACTIVATION_DOWN);
+}
+
+static inline bool transfer_is_ecn_capable(const struct transfer_setup *setup)
+{
+    return dscp_ecn_is_capable(dscp_ecn_of(setup->agreed.traffic_class));
 }
 
 static inline int64_t transfer_trial(const struct transfer *transfer)

@@ -48,7 +48,7 @@ static int64_t silence_deadline(const struct transfer *transfer)
            (transfer_sends_load(&transfer->setup) ? timeouts->feedback : timeouts->load);
 }
 
-void transfer_receive(struct transfer *transfer, struct bytes datagram, int64_t arrival)
+void transfer_receive(struct transfer *transfer, struct bytes datagram, int64_t arrival, unsigned ecn)
 {
     if (transfer->progress.state == TRANSFER_RUNNING && arrival >= silence_deadline(transfer))
         transfer_end(transfer, OUTCOME_PEER_SILENT);
@@ -56,7 +56,7 @@ void transfer_receive(struct transfer *transfer, struct bytes datagram, int64_t 
         return;
     const bool valid = transfer_sends_load(&transfer->setup)
                            ? transfer_take_status(transfer, datagram, arrival)
-                           : transfer_take_load(transfer, datagram, arrival);
+                           : transfer_take_load(transfer, datagram, arrival, ecn);
     if (valid) {
         transfer->progress.heard = true;
         transfer->progress.heard_at = MAX(transfer->progress.heard_at, arrival);

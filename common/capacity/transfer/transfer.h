@@ -15,8 +15,8 @@ void transfer_free(struct transfer *transfer);
 /* What a server orders in its activation response. */
 struct sending_rate transfer_opening_order(const struct transfer_setup *setup);
 
-/* Takes one datagram from the peer. */
-void transfer_receive(struct transfer *transfer, struct bytes datagram, int64_t arrival);
+/* Takes one datagram from the peer, which arrived with these ECN bits. */
+void transfer_receive(struct transfer *transfer, struct bytes datagram, int64_t arrival, unsigned ecn);
 
 /*
  * Runs the timers, and returns the status or stop message that is due, or an empty one. All that arrived

@@ -57,7 +57,7 @@ START_TEST(bundles_that_are_refused_go_as_single_datagrams)
         uint8_t room[PDU_MAX_SIZE];
         const struct status_pdu status = {
             .sequence = 1, .rate = setup.agreed.rate, .trial = {.datagrams = 1, .octets = 1222}};
-        transfer_receive(&transfer, pdu_encode_status(&status, 20, BYTES_OF(room)), transfer.began);
+        transfer_receive(&transfer, pdu_encode_status(&status, 20, BYTES_OF(room)), transfer.began, 0);
         transfer.progress.rate = RATE_GIGA;
         transfer.header.sequence = sequence;
         ck_assert(load_writer_send(&writer, &transfer) && load_writer_send(&writer, &transfer));

@@ -107,7 +107,7 @@ START_TEST(a_timeout_holds_even_if_no_timer_ran)
     uint8_t load[RATE_MIN_PAYLOAD];
     pdu_encode_loads(&(struct load_pdu){.size = sizeof load}, 20, BYTES_OF(load));
     transfer_init(&transfer, &setup, 0, NANOS_DAY);
-    transfer_receive(&transfer, BYTES_OF(load), NANOS_S);
+    transfer_receive(&transfer, BYTES_OF(load), NANOS_S, 0);
     ck_assert_int_eq(transfer.progress.outcome, OUTCOME_PEER_SILENT);
     transfer_free(&transfer);
 }
@@ -130,7 +130,8 @@ static struct intake count_sequence(uint32_t first, const uint32_t *numbers, siz
     static struct load_sink sink;
     load_sink_init(&sink, 0);
     for (size_t i = 0; i < count; i++)
-        load_sink_take(&sink, &(struct load_pdu){.sequence = first + numbers[i], .size = 9999}, 1000, 0);
+        load_sink_take(&sink, &(struct load_pdu){.sequence = first + numbers[i], .size = 9999},
+                       (struct load_arrival){.size = 1000});
     load_sink_cut(&sink, NANOS_S);
     return load_sink_settle(&sink);
 }
@@ -172,7 +173,8 @@ START_TEST(duplicates_are_taken_off_by_their_size)
     load_sink_init(&sink, 0);
     for (uint32_t i = 1; i <= 2000; i++)
         for (uint32_t copy = 0; copy <= i % 2; copy++)
-            load_sink_take(&sink, &(struct load_pdu){.sequence = i}, i % 2 ? 1222 : 97, 0);
+            load_sink_take(&sink, &(struct load_pdu){.sequence = i},
+                           (struct load_arrival){.size = i % 2 ? 1222 : 97});
     load_sink_cut(&sink, NANOS_S);
     const struct intake here = load_sink_settle(&sink);
     const struct intake there =
@@ -233,7 +235,7 @@ START_TEST(a_long_silence_is_told_to_the_peer)
         const struct bytes load = {room, RATE_MIN_PAYLOAD};
         pdu_encode_loads(&(struct load_pdu){.sequence = 1, .size = RATE_MIN_PAYLOAD}, 20, load);
         if (load_comes)
-            transfer_receive(&transfer, load, now);
+            transfer_receive(&transfer, load, now, 0);
         ck_assert(pdu_decode_status(transfer_advance(&transfer, now + 9 * MS, now + 9 * MS, BYTES_OF(room)),
                                     20, &status));
         ck_assert_uint_eq(status.rx_stopped, now >= NANOS_S && !load_comes);
