@@ -7,6 +7,8 @@
 
 #include "base/bytes.h"
 
+#include <math.h>
+
 enum pdu_id {
     PDU_SETUP = 0xACE1,
     PDU_ACTIVATION = 0xACE2,
@@ -110,6 +112,12 @@ struct activation_pdu {
 static inline bool pdu_is_fixed_rate(const struct activation_pdu *pdu)
 {
     return pdu->row != ACTIVATION_SEARCH && !(pdu->modifiers & ACTIVATION_START_ROW);
+}
+
+/* The share of marks that a trial may have; NAN if there is no threshold. */
+static inline double pdu_ce_share(const struct activation_pdu *pdu)
+{
+    return pdu->ce_threshold ? (double)(pdu->ce_threshold - 1) / ACTIVATION_CE_SCALE : (double)NAN;
 }
 
 /* Whether status messages tell of CE marks. They do so in the place of their digest. */

@@ -64,6 +64,18 @@ static void coerce(const struct capacity_policy *policy, uint32_t flows, struct 
     pdu->rate = (struct sending_rate){0};
 }
 
+/* The counts of marks travel in the place of a status message's digest. */
+static void coerce_ce(struct activation_pdu *pdu, const struct pdu_auth *auth)
+{
+    pdu->extras &= ACTIVATION_COUNT_CE | ACTIVATION_PAIRED;
+    if (!dscp_ecn_is_capable(dscp_ecn_of(pdu->traffic_class)) || auth->mode == PDU_AUTH_STATUS_TOO) {
+        pdu->extras &= ~(uint32_t)ACTIVATION_COUNT_CE;
+        pdu->ce_threshold = 0;
+    }
+    if (pdu->extras & ACTIVATION_COUNT_CE)
+        pdu->ce_threshold = 0;
+}
+
 static struct rate_shape shape_for(const struct capacity_policy *policy, const struct applicant *applicant,
                                    uint32_t mtu)
 {
@@ -79,16 +91,16 @@ static struct rate_shape shape_for(const struct capacity_policy *policy, const s
 
 /* Lowers a requested row to what is left, and returns the rate to reserve for the flow: 0 if it names none.
  */
-static int64_t reserve(const struct capacity_policy *policy, const struct applicant *applicant, int64_t left,
+static int64_t reserve(const struct capacity_policy *policy, const struct seat *seat, int64_t left,
                        struct transfer_setup *setup)
 {
     struct activation_pdu *agreed = &setup->agreed;
-    const int64_t stated = applicant_stated_rate(applicant);
+    const int64_t stated = applicant_stated_rate(&seat->applicant);
     int64_t most = MIN(left, rate_shape_top(&setup->shape));
     if (stated)
         most = MIN(most, stated);
     else /* leaves the test's other flows their part */
-        most = MIN(most, policy->max_rate / MAX(applicant->request.flow_count, 1));
+        most = MIN(most, policy->max_rate / seat->flows_this_way);
     if (agreed->row != ACTIVATION_SEARCH)
         agreed->row = policy->fixed_rates ? MIN(agreed->row, rate_row(&rate_table_standard, most)) : 0;
     if (pdu_is_fixed_rate(agreed))
@@ -121,7 +133,10 @@ enum capacity_counter admission_activate(struct admission *admission, struct sea
                                      .search = policy->search,
                                      .timeouts = policy->timeouts};
     struct activation_pdu *agreed = &setup->agreed;
-    coerce(policy, MAX(applicant->request.flow_count, 1), agreed);
+    seat->flows_this_way =
+        MAX(applicant->request.flow_count / (request->extras & ACTIVATION_PAIRED ? 2 : 1), 1);
+    coerce(policy, seat->flows_this_way, agreed);
+    coerce_ce(agreed, &applicant->auth);
     agreed->code = ACTIVATION_REFUSED;
 
     const enum capacity_counter room = roster_judge(&admission->roster, policy, applicant, instant.now);
@@ -133,7 +148,7 @@ enum capacity_counter admission_activate(struct admission *admission, struct sea
     if (left < policy->search.table.first)
         return CAPACITY_REFUSED_RATE;
 
-    roster_run(&admission->roster, seat, upstream, reserve(policy, applicant, left, setup), instant.now);
+    roster_run(&admission->roster, seat, upstream, reserve(policy, seat, left, setup), instant.now);
     roster_share(&admission->roster, policy);
     agreed->code = ACTIVATION_ACCEPTED;
     setup->ceiling = seat->ceiling;

@@ -215,12 +215,12 @@ void roster_share(struct roster *roster, const struct capacity_policy *policy)
             continue;
         spare[seat->upstream] -= MAX(seat->reserved, least);
         if (!seat->reserved)
-            sharers[seat->upstream] += PDU_MAX_FLOWS / MAX(seat->applicant.request.flow_count, 1);
+            sharers[seat->upstream] += PDU_MAX_FLOWS / seat->flows_this_way;
     }
     for (struct seat *seat = roster->seats; seat < roster->seats + roster->used; seat++) {
         if (!is_active(seat))
             continue;
-        const int64_t weight = PDU_MAX_FLOWS / MAX(seat->applicant.request.flow_count, 1);
+        const int64_t weight = PDU_MAX_FLOWS / seat->flows_this_way;
         seat->ceiling =
             seat->reserved ? seat->reserved
                            : least + MAX(spare[seat->upstream], 0) * weight / MAX(sharers[seat->upstream], 1);

@@ -50,10 +50,11 @@ struct seat {
 
     /* While it runs. */
     bool upstream;
-    int64_t test_began; /* when its test's first flow did */
-    int64_t reserved;   /* bit/s; 0: it shares what the others leave */
-    int64_t ceiling;    /* bit/s */
-    int64_t heard_at;   /* when its client was last heard; until then, when it began */
+    uint32_t flows_this_way; /* of its test, at least 1 */
+    int64_t test_began;      /* when its test's first flow did */
+    int64_t reserved;        /* bit/s; 0: it shares what the others leave */
+    int64_t ceiling;         /* bit/s */
+    int64_t heard_at;        /* when its client was last heard; until then, when it began */
     bool stopping;
     bool unheard;   /* its client has not been heard yet, or not for the usual timeout */
     bool displaced; /* by its client's next test: the server is to stop it */

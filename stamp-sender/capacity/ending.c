@@ -41,6 +41,24 @@ static void suspect_mtu(struct phase *phase)
                     jumbo ? " (udpst does above 1 Gbit/s, unless it runs with -j)" : "");
 }
 
+static size_t worst_flow(const struct phase *phase)
+{
+    size_t worst = 0;
+    for (size_t i = 1; i < phase->flow_count; i++)
+        if (phase->flows[i].progress.transfer.outcome > phase->flows[worst].progress.transfer.outcome)
+            worst = i;
+    return worst;
+}
+
+/* Empty if there is only one. */
+static const char *server_of(const struct phase *phase, size_t flow)
+{
+    const char *name = "";
+    for (size_t i = 0; i < phase->share_count && phase->share_count > 1; i++)
+        name = phase->shares[i].first_flow <= flow ? phase->shares[i].site->name : name;
+    return name;
+}
+
 void ending_explain(struct phase *phase, const struct capacity_options *options)
 {
     static const char *const words[] = {[OUTCOME_OPEN] = "",
@@ -50,10 +68,8 @@ void ending_explain(struct phase *phase, const struct capacity_options *options)
                                         [OUTCOME_PEER_SILENT] = "",
                                         [OUTCOME_PEER_GONE] = "the server's test port has closed",
                                         [OUTCOME_OVERDUE] = "the server did not finish it in time"};
-    const struct flow_progress *worst = &phase->flows[0].progress;
-    for (size_t i = 1; i < phase->flow_count; i++)
-        if (phase->flows[i].progress.transfer.outcome > worst->transfer.outcome)
-            worst = &phase->flows[i].progress;
+    const size_t index = worst_flow(phase);
+    const struct flow_progress *worst = &phase->flows[index].progress;
     const enum transfer_outcome outcome = worst->transfer.outcome;
     phase->valid = outcome == OUTCOME_COMPLETE && phase->measured;
     if (outcome == OUTCOME_COMPLETE) {
@@ -61,7 +77,15 @@ void ending_explain(struct phase *phase, const struct capacity_options *options)
             error_format(&phase->error, "the server gave no sub-interval that can be used");
         return;
     }
-    error_format(&phase->error, "the test was broken off: %s", words[outcome]);
+    const char *way = !phase->opposite ? "" : phase->upstream ? "upstream " : "downstream ";
+    if (outcome == OUTCOME_INTERRUPTED && phase->opposite &&
+        phase->opposite->flows[worst_flow(phase->opposite)].progress.transfer.outcome > outcome) {
+        error_format(&phase->error, "the %stest was stopped, as the other direction broke off", way);
+        return;
+    }
+    const char *culprit = outcome > OUTCOME_INTERRUPTED ? server_of(phase, index) : "";
+    error_format(&phase->error, "the %stest was broken off: %s%s%s", way, culprit, *culprit ? ": " : "",
+                 words[outcome]);
     if (outcome == OUTCOME_PEER_SILENT)
         explain_silence(phase, worst, options);
     if (outcome != OUTCOME_INTERRUPTED)

@@ -68,6 +68,7 @@ static void gather_course(struct evidence *seen, const struct phase *phase)
         seen->held_by_loss = end.lossy > HOLDING_SHARE && end.count.lost > 0;
         seen->held_by_delay = end.delayed + end.lossy > HOLDING_SHARE;
     }
+    seen->held_by_marks = end.marked > 0;
     seen->still_climbing = risen && !steady;
 }
 
@@ -93,9 +94,12 @@ struct evidence evidence_gather(const struct phase *phase)
         .full = fullness->full,
         .queued = fullness->queued,
         .reached = phase->best->rate >= (1 - MOST_SHORTFALL + fullness->doubt) * fullness->rate,
+        .other_traffic = phase->best->interface.other > MOST_SHORTFALL * phase->best->rate,
         .full_packets_lost = phase->missing_size && has_vanishing_load(timeline_span(&phase->timeline)) &&
                              (pdu_is_fixed_rate(&phase->agreed) || !fullness->full),
         .sender_fell_short = phase_sender_fell_short(phase)};
+    for (size_t i = 0; i < phase->share_count; i++)
+        seen.full &= !phase->shares[i].unstrained;
     gather_course(&seen, phase);
     gather_subintervals(&seen, phase);
     return seen;

@@ -8,7 +8,8 @@
 #define EVIDENCE_REACHED 0.98
 
 struct evidence {
-    bool full;              /* the path was full for a time: see fullness/ */
+    bool
+        full; /* the path was full for a time: see fullness/. With several servers, each one's was strained */
     bool queued;            /* a queue showed that */
     bool reached;           /* the maximum is about what the path delivered then */
     bool ruled_out;         /* a sub-interval that did not meet the criteria was well above the maximum */
@@ -16,6 +17,8 @@ struct evidence {
     bool still_climbing;    /* the offered rate had not stopped rising when the time was up */
     bool held_by_loss;      /* towards the end, loss kept the search from going higher */
     bool held_by_delay;     /* or delay did */
+    bool held_by_marks;     /* or CE marks did */
+    bool other_traffic;     /* the interface carried enough else at the maximum to have lowered it */
     bool full_packets_lost; /* load vanished wholesale, and no packet of the full size arrived */
     bool sender_fell_short; /* the sender of the load sent less than it was asked to */
     bool dropped_much;   /* the receiver's socket dropped load at the maximum, or in half the sub-intervals */

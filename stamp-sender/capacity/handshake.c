@@ -2,6 +2,7 @@
 
 #include "base/nanos.h"
 #include "capacity/parameters.h"
+#include "net/dscp.h"
 
 #include <errno.h>
 
@@ -149,7 +150,7 @@ static struct bytes write_setup(struct handshake *handshake, size_t index, int64
     struct handshake_flow *flow = &handshake->flows[index];
     const unsigned version = handshake_door(handshake)->version;
     const uint32_t mbps = plan->mbps[index] <= SETUP_MAX_MBPS ? plan->mbps[index] : 0;
-    const bool upstream = plan->request.direction == ACTIVATION_UP;
+    const bool upstream = handshake_plan_request(plan, index).direction == ACTIVATION_UP;
     const struct setup_pdu request = {.early = pdu_is_early(version),
                                       .version = version,
                                       .flow_index = (uint32_t)index,
@@ -174,9 +175,8 @@ static struct bytes write_setup(struct handshake *handshake, size_t index, int64
 static struct bytes write_activation(struct handshake *handshake, size_t index, int64_t unix_time)
 {
     struct handshake_flow *flow = &handshake->flows[index];
-    struct activation_pdu request = handshake->plan.request;
+    struct activation_pdu request = handshake_plan_request(&handshake->plan, index);
     request.version = handshake_door(handshake)->version;
-    request.row = handshake->plan.rows[index];
     /* Version 8 knows no starting row, and would take it for a fixed rate. */
     if (request.version == 8 && request.modifiers & ACTIVATION_START_ROW)
         request.row = ACTIVATION_SEARCH;
@@ -206,19 +206,25 @@ bool handshake_next(struct handshake *handshake, size_t flow, int64_t now, int64
     return true;
 }
 
+void handshake_activate_at(struct handshake *handshake, int64_t time)
+{
+    for (size_t i = 0; i < handshake->plan.flows; i++)
+        handshake->flows[i].send_at = time;
+    handshake->give_up_at = time + (handshake->restarted ? SECOND_ACTIVATION_PATIENCE : PATIENCE);
+}
+
 static void complete_stage(struct handshake *handshake, struct handshake_flow *flow, int64_t now)
 {
     handshake->round_trip = MIN(handshake->round_trip, now - flow->first_sent);
     flow->stage++;
     flow->message_size = 0;
     flow->tries = flow->unsent = 0;
-    flow->send_at = now;
     for (size_t i = 0; i < handshake->plan.flows; i++)
         if (is_waiting(handshake, &handshake->flows[i]))
             return;
     handshake->state++;
     handshake->hints = (struct refusal_hints){0};
-    handshake->give_up_at = now + (handshake->restarted ? SECOND_ACTIVATION_PATIENCE : PATIENCE);
+    handshake_activate_at(handshake, now);
 }
 
 /* Changes the plan to meet the server's objection. Tells whether that was possible. */
@@ -298,10 +304,12 @@ static const char *fault_of(const struct handshake *handshake, struct activation
 static void take_activation(struct handshake *handshake, struct handshake_flow *flow,
                             const struct datagram *datagram, int64_t now, int64_t unix_time)
 {
+    const struct activation_pdu request =
+        handshake_plan_request(&handshake->plan, (size_t)(flow - handshake->flows));
     struct activation_pdu response;
     if (datagram->remote.port != flow->test_address.port ||
         !pdu_decode_activation(datagram->payload, handshake_door(handshake)->version, &response) ||
-        response.code == ACTIVATION_NO_CODE || response.direction != handshake->plan.request.direction ||
+        response.code == ACTIVATION_NO_CODE || response.direction != request.direction ||
         pdu_auth_check(&flow->auth, datagram->payload, unix_time) != PDU_AUTHENTIC)
         return;
     const char *fault = fault_of(handshake, response);
@@ -315,7 +323,12 @@ static void take_activation(struct handshake *handshake, struct handshake_flow *
     } else {
         flow->agreed = response;
         /* A server may lower the marking, but it is not for the server to raise ours. */
-        flow->agreed.traffic_class = MIN(response.traffic_class, handshake->plan.request.traffic_class);
+        flow->agreed.traffic_class = MIN(response.traffic_class, request.traffic_class);
+        flow->agreed.extras = (request.extras & ACTIVATION_PAIRED) | (response.extras & request.extras);
+        if (!request.ce_threshold || !dscp_ecn_is_capable(dscp_ecn_of(flow->agreed.traffic_class))) {
+            flow->agreed.ce_threshold = 0;
+            flow->agreed.extras &= ~(uint32_t)ACTIVATION_COUNT_CE;
+        }
         complete_stage(handshake, flow, now);
     }
 }

@@ -23,7 +23,7 @@ struct handshake_flow {
 
 struct handshake {
     struct handshake_plan plan; /* its version and modifiers change to those that the server wants */
-    enum { HANDSHAKE_SETUP, HANDSHAKE_ACTIVATION, HANDSHAKE_DONE, HANDSHAKE_FAILED } state;
+    enum handshake_state { HANDSHAKE_SETUP, HANDSHAKE_ACTIVATION, HANDSHAKE_DONE, HANDSHAKE_FAILED } state;
     struct handshake_failure failure;
     struct error error; /* the failure in words */
     size_t door;
@@ -41,6 +41,9 @@ struct handshake {
 
 void handshake_start(struct handshake *handshake, const struct handshake_plan *plan, uint64_t seed,
                      int64_t now);
+
+/* Puts off the activation, which is due as soon as all flows are set up, until this time. */
+void handshake_activate_at(struct handshake *handshake, int64_t time);
 
 /* Runs the timeouts, which may begin a new round. */
 void handshake_advance(struct handshake *handshake, int64_t now);

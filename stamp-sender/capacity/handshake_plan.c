@@ -1,5 +1,22 @@
 #include "stamp-sender/capacity/handshake_plan.h"
 
+#include "net/dscp.h"
+
+struct activation_pdu handshake_plan_request(const struct handshake_plan *plan, size_t flow)
+{
+    struct activation_pdu request = plan->request;
+    request.row = plan->rows[flow];
+    if (request.extras & ACTIVATION_PAIRED)
+        request.direction = flow < plan->flows / 2 ? ACTIVATION_DOWN : ACTIVATION_UP;
+    /* Downstream the client counts the marks itself. */
+    if (request.direction == ACTIVATION_UP && !request.ce_threshold &&
+        plan->auth_mode != PDU_AUTH_STATUS_TOO && dscp_ecn_is_capable(dscp_ecn_of(request.traffic_class))) {
+        request.extras |= ACTIVATION_COUNT_CE;
+        request.ce_threshold = ACTIVATION_CE_SCALE;
+    }
+    return request;
+}
+
 static void add_door(struct handshake_plan *plan, struct address address, uint16_t port, unsigned version)
 {
     address.port = port;
@@ -10,6 +27,7 @@ void handshake_plan_doors(struct handshake_plan *plan, const struct host_address
                           unsigned version)
 {
     const unsigned first = version ? version : 20;
+    plan->door_count = 0;
     plan->may_fall_back = !version && !plan->key;
     for (size_t i = 0; i < addresses->count; i++) {
         const struct address address = addresses->addresses[i];

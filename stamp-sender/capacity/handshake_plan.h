@@ -21,12 +21,15 @@ struct handshake_plan {
     const struct key *key; /* or NULL */
     unsigned auth_mode, key_id;
     unsigned modifiers, flows;
-    uint32_t mbps[PDU_MAX_FLOWS]; /* the most that each flow will take; 0: not stated */
-    struct activation_pdu request;
+    uint32_t mbps[PDU_MAX_FLOWS];  /* the most that each flow will take; 0: not stated */
+    struct activation_pdu request; /* in a pair, the first half of the flows go down and the rest up */
     uint32_t rows[PDU_MAX_FLOWS];
 };
 
-/* Adds the doors of a host whose port is `port`, or with 0 the usual ones. `version` 0 stands for any. */
+/* One flow's activation request, but for its version. */
+struct activation_pdu handshake_plan_request(const struct handshake_plan *plan, size_t flow);
+
+/* Sets the doors of a host whose port is `port`, or with 0 the usual ones. `version` 0 stands for any. */
 void handshake_plan_doors(struct handshake_plan *plan, const struct host_addresses *addresses, uint16_t port,
                           unsigned version);
 

@@ -11,6 +11,7 @@
 #define IDLE_TIME NANOS_S
 #define PROBE_INTERVAL (20 * NANOS_MS)
 #define NOTABLE_GROWTH NANOS_MS
+#define LOADED_SHARE 0.9
 
 enum { MOST_PROBES = 1000000 };
 
@@ -25,6 +26,7 @@ struct loaded_delay {
     struct target_shared shared;
     struct hmac *key;
     struct target *target;
+    struct address reflector; /* that the probes went to */
     struct loop_timer timer;
     int64_t idle_until, unix_offset;
     struct probe *probes;
@@ -71,7 +73,8 @@ static bool settle_options(struct target_options *probes, const struct sender_op
             return error_set(error, "--%s does not go with --loaded-delay", unfit[i]);
     *probes = options->target;
     target_options_make_plain(probes);
-    probes->ignore_ce = true; /* the marks are the load's doing */
+    probes->ignore_ce = true;             /* the marks are the load's doing */
+    *probes->tlvs.count_interface = '\0'; /* it is counted for the load */
     probes->port = options->capacity_test.loaded_delay;
     probes->duration = probes->size = probes->source_port = 0;
     if (!options_has(&options->given, "interval"))
@@ -146,13 +149,45 @@ static int64_t offset_of(const struct loaded_delay *delay, const struct probe *p
     return probe->sent_at + delay->unix_offset - phase->origin;
 }
 
-/* The path is loaded in the sub-intervals that came near the highest rate, not while the search climbs. */
-static bool was_loaded(const struct loaded_delay *delay, const struct probe *probe, const struct phase *phase,
-                       double highest)
+static double highest_rate(const struct phase *phase)
 {
-    const int64_t since = offset_of(delay, probe, phase);
+    double highest = 0;
+    for (uint32_t i = 0; i < phase->count; i++)
+        highest = fmax(highest, phase->subintervals[i].rate);
+    return highest;
+}
+
+/*
+ * The path is loaded in the sub-intervals that came near the highest rate, not while the search climbs. In a
+ * pair, the direction that is further from its highest rate counts. Returns a flag for each sub-interval.
+ */
+static bool *find_loaded(const struct phase *phase)
+{
+    const struct phase *other = phase->opposite ? phase->opposite : phase;
+    const double highest = highest_rate(phase), other_highest = highest_rate(other);
+    double *nearness = memory_new(phase->count, sizeof *nearness);
+    bool *loaded = memory_new(phase->count, sizeof *loaded);
+    double nearest = 0;
+    for (uint32_t i = 0; i < MIN(phase->count, other->count); i++) {
+        const double own = phase->subintervals[i].rate / highest,
+                     others = other->subintervals[i].rate / other_highest;
+        nearness[i] = isnan(own + others) ? 0 : fmin(own, others);
+        nearest = fmax(nearest, nearness[i]);
+    }
+    for (uint32_t i = 0; i < phase->count; i++)
+        loaded[i] = nearness[i] > LOADED_SHARE * nearest;
+    free(nearness);
+    return loaded;
+}
+
+/* Both phases of a pair go by the times of the downstream one, so that they give the same figures. */
+static bool was_loaded(const struct loaded_delay *delay, const struct probe *probe, const struct phase *phase,
+                       const bool *loaded)
+{
+    const int64_t since =
+        offset_of(delay, probe, phase->opposite && phase->upstream ? phase->opposite : phase);
     const int64_t index = since / phase_subinterval(phase);
-    return since >= 0 && index < phase->count && phase->subintervals[index].rate >= 0.9 * highest;
+    return since >= 0 && index < phase->count && loaded[index];
 }
 
 struct medians {
@@ -166,11 +201,9 @@ static struct medians summarize(const struct loaded_delay *delay, const struct p
     struct distribution rtt = {0};
     struct distribution up = {0};
     struct distribution down = {0};
-    double highest = 0;
-    for (uint32_t i = 0; phase && i < phase->count; i++)
-        highest = fmax(highest, phase->subintervals[i].rate);
+    bool *loaded = phase ? find_loaded(phase) : NULL;
     for (const struct probe *probe = delay->probes; probe < delay->probes + delay->count; probe++) {
-        if (phase ? !was_loaded(delay, probe, phase, highest) : probe->sent_at >= delay->idle_until)
+        if (phase ? !was_loaded(delay, probe, phase, loaded) : probe->sent_at >= delay->idle_until)
             continue;
         period->sent++;
         period->lost += probe->lost;
@@ -180,6 +213,7 @@ static struct medians summarize(const struct loaded_delay *delay, const struct p
     }
     period->rtt = distribution_spread(&rtt);
     const struct medians medians = {distribution_spread(&up).p50, distribution_spread(&down).p50};
+    free(loaded);
     distribution_clear(&rtt);
     distribution_clear(&up);
     distribution_clear(&down);
@@ -211,16 +245,22 @@ void loaded_delay_free_figures(struct loaded_delay_figures *figures)
     free(figures->series);
 }
 
-struct loaded_delay_figures loaded_delay_end(struct loaded_delay *delay, const struct phase *phase,
-                                             const bool *interrupted)
+void loaded_delay_await(struct loaded_delay *delay, bool wanted, const bool *interrupted)
 {
     struct target *target = delay->target;
-    struct loaded_delay_figures figures = {0};
     target_wind_down(target, 0);
-    while (!target->finished && !*interrupted && phase->count)
+    while (!target->finished && !*interrupted && wanted)
         loop_run(delay->shared.loop);
     target_interrupt(target);
-    if (phase->count && !address_same_ip(target_address(target), &phase->server)) {
+    delay->reflector = *target_address(target);
+    target_destroy(target);
+    delay->target = NULL;
+}
+
+struct loaded_delay_figures loaded_delay_figures(const struct loaded_delay *delay, const struct phase *phase)
+{
+    struct loaded_delay_figures figures = {0};
+    if (phase->count && !address_same_ip(&delay->reflector, &phase->server)) {
         figures.trouble =
             text_words("the probes went to another of the host's addresses (name one, or use -4 or -6)");
     } else if (phase->count) {
@@ -233,8 +273,6 @@ struct loaded_delay_figures loaded_delay_end(struct loaded_delay *delay, const s
         if (figures.idle.lost == figures.idle.sent)
             figures.trouble = text_words("no STAMP reply came from port %d", (int)delay->options.port);
     }
-    target_destroy(target);
-    delay->target = NULL;
     return figures;
 }
 

@@ -43,8 +43,10 @@ void loaded_delay_destroy(struct loaded_delay *delay);
 bool loaded_delay_begin(struct loaded_delay *delay, const struct host_addresses *addresses,
                         const bool *interrupted, struct error *error);
 
-/* Runs the loop until the probes under way are decided. */
-struct loaded_delay_figures loaded_delay_end(struct loaded_delay *delay, const struct phase *phase,
-                                             const bool *interrupted);
+/* Ends the probes. If they are `wanted`, it runs the loop until those under way are decided. */
+void loaded_delay_await(struct loaded_delay *delay, bool wanted, const bool *interrupted);
+
+/* What they then show of a phase. */
+struct loaded_delay_figures loaded_delay_figures(const struct loaded_delay *delay, const struct phase *phase);
 
 #endif

@@ -33,6 +33,16 @@ void phase_plan(struct phase *phase, int64_t duration, int64_t preamble)
     phase->preamble = (uint32_t)MIN((preamble + length - 1) / length, granted - 1);
     phase->planned = (uint32_t)granted - phase->preamble;
     phase->subintervals = memory_new(phase->planned, sizeof *phase->subintervals);
+    for (size_t i = 0; i < phase->share_count; i++)
+        phase->shares[i].rates = memory_new(phase->planned, sizeof *phase->shares[i].rates);
+}
+
+static struct phase_share *share_with(struct phase *phase, size_t flow)
+{
+    struct phase_share *share = phase->shares;
+    while (share + 1 < phase->shares + phase->share_count && share[1].first_flow <= flow)
+        share++;
+    return share;
 }
 
 void phase_add(struct phase *phase, const struct intake *const *parts)
@@ -42,19 +52,36 @@ void phase_add(struct phase *phase, const struct intake *const *parts)
     sum->intake.duration = parts[0]->duration;
     for (size_t i = 0; i < phase->flow_count; i++) {
         intake_add(&sum->intake, parts[i]);
-        sum->rate += intake_rate(parts[i], phase_overhead(phase));
+        struct phase_share *share = share_with(phase, i);
+        const double rate = intake_rate(parts[i], rate_overhead(share->address.family == AF_INET6));
+        sum->rate += rate;
+        share->rates[phase->count - 1] += rate;
     }
     if (sum->intake.state != INTAKE_MEASURED) {
         const enum intake_state state = sum->intake.state;
         *sum = (struct subinterval){intake_empty, NAN};
         sum->intake.state = state;
     }
+    sum->interface = (struct interface_rates){.all = NAN, .other = NAN, .least_load = NAN};
+}
+
+void phase_add_trace(struct phase *phase, size_t flow, const struct trace *trace, int64_t round_trip)
+{
+    struct phase_share *share = share_with(phase, flow);
+    const int64_t lead = phase->upstream ? round_trip : 0;
+    timeline_add(&phase->timeline, trace, phase->flow_count, lead);
+    if (phase->share_count > 1)
+        timeline_add(&share->timeline, trace, share->flow_count, lead);
 }
 
 void phase_free(struct phase *phase)
 {
     for (size_t i = 0; i < phase->flow_count; i++)
         free(phase->flows[i].sent_octets);
+    for (size_t i = 0; i < phase->share_count; i++) {
+        free(phase->shares[i].rates);
+        timeline_free(&phase->shares[i].timeline);
+    }
     free(phase->subintervals);
     timeline_free(&phase->timeline);
 }
@@ -89,10 +116,15 @@ const struct subinterval *phase_best(const struct phase *phase, uint32_t from, u
 
 struct phase_summary phase_summarize(const struct phase *phase, uint32_t from, uint32_t to)
 {
-    struct phase_summary summary = {.total = intake_empty};
-    double sum = 0;
+    struct phase_summary summary = {.total = intake_empty, .interface_max = NAN};
+    double sum = 0, interface_sum = 0, counted = 0;
     for (uint32_t i = from; i < to; i++) {
         const struct subinterval *at = &phase->subintervals[i];
+        if (!isnan(at->interface.all)) {
+            summary.interface_max = fmax(summary.interface_max, at->interface.all);
+            interface_sum += at->interface.all;
+            counted++;
+        }
         if (at->intake.state != INTAKE_MEASURED)
             continue;
         intake_add(&summary.total, &at->intake);
@@ -101,7 +133,54 @@ struct phase_summary phase_summarize(const struct phase *phase, uint32_t from, u
     }
     summary.total.lost = intake_net_loss(&summary.total);
     summary.mean_rate = summary.measured ? sum / summary.measured : (double)NAN;
+    summary.interface_mean = counted > 0 ? interface_sum / counted : (double)NAN;
     return summary;
+}
+
+const struct phase_share *phase_share_of(const struct phase *phase, const struct site *site)
+{
+    for (size_t i = 0; i < phase->share_count; i++)
+        if (phase->shares[i].site == site)
+            return &phase->shares[i];
+    return NULL;
+}
+
+double phase_share_at(const struct phase *phase, const struct phase_share *share,
+                      const struct subinterval *at)
+{
+    return at && at->intake.state == INTAKE_MEASURED ? share->rates[at - phase->subintervals] : (double)NAN;
+}
+
+double phase_share_mean(const struct phase *phase, const struct phase_share *share)
+{
+    double sum = 0;
+    for (uint32_t i = 0; i < phase->count; i++)
+        sum += phase->subintervals[i].intake.state == INTAKE_MEASURED ? share->rates[i] : 0;
+    return phase->measured ? sum / phase->measured : (double)NAN;
+}
+
+bool phase_counts_ce(const struct phase *phase)
+{
+    for (const struct phase_share *share = phase->shares; share < phase->shares + phase->share_count; share++)
+        if (!dscp_ecn_is_capable(dscp_ecn_of(share->agreed.traffic_class)) ||
+            (phase->upstream && !pdu_reports_ce(&share->agreed)))
+            return false;
+    return phase->share_count > 0;
+}
+
+struct phase_together phase_together(const struct phase *phase)
+{
+    const struct phase *down = phase->upstream ? phase->opposite : phase;
+    const struct phase *up = down->opposite;
+    struct phase_together most = {.down = NAN, .up = NAN, .end = NANOS_UNKNOWN};
+    for (uint32_t i = 0; i < MIN(down->count, up->count); i++) {
+        const double sum = down->subintervals[i].rate + up->subintervals[i].rate;
+        if (!isnan(sum) && !(sum <= most.down + most.up))
+            most = (struct phase_together){.down = down->subintervals[i].rate,
+                                           .up = up->subintervals[i].rate,
+                                           .end = phase_end_of(down, &down->subintervals[i])};
+    }
+    return most;
 }
 
 int64_t phase_path_loss(const struct phase *phase)
@@ -168,6 +247,7 @@ static void add_flows(struct phase *phase)
         sum->transfer.statuses += part->transfer.statuses;
         sum->transfer.statuses_lost += part->transfer.statuses_lost;
         sum->transfer.backoffs += part->transfer.backoffs;
+        sum->transfer.ecn_cleared |= part->transfer.ecn_cleared;
         sum->transfer.ignored += part->transfer.ignored;
         sum->refused += part->refused;
         sum->blocked += part->blocked / phase->flow_count;
@@ -225,5 +305,8 @@ void phase_sum_up(struct phase *phase, const struct capacity_criteria *criteria)
     add_subintervals(phase);
     phase->best = phase_best(phase, 0, phase->count, criteria);
     phase->fullness = fullness_find(&phase->timeline, pdu_is_fixed_rate(&phase->agreed));
+    for (size_t i = 0; i < phase->share_count && phase->share_count > 1; i++)
+        phase->shares[i].unstrained =
+            !fullness_is_strained(&phase->shares[i].timeline, pdu_is_fixed_rate(&phase->agreed));
     find_sizes(phase);
 }

@@ -4,12 +4,38 @@
 
 #include "capacity/flow/flow.h"
 #include "stamp-sender/capacity/fullness/fullness.h"
-#include "stamp-sender/capacity/refusal.h"
+#include "stamp-sender/capacity/site.h"
+#include "stamp-sender/figures/capacity_log.h"
 #include "stamp-sender/plan/options.h"
 
 struct subinterval {
     struct intake intake;
     double rate; /* bit/s, if it was measured */
+    /* With --count-interface, in the direction of the load. Each is NAN if it is not known. */
+    struct interface_rates {
+        double all;        /* as the interface counts, with the link's headers */
+        double other;      /* the least of that which was not this phase's load */
+        double least_load; /* the least that this load must have added to it */
+    } interface;
+};
+
+/* Why the counts of --count-interface say less than they should. */
+enum meter_fault {
+    METER_SOUND,
+    METER_LAGS,      /* its driver updates them too seldom */
+    METER_ELSEWHERE, /* the load did not pass the interface */
+};
+
+/* The part of a phase that one server has. */
+struct phase_share {
+    const struct site *site;
+    struct address address;
+    struct activation_pdu asked, agreed; /* of its first flow */
+    unsigned first_flow, flow_count;
+    double *rates;            /* in each sub-interval */
+    struct timeline timeline; /* is kept only if there are several servers */
+    bool unstrained; /* its flows met neither a queue nor loss, so they had no full line in common with the
+                        rest */
 };
 
 struct phase_flow {
@@ -32,6 +58,8 @@ enum phase_limit {
     LIMIT_LOSS,     /* loss that a full path does not explain held the search back */
     LIMIT_DELAY,    /* such delay did */
     LIMIT_CRITERIA, /* the faster sub-intervals did not meet the criteria */
+    LIMIT_CE,       /* CE marks held the search back */
+    LIMIT_TRAFFIC,  /* the path was full, but the interface carried other traffic too */
 };
 
 /* What the figures of a phase mean. */
@@ -45,23 +73,27 @@ struct phase_verdict {
         settled_max; /* the rates of the sub-intervals after the climb; NAN if there are none */
 };
 
-/* It starts as zeros, except that its owner sets `verifies` for a phase of --verify. */
+/* It starts as zeros, except that its owner sets the first two members. */
 struct phase {
     bool verifies, upstream;
-    struct error error; /* why it is not valid */
+    const struct phase *opposite; /* the one that loads the other direction meanwhile, or NULL */
+    struct error error;           /* why it is not valid */
     struct handshake_failure failure;
 
     /* Once the handshake is done. */
     unsigned flow_count;
     struct phase_flow flows[PDU_MAX_FLOWS];
-    struct address server;
+    unsigned share_count;
+    struct phase_share shares[PDU_MAX_FLOWS];
+    struct address server; /* the first */
     uint32_t test_id, modifiers;
-    struct activation_pdu asked, agreed; /* of the first flow */
+    struct activation_pdu asked, agreed; /* of the first flow, with the shortest duration of any */
     int64_t asked_rate, agreed_rate;     /* fixed or starting, of all flows; 0: none */
     int64_t began, origin, ended;        /* Unix time: T0, the start of the first sub-interval, the end */
     uint32_t preamble, planned, count;   /* sub-intervals */
     struct subinterval *subintervals;
     struct timeline timeline;
+    enum meter_fault meter_fault;
 
     /* Once it has been summed up. */
     struct flow_progress sum;       /* of the flows' counts */
@@ -85,6 +117,9 @@ void phase_plan(struct phase *phase, int64_t duration, int64_t preamble);
 /* Adds the next sub-interval, from each flow's part of it. */
 void phase_add(struct phase *phase, const struct intake *const *parts);
 
+/* Adds the trace of a flow whose handshake showed this round trip. */
+void phase_add_trace(struct phase *phase, size_t flow, const struct trace *trace, int64_t round_trip);
+
 /* Adds up the flows and the sub-intervals, and finds the maximum. */
 void phase_sum_up(struct phase *phase, const struct capacity_criteria *criteria);
 
@@ -103,10 +138,31 @@ struct phase_summary {
     struct intake total;
     uint32_t measured;
     double mean_rate; /* NAN if none was measured */
+    double interface_mean,
+        interface_max; /* of those for which --count-interface has a rate; NAN if none has */
 };
 
 /* The measured sub-intervals from `from` up to `to`, added up. */
 struct phase_summary phase_summarize(const struct phase *phase, uint32_t from, uint32_t to);
+
+/* NULL if that site has none. */
+const struct phase_share *phase_share_of(const struct phase *phase, const struct site *site);
+
+/* A server's bit/s in a sub-interval, which may be NULL, or on average. NAN if that was not measured. */
+double phase_share_at(const struct phase *phase, const struct phase_share *share,
+                      const struct subinterval *at);
+double phase_share_mean(const struct phase *phase, const struct phase_share *share);
+
+/* Whether the CE marks of all its flows were counted. */
+bool phase_counts_ce(const struct phase *phase);
+
+/* Of a pair of phases, the sub-interval in which both together carried most. */
+struct phase_together {
+    double down, up; /* NAN if no sub-interval was measured in both */
+    int64_t end;
+};
+
+struct phase_together phase_together(const struct phase *phase);
 
 /* The loss that neither this host's socket nor its sending explains, or -1 if that cannot be told. */
 int64_t phase_path_loss(const struct phase *phase);

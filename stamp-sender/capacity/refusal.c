@@ -27,6 +27,8 @@ void refusal_of_setup(struct error *error, const struct handshake_plan *plan, co
     struct words detail = {""};
     if (response->code == SETUP_BAD_VERSION)
         detail = text_words("; the newest that it offers is %u (see --protocol)", response->version);
+    else if (response->code == SETUP_BAD_FLOWS && plan->request.extras & ACTIVATION_PAIRED)
+        detail = text_words("; with --both it counts those of both directions, here %u", plan->flows);
     else if (response->code == SETUP_BAD_DIGEST)
         detail = text_words("; key ID %u was used (--key-id)", plan->key_id);
     error_format(error, "%s refused the test with code %u: %s%s", address_text(&door->address).text,

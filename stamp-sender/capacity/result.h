@@ -7,11 +7,18 @@
 
 struct capacity_result {
     const struct sender_options *options;
+    struct sites sites;     /* all that were named */
     int64_t began;          /* Unix time, when it was first asked for */
     struct phase phases[2]; /* a search or a fixed rate; then perhaps --verify */
     size_t phase_count;
     struct loaded_delay_figures delay;
 };
+
+/* The host that names a result: the first that took part. */
+static inline const struct site *capacity_result_site(const struct capacity_result *result)
+{
+    return result->phases[0].share_count ? result->phases[0].shares[0].site : result->sites.all;
+}
 
 /* Why it is not valid, or NULL. */
 static inline const char *capacity_result_error(const struct capacity_result *result)

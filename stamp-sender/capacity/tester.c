@@ -1,76 +1,120 @@
 #include "stamp-sender/capacity/tester.h"
 
 #include "base/units.h"
+#include "net/link.h"
 #include "stamp-sender/capacity/verdict.h"
 
 #include <math.h>
+#include <unistd.h>
 
-static void plan_handshake(struct tester *tester, const struct key *key)
+bool tester_open(struct tester *tester, struct error *error)
 {
-    static const unsigned versions[] = {
-        [PROTOCOL_AUTO] = 0, [PROTOCOL_8] = 8, [PROTOCOL_11] = 11, [PROTOCOL_20] = 20};
-    const struct sender_options *options = tester->client.options;
-    const struct capacity_options *test = &options->capacity_test;
-
-    struct handshake_plan *plan = &tester->client.plan;
-    *plan = (struct handshake_plan){.flows = (unsigned)test->flows,
-                                    .modifiers = (test->no_jumbo ? 0U : SETUP_JUMBO) |
-                                                 (test->traditional_mtu ? SETUP_TRADITIONAL_MTU : 0U)};
-    if (key) {
-        plan->key = key;
-        plan->key_id = (unsigned)test->key_id;
-        plan->auth_mode = test->sign_status ? PDU_AUTH_STATUS_TOO : PDU_AUTH_CONTROL;
+    struct capacity_client *client = &tester->client;
+    const struct sender_options *options = client->options;
+    if (*options->target.tlvs.count_interface) {
+        if (!target_options_find_counted(&options->target, error))
+            return false;
+        client->link_fd = link_open(false, error);
+        tester->has_link = client->link_fd >= 0;
+        if (!tester->has_link)
+            return false;
     }
-    handshake_plan_doors(plan, &tester->addresses, options->target.host.port, versions[test->protocol]);
-}
-
-bool tester_open(struct tester *tester, const struct key *key, struct error *error)
-{
-    const struct capacity_client *client = &tester->client;
-    plan_handshake(tester, key);
-    if (!client->options->capacity_test.loaded_delay)
+    if (!options->capacity_test.loaded_delay)
         return true;
-    tester->delay = loaded_delay_create(client->options, key, client->loop, client->timestamping, error);
+    tester->delay = loaded_delay_create(options, client->key, client->loop, client->timestamping, error);
     return tester->delay != NULL;
 }
 
 void tester_close(struct tester *tester)
 {
     loaded_delay_destroy(tester->delay);
+    if (tester->has_link)
+        close(tester->client.link_fd);
 }
 
-bool tester_run(struct tester *tester, bool upstream, struct capacity_result *result, struct error *error)
+void tester_prepare(const struct tester *tester, bool upstream, struct test_results *results)
+{
+    const struct capacity_client *client = &tester->client;
+    const bool both = client->options->capacity_test.both;
+    const int64_t now = clock_realtime();
+    results->count = both ? WAYS : 1;
+    for (size_t way = 0; way < results->count; way++)
+        results->ways[way] = (struct capacity_result){.options = client->options,
+                                                      .sites = client->sites,
+                                                      .began = now,
+                                                      .phase_count = 1,
+                                                      .phases[0].upstream = both ? way == WAY_UP : upstream};
+}
+
+/* The probes go to the first server. If that is left out, the next one's idle path must be seen before the
+ * load. */
+static bool run_probed(struct tester *tester, const struct load_wishes *wishes, struct test_results *results)
 {
     struct capacity_client *client = &tester->client;
-    const struct capacity_options *test = &client->options->capacity_test;
-    struct phase *first = &result->phases[0];
-    *result =
-        (struct capacity_result){.options = client->options, .began = clock_realtime(), .phase_count = 1};
-    first->upstream = upstream;
-    if (tester->delay && !loaded_delay_begin(tester->delay, &tester->addresses, &client->interrupted, error))
-        return false;
-    bool able = capacity_client_run(client, upstream, test->rate, first);
-    if (tester->delay)
-        result->delay = loaded_delay_end(tester->delay, first, &client->interrupted);
-    if (able && test->verify && first->valid && first->best) {
-        const int64_t held = (int64_t)(first->best->rate * (double)test->verify / UNITS_WHOLE);
-        const int64_t rate = test->max_rate ? MIN(held, test->max_rate) : held;
-        result->phases[result->phase_count++].verifies = true;
-        able =
-            capacity_client_run(client, upstream, MAX(rate, test->flows * RATE_LOWEST), &result->phases[1]);
-        verdict_qualify(&result->phases[1], first, test);
-    }
-    if (first->flow_count)
-        tester->addresses = (struct host_addresses){1, {first->server}};
-    *error = result->phases[result->phase_count - 1].error;
+    struct phase *first = wishes->ways->phase;
+    const struct site *probed = sites_first(client->sites);
+    bool able = true;
+    do {
+        if (!loaded_delay_begin(tester->delay, &probed->addresses, &client->interrupted, &first->error))
+            return false;
+        able = capacity_client_run(client, wishes, probed);
+        loaded_delay_await(tester->delay, first->count > 0, &client->interrupted);
+        for (size_t way = 0; way < wishes->count; way++)
+            results->ways[way].delay = loaded_delay_figures(tester->delay, wishes->ways[way].phase);
+    } while (able && !client->interrupted && !site_takes_part(probed) &&
+             (probed = sites_first(client->sites)));
     return able;
 }
 
-void tester_free_result(struct capacity_result *result)
+static bool verify(struct tester *tester, struct test_results *results)
 {
-    for (size_t i = 0; i < result->phase_count; i++)
-        phase_free(&result->phases[i]);
-    loaded_delay_free_figures(&result->delay);
+    const struct capacity_options *test = &tester->client.options->capacity_test;
+    struct load_wishes wishes = {.count = results->count};
+    for (size_t way = 0; way < results->count; way++)
+        if (!results->ways[way].phases[0].valid || !results->ways[way].phases[0].best)
+            return true;
+    for (size_t way = 0; way < results->count; way++) {
+        struct capacity_result *result = &results->ways[way];
+        const struct phase *search = &result->phases[0];
+        struct phase *phase = &result->phases[result->phase_count++];
+        const int64_t held = (int64_t)(search->best->rate * (double)test->verify / UNITS_WHOLE);
+        const int64_t rate = test->max_rate ? MIN(held, test->max_rate) : held;
+        phase->verifies = true;
+        phase->upstream = search->upstream;
+        wishes.ways[way] = (struct load_wish){
+            .phase = phase, .rate = MAX(rate, search->flow_count * RATE_LOWEST), .search = search};
+    }
+    const bool able = capacity_client_run(&tester->client, &wishes, NULL);
+    for (size_t way = 0; way < results->count; way++)
+        verdict_qualify(wishes.ways[way].phase, wishes.ways[way].search, test);
+    return able;
+}
+
+bool tester_run(struct tester *tester, struct test_results *results, struct error *error)
+{
+    const struct capacity_options *test = &tester->client.options->capacity_test;
+    struct load_wishes wishes = {.count = results->count};
+    for (size_t way = 0; way < results->count; way++) {
+        struct phase *phase = &results->ways[way].phases[0];
+        wishes.ways[way] =
+            (struct load_wish){.phase = phase, .rate = capacity_fixed_rate(test, phase->upstream)};
+    }
+    bool able = tester->delay && sites_first(tester->client.sites)
+                    ? run_probed(tester, &wishes, results)
+                    : capacity_client_run(&tester->client, &wishes, NULL);
+    if (able && test->verify)
+        able = verify(tester, results);
+    *error = results->ways->phases[results->ways->phase_count - 1].error;
+    return able;
+}
+
+void tester_free_results(struct test_results *results)
+{
+    for (struct capacity_result *result = results->ways; result < results->ways + results->count; result++) {
+        for (size_t i = 0; i < result->phase_count; i++)
+            phase_free(&result->phases[i]);
+        loaded_delay_free_figures(&result->delay);
+    }
 }
 
 /* An activation is refused without a reason, and the usual one is a lack of room. */

@@ -23,9 +23,11 @@ static enum phase_limit limit_of(struct evidence seen)
     if (!seen.queued && seen.full_packets_lost)
         return LIMIT_SIZE;
     if (seen.full && seen.reached)
-        return LIMIT_PATH;
+        return seen.other_traffic ? LIMIT_TRAFFIC : LIMIT_PATH;
     if (seen.ruled_out)
         return LIMIT_CRITERIA;
+    if (seen.held_by_marks)
+        return LIMIT_CE;
     if (seen.full && seen.best_is_last)
         return LIMIT_DURATION;
     if (seen.held_by_loss)

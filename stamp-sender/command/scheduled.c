@@ -23,12 +23,12 @@ enum { LOAD_BEGAN = -1 };
 struct scheduled_test {
     /* These belong to the test's thread until `is_over`. */
     struct tester tester; /* first, so that its client leads to the test */
-    struct capacity_result result;
+    struct site site;
+    struct test_results results;
 
     struct planned_target *planned;
     struct loop *monitor;
     struct loop_watch stop;
-    bool upstream;
     atomic_int
         load_news; /* 0, LOAD_BEGAN, or the milliseconds in which the load that ended will have drained */
     atomic_bool is_over;
@@ -49,7 +49,9 @@ static void load_began(struct capacity_client *client, const struct phase *phase
 static void load_ended(struct capacity_client *client, const struct phase *phase)
 {
     struct scheduled_test *test = (struct scheduled_test *)client;
-    const int64_t longest = MIN(MAX(phase->total.rtt_max, 0), client->options->capacity_test.criteria.tmax);
+    const int64_t other = phase->opposite ? phase->opposite->total.rtt_max : 0;
+    const int64_t longest =
+        MIN(MAX(MAX(phase->total.rtt_max, other), 0), client->options->capacity_test.criteria.tmax);
     test->load_news = (int)((2 * longest + (phase->valid ? DRAIN_MARGIN : DRAIN_BROKEN)) / NANOS_MS);
     loop_wake(test->monitor);
 }
@@ -65,21 +67,22 @@ static void stop_asked(void *context, unsigned events)
 
 static void fail_locally(struct scheduled_test *test, const struct error *error)
 {
-    struct phase *last = &test->result.phases[test->result.phase_count - 1];
-    last->valid = false;
-    last->error = *error;
+    for (size_t way = 0; way < test->results.count; way++) {
+        struct capacity_result *result = &test->results.ways[way];
+        struct phase *last = &result->phases[result->phase_count - 1];
+        last->valid = false;
+        last->error = *error;
+    }
 }
 
 static void *run(void *context)
 {
     struct scheduled_test *test = context;
     struct capacity_client *client = &test->tester.client;
-    const struct planned_key *key = test->planned->capacity->key;
     struct error error;
     client->loop = loop_create(&error);
     if (!client->loop || !loop_watch(client->loop, &test->stop, LOOP_READABLE, &error) ||
-        !tester_open(&test->tester, key ? &key->key : NULL, &error) ||
-        !tester_run(&test->tester, test->upstream, &test->result, &error))
+        !tester_open(&test->tester, &error) || !tester_run(&test->tester, &test->results, &error))
         fail_locally(test, &error);
     tester_close(&test->tester);
     loop_destroy(client->loop);
@@ -93,17 +96,18 @@ static struct scheduled_test *start_test(struct slot *slot)
 {
     struct scheduled_test *test = memory_new(1, sizeof *test);
     const struct sender_options *options = &slot->planned->capacity->options;
+    const struct planned_key *key = slot->planned->capacity->key;
     struct error error;
+    test->site =
+        (struct site){.host = options->target.host, .addresses = {1, {*target_address(slot->member.target)}}};
+    snprintf(test->site.name, sizeof test->site.name, "%s", options->target.name);
     test->tester.client = (struct capacity_client){.options = options,
+                                                   .sites = {&test->site, 1},
+                                                   .key = key ? &key->key : NULL,
                                                    .timestamping = slot->slots->timestamping,
                                                    .began = load_began,
                                                    .ended = load_ended};
-    test->tester.addresses = (struct host_addresses){1, {*target_address(slot->member.target)}};
-    test->upstream = slot->timetable.way == WAY_UP;
-    test->result = (struct capacity_result){.options = options,
-                                            .began = clock_realtime(),
-                                            .phase_count = 1,
-                                            .phases[0].upstream = test->upstream};
+    tester_prepare(&test->tester, slot->timetable.way == WAY_UP, &test->results);
     test->planned = planned_hold(slot->planned);
     test->monitor = slot->slots->loop;
     test->stop = (struct loop_watch){.fd = eventfd(0, EFD_CLOEXEC), .ready = stop_asked, .context = test};
@@ -119,15 +123,16 @@ static struct scheduled_test *start_test(struct slot *slot)
     return test;
 }
 
-static void report(const struct scheduled_test *test, const struct capacity_brief *brief)
+static void report(const struct slot *slot, const struct capacity_result *result,
+                   const struct capacity_brief *brief)
 {
-    const struct slots *slots = test->slot->slots;
-    const struct target *target = test->slot->member.target;
+    const struct slots *slots = slot->slots;
+    const struct target *target = slot->member.target;
     if (slots->is_live) {
         outlet_tell("", line_of_capacity(target, brief).text);
         return;
     }
-    json_t *whole = capacity_report_json(&test->result);
+    json_t *whole = capacity_report_json(result);
     slots->report->capacity(outlet_stream(), target, brief, whole);
     json_decref(whole);
     outlet_commit();
@@ -138,10 +143,14 @@ static void report(const struct scheduled_test *test, const struct capacity_brie
 static void conclude(const struct scheduled_test *test, int64_t now)
 {
     struct slot *slot = test->slot;
-    struct capacity_brief brief = tester_brief(&test->result);
-    brief.ended = now;
-    capacity_log_add(&slot->member.capacity, &brief);
-    if (timetable_advance(&slot->timetable, brief.outcome, now)) {
+    const struct test_results *results = &test->results;
+    struct capacity_brief briefs[WAYS] = {0};
+    for (size_t way = 0; way < results->count; way++) {
+        briefs[way] = tester_brief(&results->ways[way]);
+        briefs[way].ended = now;
+        capacity_log_add(&slot->member.capacity, &briefs[way]);
+    }
+    if (timetable_advance(&slot->timetable, briefs->outcome, now)) {
         outlet_tell_event(slot->planned->options.name,
                           text_words("the capacity server is busy; retry %u of %d in %.1f s",
                                      slot->timetable.retries, TIMETABLE_RETRIES,
@@ -149,8 +158,12 @@ static void conclude(const struct scheduled_test *test, int64_t now)
                               .text);
         return;
     }
-    slot->falls_short[brief.way] = test->result.options->capacity_test.min_capacity && *brief.failure.text;
-    report(test, &brief);
+    for (size_t way = 0; way < results->count; way++) {
+        const struct capacity_result *result = &results->ways[way];
+        slot->falls_short[briefs[way].way] =
+            result->options->capacity_test.min_capacity && *briefs[way].failure.text;
+        report(slot, result, &briefs[way]);
+    }
 }
 
 static void follow_load(const struct scheduled *scheduled)
@@ -171,7 +184,7 @@ static void end_test(struct scheduled *scheduled)
         conclude(test, clock_monotonic());
     if (test->stop.fd >= 0)
         close(test->stop.fd);
-    tester_free_result(&test->result);
+    tester_free_results(&test->results);
     planned_release(test->planned);
     free(test);
     scheduled->test = NULL;

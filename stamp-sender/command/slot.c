@@ -351,6 +351,8 @@ struct slot *slot_create(struct slots *slots, struct planned_target *planned, si
     for (size_t way = 0; way < WAYS; way++)
         slot->timetable.goes[way] = slot->member.capacity.ways[way].is_tested =
             capacity_goes(&capacity->options.capacity_test, way == WAY_UP);
+    slot->timetable.goes[WAY_UP] &=
+        !capacity->options.capacity_test.both; /* the downstream test's turn is its own too */
     return slot;
 }
 

@@ -25,6 +25,7 @@ static void *open_group(void *value, struct error *error)
     path->port = path->source_port = path->count = path->duration = path->size = 0;
     path->dscp = defaults->dscp;
     path->ecn = defaults->ecn;
+    *path->tlvs.count_interface = '\0';
     path->padding = defaults->padding;
     if (path->twamp.modes) /* its key is a pass-phrase for another server */
         *path->key_file = '\0';
@@ -117,7 +118,7 @@ static int64_t direction_length(const struct sender_options *options)
 int64_t capacity_group_length(const struct planned_capacity *capacity)
 {
     const struct capacity_options *test = &capacity->options.capacity_test;
-    return direction_length(&capacity->options) * (test->up == test->down ? 2 : 1);
+    return direction_length(&capacity->options) * (test->up == test->down && !test->both ? 2 : 1);
 }
 
 /* Those of loaded_delay are the target's, but with the group's key. */
@@ -125,6 +126,7 @@ static bool check_probes(const struct sender_options *options, struct error *err
 {
     struct target_options probes = options->target;
     probes.size = 0;
+    *probes.tlvs.count_interface = '\0';
     target_options_make_plain(&probes);
     return !options->capacity_test.loaded_delay || target_options_finish_probes(&probes, error) ||
            error_prefix(error, "loaded_delay: ");
@@ -135,6 +137,7 @@ bool capacity_group_finish(struct planned_target *target, struct error *error)
     struct sender_options *options = &target->capacity->options;
     if (options->capacity_test.loaded_delay == OWN_PORT)
         options->capacity_test.loaded_delay = target->options.port;
+    capacity_options_settle(&options->capacity_test, &options->given);
     if (!target_options_finish(&options->target, error) || !capacity_plan_check(options, error) ||
         !check_probes(options, error)) {
         speak_of_settings(error);
@@ -142,7 +145,7 @@ bool capacity_group_finish(struct planned_target *target, struct error *error)
     }
     const int64_t first_port = options->target.source_port;
     if (first_port && target->options.source_port >= first_port &&
-        target->options.source_port < first_port + options->capacity_test.flows)
+        target->options.source_port < first_port + capacity_all_flows(&options->capacity_test))
         return error_set(error, "source port %d is in use by the probes", (int)target->options.source_port);
     return target->capacity->every >= direction_length(options) ||
            error_set(error, "every is %s, but one direction takes %s",

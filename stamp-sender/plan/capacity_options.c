@@ -16,6 +16,7 @@ const struct capacity_options capacity_options_defaults = {
     .upper_delay = 90 * NANOS_MS,
     .seq_errors = 10,
     .confirm = 3,
+    .ce_threshold = -1,
     .fast_step = 10,
     .timeouts = TRANSFER_TIMEOUTS_STANDARD,
     .criteria = {.tmax = 3 * NANOS_S, .loss = -1, .delay = -1},
@@ -31,18 +32,24 @@ static bool parse_milliseconds(const struct field *field, const char *text, void
 static const struct field_type milliseconds = {
     .shape = FIELD_QUANTITY, .parse = parse_milliseconds, .size = sizeof(int64_t)};
 
+/* The highest share that the wire can name: 254 in 255. */
+#define MOST_CE_THRESHOLD (UNITS_WHOLE / 1000 * 996)
+
 #define ANY_RATE RATE_LOWEST, (PDU_MAX_FLOWS * RATE_HIGHEST)
 
 const struct field capacity_fields[] = {
     {"down", 0, NULL, "test from the server to here", &field_flag, AT(down)},
     {"up", 0, NULL, "test from here to the server", &field_flag, AT(up)},
+    {"both", 0, NULL, "load both directions at once", &field_flag, AT(both)},
     {"search", 0, "NAME", "rfc9097 (default), type-c or fast", &field_choice, AT(search),
      .choices = search_names},
     {"rate", 0, "R", "send at this fixed rate instead", &field_rate, AT(rate), ANY_RATE},
+    {"up-rate", 0, "R", "and at this one upstream", &field_rate, AT(up_rate), ANY_RATE},
     {"start-rate", 0, "R", "begin the search at this rate", &field_rate, AT(start_rate), ANY_RATE},
     {"max-rate", 0, "R", "keep the load to this rate", &field_rate, AT(max_rate), RATE_MEGA,
      PDU_MAX_FLOWS *RATE_HIGHEST},
-    {"flows", 0, "N", "parallel flows, up to 24", &field_number, AT(flows), 1, PDU_MAX_FLOWS},
+    {"flows", 0, "N", "parallel flows, up to 24 (default one for each host)", &field_number, AT(flows), 1,
+     PDU_MAX_FLOWS},
     {"verify", 0, "PERCENT", "then hold 99.5% of the maximum, to qualify it", &field_percent, AT(verify),
      UNITS_WHOLE / 2, UNITS_WHOLE, .implied = "99.5"},
     {"loaded-delay", 0, "PORT", "compare STAMP delay idle and under load", &field_number, AT(loaded_delay), 1,
@@ -74,6 +81,8 @@ const struct field capacity_fields[] = {
      NANOS_MS, 10 * NANOS_S},
     {"seq-errors", 0, "N", "losses tolerated in a status message (10)", &field_number, AT(seq_errors), 0,
      UINT16_MAX},
+    {"ce-threshold", 0, "PERCENT", "with --ecn, slow down if more is marked CE", &field_percent,
+     AT(ce_threshold), 0, MOST_CE_THRESHOLD},
     {"confirm", 0, "N", "bad reports that confirm congestion (3)", &field_number, AT(confirm), 1, 100},
     {"fast-step", 0, "N", "rows to a step until then (10)", &field_number, AT(fast_step), 1, UINT8_MAX},
     {"one-way", 0, NULL, "steer by one-way delay, not the round trip", &field_flag, AT(one_way)},
@@ -93,6 +102,19 @@ const struct field capacity_fields[] = {
     {"mask", 0, NULL, "mark the result as one to be ignored", &field_flag, AT(mask)},
     {0},
 };
+
+/*
+ * With --both, status messages may wait behind the downstream load, whose own timeout notices a server that
+ * is gone. This is the watchdog of RFC 9946 section 6.1.
+ */
+#define PAIRED_FEEDBACK_TIMEOUT (3 * NANOS_S)
+
+void capacity_options_settle(struct capacity_options *test, const struct options_given *given)
+{
+    if (test->both && !options_has(given, "feedback-timeout"))
+        test->timeouts.feedback = PAIRED_FEEDBACK_TIMEOUT;
+    test->flows = MAX(test->flows, (int64_t)given->operand_count);
+}
 
 const char *capacity_algorithm_name(unsigned algorithm)
 {

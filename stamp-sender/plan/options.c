@@ -78,7 +78,7 @@ const struct options_program sender_program = {
                 "  stamp-sender -c 60 --format json r1 > f    # for scripts, or stamp-report\n",
     .summary =
         "Measures delay and loss to STAMP, TWAMP Light and, with --twamp, TWAMP reflectors until it is "
-        "interrupted; or capacity to one. A HOST is "
+        "interrupted; or capacity, to one or across several. A HOST is "
         "name[:port], 192.0.2.1[:port], 2001:db8::1, [2001:db8::1]:port or fe80::1%eth0.",
     .manual = "stamp-sender(1) and stamp(7)",
     .sections = sections,
@@ -94,10 +94,15 @@ static bool check_capacity(struct sender_options *options, struct error *error)
         stray = options_any_of(given, target_probe_fields);
     if (stray)
         return error_set(error, "--%s is for probes, not for --capacity", stray);
-    if (given->operand_count != 1)
-        return error_set(error, "--capacity takes one host");
-    return target_options_set_host(&options->target, given->operands[0], error) &&
-           target_options_finish(&options->target, error);
+    const int64_t hosts = (int64_t)given->operand_count;
+    if (hosts < 1 || hosts > PDU_MAX_FLOWS)
+        return error_set(error, "--capacity takes one host, or up to %d for one test across them",
+                         PDU_MAX_FLOWS);
+    if (options_has(given, "flows") && options->capacity_test.flows < hosts)
+        return error_set(error, "--flows %d is too few for %d hosts: each needs one",
+                         (int)options->capacity_test.flows, (int)hosts);
+    capacity_options_settle(&options->capacity_test, given);
+    return true;
 }
 
 /* With a file, these flags may be meant for those of its targets that use TWAMP. */

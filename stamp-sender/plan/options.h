@@ -9,7 +9,7 @@
 enum output_format { FORMAT_TEXT, FORMAT_JSON, FORMAT_CSV, FORMAT_TR181 };
 
 struct sender_options {
-    struct target_options target; /* with --capacity, the one target; otherwise what each starts from */
+    struct target_options target; /* what each host starts from; in a scheduled test, the one target */
     struct capacity_options capacity_test;
     bool capacity;
 

@@ -42,6 +42,9 @@ const struct field target_path_fields[] = {
      .choices = padding_names},
     {"key-file", 'k', "FILE", "read the shared key or pass-phrase from this file", &field_text, AT(key_file),
      .max = SETTINGS_PATH_SIZE},
+    {"count-interface", 0, "NAME",
+     "count all of this interface's traffic: beside a capacity test, or for Direct Measurement", &field_text,
+     AT(tlvs.count_interface), .max = IF_NAMESIZE},
     {0},
 };
 
@@ -73,8 +76,6 @@ const struct field target_probe_fields[] = {
      AT(tlvs.reply_gap), 0, UINT32_MAX},
     {"reply-group", 0, "PREFIX|MAC", "only a reflector with such an address is to reply", &reply_groups_field,
      AT(tlvs.reply_groups)},
-    {"count-interface", 0, "NAME", "Direct Measurement counts this interface's packets, not the session's",
-     &field_text, AT(tlvs.count_interface), .max = IF_NAMESIZE},
     {"access-report", 0, "ID:STATE", "report 3gpp or non-3gpp access as available or unavailable",
      &access_report_field, AT(tlvs.access_report)},
     {"access-timer", 0, "D", "repeat the report after this (default 3s)", &field_duration,

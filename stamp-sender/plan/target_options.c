@@ -102,6 +102,11 @@ bool target_options_find_interfaces(const struct target_options *options, struct
             return false;
         }
     }
+    return target_options_find_counted(options, error);
+}
+
+bool target_options_find_counted(const struct target_options *options, struct error *error)
+{
     if (!*options->tlvs.count_interface || if_nametoindex(options->tlvs.count_interface))
         return true;
     error_format(error, "there is no interface '%s' to count", options->tlvs.count_interface);

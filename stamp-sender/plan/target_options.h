@@ -94,6 +94,9 @@ static inline int64_t target_options_train_length(const struct target_options *o
  * ENODEV. */
 bool target_options_find_interfaces(const struct target_options *options, struct error *error);
 
+/* The same for that of --count-interface alone. */
+bool target_options_find_counted(const struct target_options *options, struct error *error);
+
 /* The TLVs of a probe. Only the few that deliver an Access Report carry that TLV. Refers to `options`. */
 struct tlv_request target_options_request(const struct target_options *options, bool with_access_report);
 

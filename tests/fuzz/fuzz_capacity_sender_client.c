@@ -55,11 +55,18 @@ static void report(const struct capacity_result *result)
 static void run(struct fuzz_input *script)
 {
     static struct transfer transfer;
-    struct capacity_result result = {.options = &options, .phase_count = 1};
+    static struct site site = {.name = "server"};
+    struct capacity_result result = {.options = &options, .sites = {&site, 1}, .phase_count = 1};
     struct phase *phase = &result.phases[0];
     const struct activation_pdu *agreed = &handshake.flows[0].agreed;
     *phase = (struct phase){.upstream = agreed->direction == ACTIVATION_UP,
                             .flow_count = 1,
+                            .share_count = 1,
+                            .shares[0] = {.site = &site,
+                                          .address = handshake_door(&handshake)->address,
+                                          .asked = handshake.plan.request,
+                                          .agreed = *agreed,
+                                          .flow_count = 1},
                             .flows[0].client = handshake_door(&handshake)->address,
                             .server = handshake_door(&handshake)->address,
                             .asked = handshake.plan.request,

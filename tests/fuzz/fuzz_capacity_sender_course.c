@@ -30,7 +30,7 @@ static struct status_pdu any_report(struct fuzz_input *input, int64_t time)
 
 static void conclude(const struct transfer_setup *setup, const struct trace *trace)
 {
-    struct phase phase = {.flow_count = 1, .agreed = setup->agreed};
+    struct phase phase = {.flow_count = 1, .share_count = 1, .agreed = setup->agreed};
     struct intake intake = intake_empty;
     intake.duration = NANOS_S;
     intake.datagrams = 1000;

@@ -9,6 +9,11 @@ struct path {
     int64_t buffer;    /* as time to drain */
     int64_t allowance; /* not 0: a policer whose bucket takes this long to fill, and no buffer */
     int64_t burst;     /* a shaper's bucket before that buffer, which takes this long to fill */
+    int64_t
+        marks_above; /* ECN-capable load that waits longer than this in the buffer is marked CE; 0: none is */
+    double marking;  /* this share of such load is marked whatever its rate */
+    bool clears_ecn;
+    bool shared; /* in a pair of runs, the other direction has the same bottleneck */
     int64_t round_trip;
     int64_t other_rate, swing; /* the rate changes between the two at this interval */
     int64_t
@@ -39,6 +44,12 @@ struct transfer_setup path_setup(enum activation_direction direction, uint32_t s
 
 /* Runs until both ends have ended. The result is valid until the next call. */
 const struct path_run *path_run(const struct path *path, const struct transfer_setup *server);
+
+/*
+ * Runs a downstream and an upstream test at once, and returns the two runs. Each one's status messages pass
+ * the other's bottleneck.
+ */
+const struct path_run *path_run_pair(const struct path paths[2], const struct transfer_setup *server);
 
 /* The client's figure for a sub-interval, in bit/s. */
 double path_rate(const struct path_run *run, uint32_t subinterval);

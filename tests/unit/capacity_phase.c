@@ -13,6 +13,8 @@ void path_conclude(struct phase *phase, const struct path_run *run, const struct
     *phase = (struct phase){.verifies = verifies,
                             .upstream = agreed->direction == ACTIVATION_UP,
                             .flow_count = 1,
+                            .share_count = 1,
+                            .shares[0] = {.asked = *agreed, .agreed = *agreed, .flow_count = 1},
                             .server.family = AF_INET,
                             .asked = *agreed,
                             .agreed = *agreed,
@@ -23,6 +25,6 @@ void path_conclude(struct phase *phase, const struct path_run *run, const struct
     phase_plan(phase, transfer_duration(client), 0);
     for (uint32_t i = 0; i < client->progress.finished; i++)
         phase_add(phase, (const struct intake *[]){&client->subintervals[i]});
-    timeline_add(&phase->timeline, &client->trace, 1, phase->upstream ? client->setup.round_trip : 0);
+    phase_add_trace(phase, 0, &client->trace, client->setup.round_trip);
     verdict_conclude(phase, options);
 }

@@ -50,6 +50,9 @@ enum path_verdict { PATH_CLEAR, PATH_HOLD, PATH_IMPAIRED };
 uint64_t course_errors(const struct activation_pdu *agreed, const struct status_pdu *status);
 uint64_t course_delay(const struct activation_pdu *agreed, const struct status_pdu *status);
 
+/* Whether more of a trial was marked CE than the agreed threshold allows, if there is one. */
+bool course_is_marked(const struct activation_pdu *agreed, const struct status_counts *trial);
+
 /* Judges one trial against the agreed thresholds of loss and delay. */
 enum path_verdict course_judge(const struct activation_pdu *agreed, const struct status_pdu *status);
 
@@ -60,6 +63,10 @@ static inline int64_t course_rate(const struct search_course *course)
 
 /* Moves to any rate, whether the table has it or not. */
 void course_set_rate(struct search_course *course, int64_t rate);
+
+/* The same, rounded down to a whole number of octets in each millisecond, which makes the steadiest packets.
+ */
+void course_set_steady_rate(struct search_course *course, double rate);
 
 /* The row of this course's table that the activation asked to start at, or to stay at. */
 unsigned course_agreed_row(const struct search_course *course);

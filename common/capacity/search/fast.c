@@ -59,13 +59,12 @@ static void follow(struct search_course *course, void *memory, const struct stat
     struct step step;
     obey_thresholds(course, fast, status);
     const bool stepped = survey_read(&fast->survey, status, overhead, &step);
-    if (!fast->survey.orders.count && course->agreed.row != ACTIVATION_SEARCH)
+    if (!fast->survey.orders.count && (course->row || course->agreed.row != ACTIVATION_SEARCH))
         climb_restart(&fast->climb, (double)course_rate(course));
     double rate = stepped ? wanted_rate(course, fast, &step) : (double)course_rate(course);
     if (course->impaired >= course->agreed.confirm_count)
         rate = fmin(rate, fmax(CONFIRMED_SHARE * (double)fast->impaired_rate, SLOWEST));
-    /* A whole number of octets in each millisecond makes the steadiest packets. */
-    course_set_rate(course, MAX((int64_t)rate / RATE_OCTET_PER_MS, 1) * RATE_OCTET_PER_MS);
+    course_set_steady_rate(course, rate);
     if (stepped)
         orders_add(&fast->survey.orders, step.end, (double)course_rate(course));
 }

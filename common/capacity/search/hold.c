@@ -244,7 +244,9 @@ bool hold_observe(struct hold *hold, struct survey *survey, const struct step *s
         return true;
     }
     const bool mistaken = !hold->confirmed && !busy && step->ordered_to > hold->began + 2 * CORRECTION_MS;
-    if (!mistaken && margin_of(hold, survey, step) <= LAST_MARGIN)
+    const bool has_room =
+        margin_of(hold, survey, step) > LAST_MARGIN && step->peak < survey_least_queue(survey);
+    if (!mistaken && !has_room)
         return false;
     hold->capacity = fmax(hold->capacity, carried_in(survey, step));
     return true;

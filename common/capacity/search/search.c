@@ -4,6 +4,11 @@
 #include "capacity/search/fixed.h"
 #include "capacity/search/rfc9097.h"
 
+#include <math.h>
+
+/* A search under restraint rises to no more than this multiple of what arrives, and one row. */
+#define RESTRAINED_GAIN 1.6
+
 static const struct search_algorithm *choose_algorithm(const struct activation_pdu *agreed)
 {
     if (pdu_is_fixed_rate(agreed))
@@ -45,9 +50,54 @@ void search_limit(struct search *search, int64_t ceiling)
     hold_to_top(&search->course);
 }
 
+/*
+ * In a pair, each direction's orders and reports pass the other's queue, so a search that overshoots blinds
+ * both. The fast search keeps its queue short by itself.
+ */
+static bool needs_restraint(const struct search *search)
+{
+    return search->course.agreed.extras & ACTIVATION_PAIRED && search->algorithm != &search_fast;
+}
+
+static bool is_congested(const struct search *search, const struct status_pdu *status)
+{
+    const struct activation_pdu *agreed = &search->course.agreed;
+    return course_is_marked(agreed, &status->trial) ||
+           (needs_restraint(search) && course_judge(agreed, status) != PATH_CLEAR);
+}
+
+/* Tells whether the rate is out of the algorithm's hands for this report. */
+static bool trim(struct search *search, const struct status_pdu *status, uint32_t overhead)
+{
+    const bool was_trimmed = search->trim.capacity > 0;
+    if (trim_steer(&search->trim, &search->course, status, overhead, is_congested(search, status)))
+        return true;
+    if (was_trimmed) { /* the algorithm begins anew, from the rate that has been reached */
+        memset(&search->memory, 0, sizeof search->memory);
+        search_adopt(search, search_rate(search));
+    }
+    return false;
+}
+
+static void step(struct search *search, const struct status_pdu *status, uint32_t overhead)
+{
+    struct search_course *course = &search->course;
+    const unsigned before = course->row;
+    search->algorithm->follow(course, &search->memory, status, overhead);
+    if (needs_restraint(search)) {
+        const double delivered =
+            1e6 * pdu_trial_bits(&status->trial, overhead) / MAX(status->trial.duration_us, 1);
+        const int64_t reach = (int64_t)fmin(RESTRAINED_GAIN * delivered, (double)RATE_HIGHEST);
+        course->row = MIN(course->row, MAX(before, rate_row(&course->settings.table, reach) + 1));
+    }
+}
+
 void search_follow(struct search *search, const struct status_pdu *status, uint32_t overhead)
 {
-    search->algorithm->follow(&search->course, &search->memory, status, overhead);
+    if (search->algorithm == &search_fixed)
+        search_fixed.follow(&search->course, &search->memory, status, overhead);
+    else if (!trim(search, status, overhead))
+        step(search, status, overhead);
     hold_to_top(&search->course);
 }
 

@@ -3,6 +3,7 @@
 #define CAPACITY_SEARCH_SEARCH_H
 
 #include "capacity/search/fast.h"
+#include "capacity/search/trim.h"
 #include "capacity/search/type_c.h"
 
 struct search {
@@ -12,6 +13,7 @@ struct search {
         struct type_c_memory type_c;
         struct fast_memory fast;
     } memory;
+    struct trim trim;
 };
 
 /* Starts at the agreed row. */

@@ -12,6 +12,14 @@
  */
 enum { BACKOFF_TRIALS = 2 };
 
+/*
+ * In a pair, a status message may be waiting behind the other direction's load, which is no fault of this
+ * one's. So the load waits longer, and gives way only until the next one comes. It then does so by this share
+ * in each trial, as it may be what keeps the other direction from hearing that it is too fast.
+ */
+#define PAIRED_BACKOFF_WAIT (400 * NANOS_MS)
+#define PAIRED_BACKOFF_SHARE 0.25
+
 /* A reported rate is not believed if it is above this multiple of the highest rate that was sent. */
 #define MOST_BELIEVED_GAIN 1.5
 
@@ -96,8 +104,14 @@ void transfer_slow_to_search(struct transfer *transfer, int64_t now)
 
 void transfer_back_off(struct transfer *transfer, int64_t now)
 {
-    search_back_off(&transfer->search);
-    transfer_slow_to_search(transfer, now);
+    if (transfer->setup.agreed.extras & ACTIVATION_PAIRED) {
+        const int64_t rate = transfer->progress.rate;
+        send_at(transfer, MAX(rate - (int64_t)(PAIRED_BACKOFF_SHARE * (double)rate), MIN(rate, RATE_LOWEST)),
+                now);
+    } else {
+        search_back_off(&transfer->search);
+        transfer_slow_to_search(transfer, now);
+    }
     transfer->progress.backoffs++;
     transfer->backoff_at = MAX(transfer->backoff_at + transfer_trial(transfer), now + 1);
 }
@@ -133,8 +147,6 @@ static void keep_subinterval(struct transfer *transfer, const struct status_pdu 
     if (number <= transfer->setup.subintervals)
         transfer->subintervals[number - 1] = believe(transfer, status);
     progress->finished = MIN(number, transfer->setup.subintervals);
-    if (progress->finished == transfer->setup.subintervals && !status->action)
-        transfer_stop(transfer, OUTCOME_COMPLETE, arrival);
 }
 
 static void follow_sizing(struct transfer *transfer, const struct status_pdu *status)
@@ -159,12 +171,19 @@ static void trace_trial(struct transfer *transfer, const struct status_pdu *stat
     trace_add(&transfer->trace, &transfer->setup.agreed, status, transfer->setup.shape.overhead, offer);
 }
 
+static int64_t backoff_wait(const struct transfer *transfer)
+{
+    const struct transfer_setup *setup = &transfer->setup;
+    const int64_t usual = setup->agreed.upper_delay_ms * NANOS_MS +
+                          (BACKOFF_TRIALS + setup->timeouts.backoff_start) * transfer_trial(transfer);
+    return setup->agreed.extras & ACTIVATION_PAIRED ? MAX(usual, PAIRED_BACKOFF_WAIT) : usual;
+}
+
 static void follow(struct transfer *transfer, const struct status_pdu *status, int64_t arrival)
 {
     const struct transfer_setup *setup = &transfer->setup;
     if (!pdu_is_fixed_rate(&setup->agreed))
-        transfer->backoff_at = arrival + setup->agreed.upper_delay_ms * NANOS_MS +
-                               (BACKOFF_TRIALS + setup->timeouts.backoff_start) * transfer_trial(transfer);
+        transfer->backoff_at = arrival + backoff_wait(transfer);
     transfer->trial = status->trial;
     follow_sizing(transfer, status);
     if (!setup->server) {
@@ -201,6 +220,8 @@ bool transfer_take_status(struct transfer *transfer, struct bytes datagram, int6
         load_source_hurry(&transfer->source, arrival);
         if (!transfer->setup.server)
             keep_subinterval(transfer, &status, arrival);
+        if (transfer->progress.finished == transfer->setup.subintervals && !status.action)
+            transfer->stop_at = MIN(transfer->stop_at, MAX(arrival, transfer->setup.load_until));
     }
     transfer->status_sequence = status.sequence;
     if (status.action)

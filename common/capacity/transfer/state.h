@@ -38,7 +38,9 @@ struct transfer_setup {
     uint32_t subintervals; /* at least 1 */
     int64_t origin; /* when a receiving end begins its sub-intervals; 0: TRANSFER_LEAD after the first load */
     int64_t rate_interval; /* the RFC's st, over which the sender's bit rate is taken; 0: it is not kept */
-    int64_t round_trip;    /* as the handshake showed it; 0: unknown */
+    int64_t
+        load_until; /* an upstream client that has all its sub-intervals goes on sending until then; or 0 */
+    int64_t round_trip; /* as the handshake showed it; 0: unknown */
 };
 
 enum transfer_state { TRANSFER_RUNNING, TRANSFER_STOPPING, TRANSFER_ENDED };

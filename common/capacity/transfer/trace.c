@@ -66,6 +66,7 @@ void trace_add(struct trace *trace, const struct activation_pdu *agreed, const s
     slice->reports++;
     slice->lossy += (float)(course_errors(agreed, status) > agreed->error_limit || !trial->datagrams);
     slice->delayed += (float)(trial->datagrams && course_delay(agreed, status) >= agreed->low_delay_ms);
+    slice->marked += (float)course_is_marked(agreed, trial);
     if (status->rtt_variation_ms != PDU_NO_DATA)
         slice->rtt_rise = fmaxf(slice->rtt_rise, (float)status->rtt_variation_ms);
     if (trial->delay_count) {

@@ -15,8 +15,9 @@ struct slice {
     float datagrams, lost;
     float offered_bits, offered_length; /* what the sender sent, and in what time */
     float delay_sum, delay_min, delay_max;
-    float reports, lossy, delayed; /* all its reports, and those beyond the thresholds of loss and of delay */
-    float rtt_rise;                /* the highest round trip above the least; negative if there is none */
+    float reports, lossy, delayed,
+        marked;     /* all its reports, and those beyond each of the search's thresholds */
+    float rtt_rise; /* the highest round trip above the least; negative if there is none */
 };
 
 struct trace {

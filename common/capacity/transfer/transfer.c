@@ -75,16 +75,20 @@ static struct bytes write_stop(struct transfer *transfer, int64_t now, int64_t h
     return out;
 }
 
+/* A receiver that has all its sub-intervals stops by itself, and so is never still running at its time. */
+static bool has_done_its_part(const struct transfer *transfer)
+{
+    return transfer_sends_load(&transfer->setup) &&
+           (transfer->setup.server || transfer->progress.finished == transfer->setup.subintervals);
+}
+
 struct bytes transfer_advance(struct transfer *transfer, int64_t now, int64_t horizon, struct bytes out)
 {
     const struct transfer_progress *progress = &transfer->progress;
     if (progress->state == TRANSFER_RUNNING && horizon >= silence_deadline(transfer))
         transfer_end(transfer, OUTCOME_PEER_SILENT);
     if (now >= transfer->stop_at)
-        transfer_stop(transfer,
-                      transfer->setup.server && transfer_sends_load(&transfer->setup) ? OUTCOME_COMPLETE
-                                                                                      : OUTCOME_OVERDUE,
-                      now);
+        transfer_stop(transfer, has_done_its_part(transfer) ? OUTCOME_COMPLETE : OUTCOME_OVERDUE, now);
     if (progress->state == TRANSFER_RUNNING && horizon >= transfer->backoff_at)
         transfer_back_off(transfer, now);
     if (progress->state == TRANSFER_ENDED || now < transfer->next_message)

@@ -11,4 +11,7 @@
 
 struct fullness fullness_by_queue(struct span all, const struct baseline *baseline);
 
+/* Whether a queue stood for long enough to tell, whoever filled it. */
+bool fullness_has_queue(struct span all, const struct baseline *baseline);
+
 #endif

@@ -18,6 +18,7 @@ static void read_slice(struct load_moment *moment, const struct slice *slice)
     moment->count = (struct loss_count){slice->datagrams + slice->lost, slice->lost};
     moment->lossy = slice->lossy / slice->reports;
     moment->delayed = slice->delayed / slice->reports;
+    moment->marked = slice->marked / slice->reports;
     if (slice->delay_min <= slice->delay_max) {
         moment->delay = slice->delay_sum / slice->datagrams;
         moment->least = slice->delay_min;
@@ -36,6 +37,7 @@ static void add_flow(struct load_moment *sum, const struct load_moment *part, do
     sum->spread += part->spread / flows;
     sum->lossy += part->lossy / flows;
     sum->delayed += part->delayed / flows;
+    sum->marked += part->marked / flows;
 }
 
 /* A growing queue holds up the echoes too, so a slice without a round trip has that of the next which has
@@ -112,6 +114,7 @@ struct load_moment span_sum(struct span span)
         sum.rtt_rise += (at->rtt_rise - sum.rtt_rise) * weight;
         sum.lossy += (at->lossy - sum.lossy) * weight;
         sum.delayed += (at->delayed - sum.delayed) * weight;
+        sum.marked += (at->marked - sum.marked) * weight;
     }
     return sum;
 }

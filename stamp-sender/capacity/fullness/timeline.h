@@ -10,9 +10,9 @@ struct load_moment {
     double length;
     double delivered, offered; /* the second is the rate at which these packets were sent */
     struct loss_count count;
-    double delay, least, spread; /* one way: the mean, the shortest, and from that to the longest */
-    double rtt_rise;             /* the round trip above its least */
-    double lossy, delayed;       /* the shares of the reports that were beyond the search's thresholds */
+    double delay, least, spread;   /* one way: the mean, the shortest, and from that to the longest */
+    double rtt_rise;               /* the round trip above its least */
+    double lossy, delayed, marked; /* the shares of the reports that were beyond the search's thresholds */
 };
 
 /* Starts as zeros. */

@@ -14,6 +14,7 @@ enum origin {
     FROM_PHASE,      /* in every row of the phase */
     FROM_PORTS,      /* the phase's, one for each flow, with spaces between */
     FROM_VERDICT,    /* the phase's, in the row of its maximum alone */
+    FROM_ROW,        /* the sub-interval's that the row stands for */
 };
 
 /* The columns after `error`, which are cut from the JSON record. A new one goes at the end. */
@@ -46,6 +47,13 @@ static const struct column {
     {"limited_by", FROM_VERDICT},
     {"sustained_mbps", FROM_VERDICT, RATE_DECIMALS},
     {"qualified_mbps", FROM_VERDICT, RATE_DECIMALS},
+
+    {"ce", FROM_ROW},
+    {"ecn_cleared", FROM_VERDICT},
+    {"ce_threshold_ratio", FROM_PARAMETERS, RATE_DECIMALS},
+    {"interface_mbps", FROM_ROW, RATE_DECIMALS},
+    {"other_mbps", FROM_ROW, RATE_DECIMALS},
+    {"both", FROM_PARAMETERS},
 };
 
 /* What the rows of one phase are written from. */
@@ -59,9 +67,10 @@ struct source {
 struct row {
     const char *type;
     const struct subinterval *subinterval; /* or NULL */
-    const char *flow;                      /* these three are a sender rate's */
-    int64_t end;
+    const char *flow;                      /* of a sender rate */
+    int64_t end;                           /* these two are for a row without a sub-interval */
     double rate;
+    const struct site *site; /* of a server's row */
 };
 
 void capacity_report_csv_header(FILE *out)
@@ -124,6 +133,8 @@ static void write_value(FILE *out, const json_t *value, int decimals)
         fprintf(out, "%" JSON_INTEGER_FORMAT, json_integer_value(value));
     else if (json_is_real(value))
         fprintf(out, "%.*f", decimals, json_real_value(value));
+    else if (json_is_boolean(value))
+        fputs(json_is_true(value) ? "true" : "false", out);
     else if (json_is_string(value))
         output_csv_text(out, json_string_value(value));
 }
@@ -136,10 +147,15 @@ static void write_ports(FILE *out, const json_t *ports, const char *member)
     }
 }
 
-static void write_column(FILE *out, const struct source *source, const struct column *column, bool is_maximum)
+static void write_column(FILE *out, const struct source *source, const struct column *column,
+                         const struct subinterval *subinterval, bool is_maximum)
 {
     const char *member = column->member ? column->member : column->name;
     const json_t *object = column->origin == FROM_PARAMETERS ? source->parameters : source->phase_object;
+    if (column->origin == FROM_ROW)
+        object = subinterval ? json_array_get(json_object_get(object, "subintervals"),
+                                              (size_t)(subinterval - source->phase->subintervals))
+                             : NULL;
     if (column->origin == FROM_PORTS)
         write_ports(out, json_object_get(object, "ports"), member);
     else if (column->origin != FROM_VERDICT || is_maximum)
@@ -151,12 +167,12 @@ static void write_row(FILE *out, const struct source *source, struct row row)
     const struct capacity_options *test = source->test;
     const struct phase *phase = source->phase;
     const bool is_maximum = strcmp(row.type, "maximum") == 0;
-    if (!row.flow) {
+    if (!row.flow && !row.site) {
         row.end = row.subinterval ? phase_end_of(phase, row.subinterval) : NANOS_UNKNOWN;
         row.rate = row.subinterval ? row.subinterval->rate : (double)NAN;
     }
     text(out, row.type);
-    text(out, source->host);
+    text(out, row.site ? row.site->name : source->host);
     fprintf(out, "%s,%s,%s,", phase->upstream ? "up" : "down", phase->flow_count ? phase_name(phase) : "",
             row.flow ? row.flow : "all");
     text(out, row.end == NANOS_UNKNOWN
@@ -172,9 +188,12 @@ static void write_row(FILE *out, const struct source *source, struct row row)
     flag(out, true, test->mask);
     text(out, is_maximum ? test->context : NULL);
     text(out, is_maximum ? test->note : NULL);
-    text(out, is_maximum && !phase->valid ? phase->error.text : NULL);
+    if (row.site)
+        text(out, phase_share_of(phase, row.site) ? NULL : row.site->absence.text);
+    else
+        text(out, is_maximum && !phase->valid ? phase->error.text : NULL);
     for (size_t i = 0; i < COUNT_OF(columns); i++) {
-        write_column(out, source, &columns[i], is_maximum);
+        write_column(out, source, &columns[i], row.subinterval, is_maximum);
         fputc(i + 1 < COUNT_OF(columns) ? ',' : '\n', out);
     }
 }
@@ -197,6 +216,20 @@ static void write_sender_rates(FILE *out, const struct source *source)
     }
 }
 
+static void write_servers(FILE *out, const struct source *source, struct sites sites)
+{
+    const struct phase *phase = source->phase;
+    for (const struct site *site = sites.all; site < sites.all + sites.count && sites.count > 1; site++) {
+        const struct phase_share *share = phase_share_of(phase, site);
+        const bool known = share && phase->best;
+        write_row(out, source,
+                  (struct row){.type = "server",
+                               .end = known ? phase_end_of(phase, phase->best) : NANOS_UNKNOWN,
+                               .rate = known ? phase_share_at(phase, share, phase->best) : (double)NAN,
+                               .site = site});
+    }
+}
+
 void capacity_report_csv(FILE *out, const struct capacity_result *result)
 {
     const struct capacity_criteria *criteria = &result->options->capacity_test.criteria;
@@ -204,7 +237,7 @@ void capacity_report_csv(FILE *out, const struct capacity_result *result)
     for (size_t index = 0; index < result->phase_count; index++) {
         const struct phase *phase = &result->phases[index];
         const struct source source = {.test = &result->options->capacity_test,
-                                      .host = result->options->target.name,
+                                      .host = capacity_result_site(result)->name,
                                       .phase = phase,
                                       .parameters = json_object_get(record, "parameters"),
                                       .phase_object =
@@ -217,6 +250,7 @@ void capacity_report_csv(FILE *out, const struct capacity_result *result)
             write_row(out, &source, (struct row){"mode1", phase_best(phase, 0, split, criteria)});
             write_row(out, &source, (struct row){"mode2", phase_best(phase, split, phase->count, criteria)});
         }
+        write_servers(out, &source, result->sites);
         write_row(out, &source, (struct row){"maximum", phase->best});
     }
     json_decref(record);

@@ -56,6 +56,13 @@ static void put_counts(json_t *object, const struct phase *phase, const struct i
     put(object, "duplicates", count_if(known, intake->duplicates));
     put(object, "socket_drops",
         count_if(known && (!phase->upstream || phase->total.socket_drops), intake->socket_drops));
+    put(object, "ce", count_if(known && phase_counts_ce(phase), intake->marked));
+}
+
+static void put_interface(json_t *object, const struct subinterval *subinterval)
+{
+    put(object, "interface_mbps", subinterval ? mbps(subinterval->interface.all) : json_null());
+    put(object, "other_mbps", subinterval ? mbps(subinterval->interface.other) : json_null());
 }
 
 static void put_maximum(json_t *object, const struct phase *phase, const struct subinterval *best)
@@ -77,6 +84,7 @@ static json_t *subintervals_json(const struct phase *phase, const struct capacit
                       "state", states[at->intake.state], "meets_criteria", phase_meets(at, criteria));
         put_counts(object, phase, &at->intake, at->intake.state == INTAKE_MEASURED);
         put_metrics(object, at);
+        put_interface(object, at);
         json_array_append_new(list, object);
     }
     return list;
@@ -139,12 +147,28 @@ static json_t *ports_json(const struct phase *phase)
     return list;
 }
 
+static json_t *together_json(const struct phase *phase)
+{
+    if (!phase->opposite)
+        return json_null();
+    const struct phase_together most = phase_together(phase);
+    return json_pack("{so so so so}", "mbps", mbps(most.down + most.up), "down_mbps", mbps(most.down),
+                     "up_mbps", mbps(most.up), "end_ns", output_json_nanos(most.end));
+}
+
 static json_t *phase_json(const struct capacity_result *result, const struct phase *phase)
 {
-    static const char *const limits[] = {
-        [LIMIT_PATH] = "path",        [LIMIT_DURATION] = "duration",  [LIMIT_RATE] = "rate",
-        [LIMIT_SIZE] = "packet-size", [LIMIT_SENDER] = "sender-host", [LIMIT_RECEIVER] = "receiver-host",
-        [LIMIT_LOSS] = "loss",        [LIMIT_DELAY] = "delay",        [LIMIT_CRITERIA] = "criteria"};
+    static const char *const limits[] = {[LIMIT_PATH] = "path",
+                                         [LIMIT_DURATION] = "duration",
+                                         [LIMIT_RATE] = "rate",
+                                         [LIMIT_SIZE] = "packet-size",
+                                         [LIMIT_SENDER] = "sender-host",
+                                         [LIMIT_RECEIVER] = "receiver-host",
+                                         [LIMIT_LOSS] = "loss",
+                                         [LIMIT_DELAY] = "delay",
+                                         [LIMIT_CRITERIA] = "criteria",
+                                         [LIMIT_CE] = "ce",
+                                         [LIMIT_TRAFFIC] = "other-traffic"};
     const struct capacity_options *test = &result->options->capacity_test;
     json_t *object = json_pack("{ss si}", "phase", phase_name(phase), "flows", (int)phase->flow_count);
     if (phase->verifies)
@@ -158,6 +182,12 @@ static json_t *phase_json(const struct capacity_result *result, const struct pha
     put(object, "settled_min_mbps", mbps(phase->verdict.settled_min));
     put(object, "settled_max_mbps", mbps(phase->verdict.settled_max));
     put_counts(object, phase, &phase->total, phase->measured);
+    put(object, "ecn_cleared",
+        phase->measured && phase_counts_ce(phase) ? json_boolean(phase->sum.transfer.ecn_cleared)
+                                                  : json_null());
+    put_interface(object, phase->best);
+    put(object, "interface_max_mbps", mbps(phase_summarize(phase, 0, phase->count).interface_max));
+    put(object, "together", together_json(phase));
     put(object, "path_lost", output_json_count(phase_path_loss(phase)));
     put_sender(object, phase);
     put(object, "ports", ports_json(phase));
@@ -186,6 +216,7 @@ static void put_search(json_t *object, const struct phase *phase)
     put(object, "fast_step", json_integer(agreed->fast_step));
     put(object, "one_way", json_boolean(agreed->one_way));
     put(object, "count_reordering", json_boolean(!agreed->loss_only));
+    put(object, "ce_threshold_ratio", capacity_json_real(fixed ? (double)NAN : pdu_ce_share(agreed), 4));
 }
 
 /* Those of RFC 9097 section 4 and Table 1. What the server applies and the wire does not carry is null. */
@@ -207,6 +238,10 @@ static json_t *parameters_json(const struct sender_options *options, const struc
     put(object, "preamble_ns", json_integer(phase->preamble * phase_subinterval(phase)));
     put(object, "feedback_ns", milliseconds(agreed->trial_ms));
     put(object, "flows", json_integer(phase->flow_count));
+    put(object, "both", json_boolean(phase->opposite != NULL));
+    put(object, "count_interface",
+        output_json_text(*options->target.tlvs.count_interface ? options->target.tlvs.count_interface
+                                                               : NULL));
     put(object, "ip_version", json_integer(phase->server.family == AF_INET ? 4 : 6));
     put(object, "dscp", json_integer(dscp_of(agreed->traffic_class)));
     put(object, "ecn", json_integer(dscp_ecn_of(agreed->traffic_class)));
@@ -272,9 +307,37 @@ static json_t *delay_json(const struct loaded_delay_figures *delay)
                      output_json_text(loaded_delay_queue(delay)), "series", series_json(delay));
 }
 
+static json_t *server_json(const struct phase *phase, const struct site *site)
+{
+    const struct phase_share *share = phase_share_of(phase, site);
+    const double rate = share ? phase_share_at(phase, share, phase->best) : (double)NAN;
+    const bool searched = share && !pdu_is_fixed_rate(&share->agreed);
+    json_t *object = json_object();
+    put(object, "host", output_json_text(site->name));
+    put(object, "address", output_json_text(share ? address_ip_text(&share->address).text : NULL));
+    put(object, "port", share ? json_integer(share->address.port) : json_null());
+    put(object, "protocol", share ? json_integer(share->agreed.version) : json_null());
+    put(object, "search",
+        output_json_text(searched ? capacity_algorithm_name(share->agreed.algorithm) : NULL));
+    put(object, "flows", json_integer(share ? share->flow_count : 0));
+    put(object, "mbps", mbps(rate));
+    put(object, "share_ratio", phase->best ? capacity_json_real(rate / phase->best->rate, 4) : json_null());
+    put(object, "mean_mbps", share ? mbps(phase_share_mean(phase, share)) : json_null());
+    put(object, "error", output_json_text(share || site_takes_part(site) ? NULL : site->absence.text));
+    return object;
+}
+
+static json_t *servers_json(const struct capacity_result *result)
+{
+    json_t *list = json_array();
+    for (size_t i = 0; i < result->sites.count; i++)
+        json_array_append_new(list, server_json(&result->phases[0], &result->sites.all[i]));
+    return list;
+}
+
 static void add_note(void *list, const char *sentence)
 {
-    json_array_append_new(list, json_string(sentence));
+    json_array_append_new(list, output_json_text(sentence));
 }
 
 json_t *capacity_report_json(const struct capacity_result *result)
@@ -294,9 +357,10 @@ json_t *capacity_report_json(const struct capacity_result *result)
                   "protocol", count_if(began, first->agreed.version), "valid", !capacity_result_error(result),
                   "error", output_json_text(capacity_result_error(result)));
     put(record, "target",
-        json_pack("{so so so}", "host", output_json_text(options->target.name), "address",
+        json_pack("{so so so}", "host", output_json_text(capacity_result_site(result)->name), "address",
                   output_json_text(began ? address_ip_text(&first->server).text : NULL), "port",
                   count_if(began, first->server.port)));
+    put(record, "servers", servers_json(result));
     put(record, "parameters", parameters_json(options, first));
     put(record, "coerced", coerced_json(first));
     put(record, "phases", phases);

@@ -6,7 +6,7 @@
 
 #include <math.h>
 
-enum { BAR_WIDTH = 22, LABEL_WIDTH = 12 };
+enum { BAR_WIDTH = 22, LEAST_BAR_WIDTH = 5, LABEL_WIDTH = 12 };
 
 /* The protocol gives round trips to a millisecond. */
 static struct words rtt_words(int64_t nanos)
@@ -25,20 +25,53 @@ static struct words method_words(const struct phase *phase)
     return text_words("%s search", algorithm ? algorithm : "unknown");
 }
 
-void capacity_report_heading(FILE *out, const struct sender_options *options, const struct phase *phase)
+static void print_heading(FILE *out, const char *way, const struct phase *phase)
 {
     char name[TARGET_NAME_SIZE];
-    text_clean(name, sizeof name, options->target.host.name);
-    fprintf(out, "%s %s, protocol %u, %s\n", phase->upstream ? "Upstream to" : "Downstream from", name,
-            phase->agreed.version, method_words(phase).text);
+    fputs(way, out);
+    for (size_t i = 0; i < phase->share_count; i++) {
+        text_clean(name, sizeof name, phase->shares[i].site->host.name);
+        fprintf(out, "%s%s", i ? " + " : " ", name);
+    }
+    fprintf(out, ", protocol %u, %s", phase->agreed.version, method_words(phase).text);
+}
+
+static void print_own_heading(FILE *out, const struct phase *phase)
+{
+    print_heading(out, phase->upstream ? "Upstream to" : "Downstream from", phase);
+    fputs(phase->opposite ? ", both ways at once\n" : "\n", out);
+}
+
+void capacity_report_heading(FILE *out, const struct phase *phase)
+{
+    const struct phase *up = phase->opposite;
+    if (!up) {
+        print_own_heading(out, phase);
+        return;
+    }
+    print_heading(out, "Both ways with", phase);
+    if (pdu_is_fixed_rate(&up->agreed) && up->agreed_rate != phase->agreed_rate)
+        fprintf(out, " down and %sbit/s up", units_rate(up->agreed_rate).text);
+    fputc('\n', out);
+}
+
+static struct words mbps_words(double rate)
+{
+    return isnan(rate) ? text_words("unknown") : text_words("%.2f Mbit/s", rate / 1e6);
+}
+
+static double marked_percent(const struct intake *intake)
+{
+    return 100 * (double)intake->marked / (double)MAX(intake->datagrams - intake->duplicates, 1);
 }
 
 /* The bar's scale is the power of ten that holds every rate so far. */
-void capacity_report_line(FILE *out, const struct phase *phase)
+void capacity_report_line(FILE *out, const struct sender_options *options, const struct phase *phase)
 {
     const struct subinterval *latest = &phase->subintervals[phase->count - 1];
     const struct intake *intake = &latest->intake;
-    fprintf(out, "%6.1f s ", (double)phase_end_of(phase, latest) / 1e9);
+    const char *way = !phase->opposite ? "" : phase->upstream ? "up  " : "down";
+    fprintf(out, "%6.1f s %s", (double)phase_end_of(phase, latest) / 1e9, way);
     if (intake->state != INTAKE_MEASURED || !intake->datagrams) {
         static const char *const words[] = {"not reported by the server",
                                             "unusable: the server's figures cannot be true",
@@ -50,10 +83,18 @@ void capacity_report_line(FILE *out, const struct phase *phase)
     for (uint32_t i = 0; i < phase->count; i++)
         while (phase->subintervals[i].rate > 1.05 * (double)scale)
             scale *= 10;
-    const int filled = (int)fmin(BAR_WIDTH, round(BAR_WIDTH * latest->rate / (double)scale));
-    fprintf(out, "%9.2f Mbit/s |%-*.*s| %-4s loss %5.2f%% rtt %s ms\n", latest->rate / 1e6, BAR_WIDTH, filled,
+    struct words more = {""};
+    if (phase_counts_ce(phase))
+        text_append(more.text, sizeof more.text, " CE %3.0f%%", marked_percent(intake));
+    if (*options->target.tlvs.count_interface)
+        text_append(more.text, sizeof more.text, " all %7s",
+                    isnan(latest->interface.all) ? "?"
+                                                 : text_words("%.1f", latest->interface.all / 1e6).text);
+    const int width = MAX(BAR_WIDTH - (int)(strlen(way) + strlen(more.text)), LEAST_BAR_WIDTH);
+    const int filled = (int)fmin(width, round(width * latest->rate / (double)scale));
+    fprintf(out, "%9.2f Mbit/s |%-*.*s| %-4s loss %5.2f%%%s rtt %s ms\n", latest->rate / 1e6, width, filled,
             "######################", units_rate(scale).text, 100 * intake_share(intake, intake->lost),
-            rtt_words(intake->rtt_max).text);
+            more.text, rtt_words(intake->rtt_max).text);
 }
 
 static void print_row(FILE *out, const char *name, const struct phase *phase, const struct subinterval *best,
@@ -112,6 +153,69 @@ static void print_item(FILE *out, const char *label, const char *text)
         text_fold(out, label, LABEL_WIDTH, clean);
 }
 
+static void print_servers(FILE *out, const struct capacity_result *result)
+{
+    const struct phase *phase = &result->phases[0];
+    if (result->sites.count < 2)
+        return;
+    fprintf(out, "%5s %23s %6s %14s  %s\n", "Flows", "At the maximum (Mbit/s)", "Share", "Mean (Mbit/s)",
+            "Server");
+    for (const struct site *site = result->sites.all; site < result->sites.all + result->sites.count;
+         site++) {
+        const struct phase_share *share = phase_share_of(phase, site);
+        char name[TARGET_NAME_SIZE];
+        text_clean(name, sizeof name, site->name);
+        if (share && phase->best) {
+            const double rate = phase_share_at(phase, share, phase->best);
+            fprintf(out, "%5u %23.2f %5.0f%% %14.2f  %s\n", share->flow_count, rate / 1e6,
+                    100 * rate / fmax(phase->best->rate, 1), phase_share_mean(phase, share) / 1e6, name);
+        } else {
+            fprintf(out, "%5u %23s %21s  %s\n", share ? share->flow_count : 0, share ? "unknown" : "left out",
+                    "", name);
+        }
+    }
+    fputc('\n', out);
+}
+
+static void print_marks(FILE *out, const struct phase *phase)
+{
+    const struct intake *total = &phase->total;
+    struct error line;
+    if (!phase_counts_ce(phase) || !phase->measured)
+        return;
+    error_format(&line, "%llu of %llu packets arrived marked CE (%.3g%%)%s",
+                 (unsigned long long)total->marked,
+                 (unsigned long long)(total->datagrams - total->duplicates), marked_percent(total),
+                 phase->sum.transfer.ecn_cleared ? "; the path cleared ECN bits" : "");
+    print_item(out, "ECN", line.text);
+}
+
+static void print_interface(FILE *out, const char *name, const struct phase *phase)
+{
+    struct error line;
+    if (!*name || !phase->best)
+        return;
+    error_format(&line, "%s with link headers: %s at the maximum", name,
+                 mbps_words(phase->best->interface.all).text);
+    if (!isnan(phase->best->interface.other))
+        text_append(line.text, sizeof line.text, ", of which other traffic %.2f or more",
+                    phase->best->interface.other / 1e6);
+    text_append(line.text, sizeof line.text, "; highest %s",
+                mbps_words(phase_summarize(phase, 0, phase->count).interface_max).text);
+    print_item(out, "Interface", line.text);
+}
+
+static void print_together(FILE *out, const struct phase *phase)
+{
+    const struct phase_together most = phase_together(phase);
+    struct error line;
+    if (isnan(most.down))
+        return;
+    error_format(&line, "%.2f Mbit/s at %.1f s: %.2f down and %.2f up", (most.down + most.up) / 1e6,
+                 (double)most.end / 1e9, most.down / 1e6, most.up / 1e6);
+    print_item(out, "Together", line.text);
+}
+
 static void print_parameters(FILE *out, const struct sender_options *options, const struct phase *phase)
 {
     const struct capacity_criteria *criteria = &options->capacity_test.criteria;
@@ -120,6 +224,8 @@ static void print_parameters(FILE *out, const struct sender_options *options, co
     struct error line;
     error_format(&line, "%s to %s", address_ip_text(up ? client : &phase->server).text,
                  address_ip_text(up ? &phase->server : client).text);
+    if (phase->share_count > 1)
+        text_append(line.text, sizeof line.text, ", and %u more", phase->share_count - 1);
     if (up) /* downstream the server sets it, and the protocol does not carry it */
         text_append(line.text, sizeof line.text, ", MaxHops %d", (int)options->target.ttl);
     print_item(out, "Path", line.text);
@@ -133,6 +239,9 @@ static void print_parameters(FILE *out, const struct sender_options *options, co
     error_format(&line, "UDP/IPv%d, DSCP %s, %s payload", phase->server.family == AF_INET ? 4 : 6,
                  dscp_name(dscp_of(phase->agreed.traffic_class)).text,
                  phase_has_random_payload(phase) ? "random" : "zero");
+    if (dscp_ecn_of(phase->agreed.traffic_class))
+        text_append(line.text, sizeof line.text, ", %s",
+                    dscp_ecn_name(dscp_ecn_of(phase->agreed.traffic_class)));
     if (phase->sum.transfer.largest)
         text_append(line.text, sizeof line.text, ", packets up to %u octets", phase->sum.transfer.largest);
     print_item(out, "Type-P", line.text);
@@ -140,6 +249,8 @@ static void print_parameters(FILE *out, const struct sender_options *options, co
     if (!pdu_is_fixed_rate(&phase->agreed))
         text_append(line.text, sizeof line.text, ", thresholds %u and %ums, %u errors",
                     phase->agreed.low_delay_ms, phase->agreed.upper_delay_ms, phase->agreed.error_limit);
+    if (!pdu_is_fixed_rate(&phase->agreed) && phase->agreed.ce_threshold)
+        text_append(line.text, sizeof line.text, ", %.3g%% CE", 100 * pdu_ce_share(&phase->agreed));
     print_item(out, "Method", line.text);
     error_format(&line, "round trip within Tmax %s", units_duration(criteria->tmax).text);
     if (criteria->loss >= 0)
@@ -186,14 +297,22 @@ void capacity_report_text(FILE *out, const struct capacity_result *result)
     struct error line;
     if (!first->flow_count)
         return;
-    if (result->options->quiet)
-        capacity_report_heading(out, result->options, first);
+    if (first->opposite && (first->upstream || !result->options->quiet))
+        fputc('\n', out);
+    if (first->opposite || result->options->quiet)
+        print_own_heading(out, first);
     fputc('\n', out);
     for (size_t i = 0; i < result->phase_count; i++)
         print_sender_rates(out, &result->phases[i], test->sender_rate);
     print_table(out, result);
     fputc('\n', out);
-    print_delay(out, &result->delay);
+    print_servers(out, result);
+    if (!first->opposite || first->upstream) /* a pair has these figures in common */
+        print_delay(out, &result->delay);
+    if (first->opposite && first->upstream)
+        print_together(out, first);
+    print_marks(out, first);
+    print_interface(out, result->options->target.tlvs.count_interface, first);
     print_parameters(out, result->options, first);
     error_format(&line, "%s%s", error ? "INVALID: " : "valid", error ? error : "");
     if (last->verdict.qualified)

@@ -6,9 +6,10 @@
 
 #include "stamp-sender/capacity/result.h"
 
-/* These two are for a running phase: its heading, and the line for its latest sub-interval. */
-void capacity_report_heading(FILE *out, const struct sender_options *options, const struct phase *phase);
-void capacity_report_line(FILE *out, const struct phase *phase);
+/* These two are for a running phase: its heading, which a pair shares, and the line for its latest
+ * sub-interval. */
+void capacity_report_heading(FILE *out, const struct phase *phase);
+void capacity_report_line(FILE *out, const struct sender_options *options, const struct phase *phase);
 
 void capacity_report_text(FILE *out, const struct capacity_result *result);
 

@@ -29,19 +29,22 @@ static json_t *count_of(const struct intake *intake, uint64_t count)
 
 /* What the three kinds of result share. Their RTTs are variations, as udpst's are. */
 static void put_common(json_t *object, const struct phase *phase, const struct intake *intake,
-                       const char *suffix)
+                       double interface_rate, const char *suffix)
 {
+    const uint64_t delivered = intake->datagrams - intake->duplicates;
+    const bool has_ce = phase_counts_ce(phase) && delivered;
     const double lost = intake_share(intake, intake->lost);
     put(object, "ActiveConnections", "", json_integer(phase->flow_count));
     put(object, "DeliveredPercent", "", capacity_json_real(100 * (1 - lost), 2));
     put(object, "LossRatio", suffix, capacity_json_real(lost, 9));
     put(object, "ReorderedRatio", suffix, capacity_json_real(intake_share(intake, intake->reordered), 9));
     put(object, "ReplicatedRatio", suffix, capacity_json_real(intake_share(intake, intake->duplicates), 9));
-    put(object, "CEPercentOfDelivered", "", json_null());
+    put(object, "CEPercentOfDelivered", "",
+        has_ce ? capacity_json_real(100 * (double)intake->marked / (double)delivered, 2) : json_null());
     put(object, "LossCount", "", count_of(intake, intake->lost));
     put(object, "ReorderedCount", "", count_of(intake, intake->reordered));
     put(object, "ReplicatedCount", "", count_of(intake, intake->duplicates));
-    put(object, "CECountOfDelivered", "", json_null());
+    put(object, "CECountOfDelivered", "", has_ce ? count_of(intake, intake->marked) : json_null());
     put(object, "PDVMin", "", seconds(intake->delay_min));
     put(object, "PDVAvg", "", seconds(intake_mean_delay(intake)));
     put(object, "PDVMax", "", seconds(intake->delay_max));
@@ -50,7 +53,7 @@ static void put_common(json_t *object, const struct phase *phase, const struct i
     put(object, "RTTAvg", "", json_null());
     put(object, "RTTMax", "", seconds(intake->rtt_rise_max));
     put(object, "RTTRange", suffix, seconds(nanos_between(intake->rtt_rise_min, intake->rtt_rise_max)));
-    put(object, "InterfaceEthMbps", "", json_null());
+    put(object, "InterfaceEthMbps", "", mbps(interface_rate));
     put(object, "MinOnewayDelay", suffix, seconds(intake->one_way_min));
 }
 
@@ -68,7 +71,7 @@ static json_t *increments(const struct phase *phase)
         json_t *object =
             json_pack("{si so so so}", "Interval", (int)i + 1, "Seconds", seconds(phase_end_of(phase, at)),
                       "TimeOfSubInterval", time_of(phase, at), "IPLayerCapacity", mbps(at->rate));
-        put_common(object, phase, &at->intake, "");
+        put_common(object, phase, &at->intake, at->interface.all, "");
         json_array_append_new(list, object);
     }
     return list;
@@ -86,7 +89,7 @@ static json_t *summary(const struct phase *phase, struct mode mode)
     json_t *object = json_pack("{si si so so}", "Mode", mode.number, "Intervals", (int)sum.measured,
                                "IPLayerCapacitySummary", sum.measured ? mbps(sum.mean_rate) : json_null(),
                                "MinRTTSummary", seconds(sum.total.least_rtt));
-    put_common(object, phase, &sum.total, "Summary");
+    put_common(object, phase, &sum.total, sum.interface_mean, "Summary");
     return object;
 }
 
@@ -109,7 +112,8 @@ static json_t *at_max(const struct phase *phase, struct mode mode, const struct 
                         intake_rate(&best->intake, overhead))
                  : json_null());
     }
-    put_common(object, phase, best ? &best->intake : &intake_empty, "AtMax");
+    put_common(object, phase, best ? &best->intake : &intake_empty, best ? best->interface.all : (double)NAN,
+               "AtMax");
     return object;
 }
 
@@ -120,7 +124,7 @@ static json_t *output(const struct capacity_result *result, const struct phase *
     const struct mode first = {.number = 1, .from = 0, .to = split ? MIN(split, phase->count) : phase->count};
     const struct mode second = {.number = 2, .from = first.to, .to = phase->count};
     const int tmax = (int)(criteria->tmax / NANOS_MS);
-    return json_pack("{ss ss si sn si si so so so so so sn ss}", "BOMTime", units_date(phase->began).text,
+    return json_pack("{ss ss si sn si si so so so so so so ss}", "BOMTime", units_date(phase->began).text,
                      "EOMTime", units_date(phase->ended).text, "TestInterval",
                      (int)(phase->planned * phase_subinterval(phase) / NANOS_S), "TmaxUsed", "TmaxRTTUsed",
                      tmax, "TimestampResolutionUsed", phase->upstream ? 1000 : 1, "IncrementalResult",
@@ -128,8 +132,10 @@ static json_t *output(const struct capacity_result *result, const struct phase *
                      split ? json_pack("[o]", summary(phase, second)) : json_array(), "AtMax",
                      at_max(phase, first, criteria), "ModalResult",
                      split ? json_pack("[o]", at_max(phase, second, criteria)) : json_array(),
-                     "ECNBleachingDetected", "Status",
-                     capacity_result_error(result) ? "Error_Other" : "Complete");
+                     "ECNBleachingDetected",
+                     phase->measured && phase_counts_ce(phase) ? json_integer(phase->sum.transfer.ecn_cleared)
+                                                               : json_null(),
+                     "Status", capacity_result_error(result) ? "Error_Other" : "Complete");
 }
 
 /* A value below -1 stands for what is not known. */
@@ -146,14 +152,14 @@ static void put_method(json_t *object, const struct capacity_result *result, con
     } numbers[] = {
         {"ID", phase->test_id},
         {"Port", phase->flows[0].test_port},
-        {"NumberOfHosts", 1},
+        {"NumberOfHosts", phase->share_count},
         {"ClientPort", phase->flows[0].client.port},
         {"JumboFramesPermitted", phase->modifiers & SETUP_JUMBO},
         {"NumberOfConnections", phase->flow_count},
         {"MinNumOfConnections", phase->flow_count},
         {"DSCP", dscp_of(agreed->traffic_class)},
         {"ECN", dscp_ecn_of(agreed->traffic_class)},
-        {"CEThreshold", 0},
+        {"CEThreshold", agreed->ce_threshold},
         {"UDPPayloadMin", unknown},
         {"UDPPayloadMax", payload},
         {"UDPPayloadDefault", unknown},
@@ -188,22 +194,32 @@ static void put_method(json_t *object, const struct capacity_result *result, con
             numbers[i].value < -1 ? json_null() : json_integer(numbers[i].value));
 }
 
+static json_t *host_list(const struct phase *phase)
+{
+    json_t *list = json_array();
+    for (const struct phase_share *share = phase->shares; share < phase->shares + phase->share_count; share++)
+        json_array_append_new(list, json_pack("{so ss si}", "Host", output_json_text(share->site->host.name),
+                                              "HostIPAddress", address_ip_text(&share->address).text,
+                                              "ControlPort", share->address.port));
+    return list;
+}
+
 static json_t *input(const struct capacity_result *result, const struct phase *phase)
 {
     const struct target_options *target = &result->options->target;
     const struct words address = address_ip_text(&phase->server);
     const unsigned algorithm = phase->agreed.algorithm;
     const char *letter = algorithm == ALGORITHM_B ? "B" : "C";
-    json_t *object =
-        json_pack("{so ss so ss s[{so ss si}] ss ss ss ss so}", "Interface",
-                  output_json_text(target->interface), "Role", phase->upstream ? "Sender" : "Receiver",
-                  "Host", output_json_text(target->host.name), "HostIPAddress", address.text, "HostList",
-                  "Host", output_json_text(target->host.name), "HostIPAddress", address.text, "ControlPort",
-                  phase->server.port, "ClientIPAddress", address_ip_text(&phase->flows[0].client).text,
-                  "ProtocolVersion", phase->server.family == AF_INET ? "IPv4" : "IPv6", "UDPPayloadContent",
-                  phase_has_random_payload(phase) ? "random" : "zeroes", "TestType",
-                  pdu_is_fixed_rate(&phase->agreed) ? "Fixed" : "Search", "RateAdjAlgorithm",
-                  output_json_text(algorithm <= ALGORITHM_C ? letter : capacity_algorithm_name(algorithm)));
+    json_t *object = json_pack(
+        "{so ss so ss so ss ss ss ss so}", "Interface",
+        output_json_text(*target->tlvs.count_interface ? target->tlvs.count_interface : target->interface),
+        "Role", phase->upstream ? "Sender" : "Receiver", "Host",
+        output_json_text(capacity_result_site(result)->host.name), "HostIPAddress", address.text, "HostList",
+        host_list(phase), "ClientIPAddress", address_ip_text(&phase->flows[0].client).text, "ProtocolVersion",
+        phase->server.family == AF_INET ? "IPv4" : "IPv6", "UDPPayloadContent",
+        phase_has_random_payload(phase) ? "random" : "zeroes", "TestType",
+        pdu_is_fixed_rate(&phase->agreed) ? "Fixed" : "Search", "RateAdjAlgorithm",
+        output_json_text(algorithm <= ALGORITHM_C ? letter : capacity_algorithm_name(algorithm)));
     put_method(object, result, phase);
     return object;
 }
@@ -211,12 +227,13 @@ static json_t *input(const struct capacity_result *result, const struct phase *p
 /* What the data model has no name for, as --format json gives it. */
 static json_t *extension(const struct capacity_result *result)
 {
-    static const char *const names[] = {"mask", "context", "note", "notes"};
+    static const char *const names[] = {"mask", "context", "note", "notes", "servers"};
     json_t *record = capacity_report_json(result);
     const json_t *first = json_array_get(json_object_get(record, "phases"), 0);
-    json_t *object = json_pack("{sO? sO? sO?}", "lower_bound", json_object_get(first, "lower_bound"),
-                               "limited_by", json_object_get(first, "limited_by"), "sustained_mbps",
-                               json_object_get(first, "sustained_mbps"));
+    json_t *object =
+        json_pack("{sO? sO? sO? sO?}", "lower_bound", json_object_get(first, "lower_bound"), "limited_by",
+                  json_object_get(first, "limited_by"), "sustained_mbps",
+                  json_object_get(first, "sustained_mbps"), "together", json_object_get(first, "together"));
     for (size_t i = 0; i < COUNT_OF(names); i++)
         json_object_set(object, names[i], json_object_get(record, names[i]));
     json_decref(record);

@@ -1,0 +1,62 @@
+#include "stamp-sender/capacity/meter.h"
+
+#include <limits.h>
+#include <math.h>
+
+#include <linux/if_ether.h>
+
+/* A reading that is later than one part in so many of a sub-interval stands for another time. */
+enum { LATE_ONE_IN = 10 };
+
+/* An interface has missed the load if it counted less than this share of it. Bundles have fewer headers. */
+#define COUNTED_SHARE 0.9
+
+static double bit_rate(double octets, int64_t time)
+{
+    return CHAR_BIT * (double)NANOS_S * octets / (double)time;
+}
+
+void meter_take(struct subinterval *subinterval, const struct meter_reading *start,
+                const struct meter_reading *end, bool upstream)
+{
+    const struct intake *intake = &subinterval->intake;
+    const int64_t slack = (end->due - start->due) / LATE_ONE_IN;
+    if (!start->taken || !end->taken || start->at - start->due > slack || end->at - end->due > slack ||
+        end->interface_octets < start->interface_octets)
+        return;
+    const int64_t time = end->at - start->at;
+    const double octets = (double)(end->load_octets - start->load_octets);
+    const double framed = octets + ETH_HLEN * (double)(end->load_datagrams - start->load_datagrams);
+    /* Downstream, load that was lost may have been dropped behind the interface, by a shaper or the socket.
+     */
+    const double arrived = upstream ? 1 : 1 - intake_share(intake, intake->lost);
+    struct interface_rates *rates = &subinterval->interface;
+    rates->all = bit_rate((double)(end->interface_octets - start->interface_octets), time);
+    rates->other = arrived > 0 ? fmax(rates->all - bit_rate(framed, time) / arrived, 0) : (double)NAN;
+    /* Upstream, load that was sent may have been dropped before the interface, in this host's own queue. */
+    rates->least_load = fmin(bit_rate(octets, time), subinterval->rate);
+}
+
+enum meter_fault meter_review(struct subinterval *subintervals, uint32_t count)
+{
+    double all = 0, load = 0;
+    bool missed = false;
+    for (uint32_t i = 0; i < count; i++) {
+        const struct interface_rates *rates = &subintervals[i].interface;
+        if (isnan(rates->all))
+            continue;
+        all += rates->all;
+        load += rates->least_load;
+        missed |= rates->all < COUNTED_SHARE * rates->least_load;
+    }
+    if (!missed)
+        return METER_SOUND;
+    /* A counter that is brought up to date only now and then still counts most of the load in the end. */
+    const enum meter_fault fault = 2 * all > load ? METER_LAGS : METER_ELSEWHERE;
+    for (uint32_t i = 0; i < count; i++) {
+        subintervals[i].interface.other = NAN;
+        if (fault == METER_LAGS)
+            subintervals[i].interface.all = NAN;
+    }
+    return fault;
+}

@@ -1,0 +1,121 @@
+#include "stamp-sender/capacity/muster.h"
+
+#include "base/memory.h"
+#include "clock/clock.h"
+
+static void hang_up(struct muster *muster)
+{
+    for (; muster->count > 0; muster->count--)
+        dial_hang_up(&muster->calls[muster->count - 1]);
+}
+
+void muster_free(struct muster *muster)
+{
+    hang_up(muster);
+    free(muster->calls);
+}
+
+static void begin_calls(struct muster *muster, const struct muster_setup *setup,
+                        const struct load_wishes *wishes)
+{
+    allotment_make(setup->sites, wishes, setup->options, setup->key);
+    for (struct site *site = setup->sites.all; site < setup->sites.all + setup->sites.count; site++) {
+        if (!site_takes_part(site))
+            continue;
+        struct call *call = &muster->calls[muster->count++];
+        *call = (struct call){.site = site};
+        handshake_start(&call->handshake, &site->plan, random_secret(), clock_monotonic());
+    }
+}
+
+static void learn(const struct call *call, const struct target_options *options)
+{
+    const struct handshake *handshake = &call->handshake;
+    struct site *site = call->site;
+    if (handshake->state == HANDSHAKE_FAILED) {
+        site->absence = handshake->error;
+        site->failure = handshake->failure;
+        if (handshake->failure.kind == FAILURE_NO_ANSWER)
+            refusal_add_advice(&site->absence, &handshake->hints, options);
+    } else if (handshake->state != HANDSHAKE_SETUP) {
+        site->has_answered = true;
+        site->plan.doors[0] = *handshake_door(handshake);
+        site->plan.door_count = 1;
+        site->plan.modifiers = handshake->plan.modifiers;
+        site->addresses = (struct host_addresses){1, {site->plan.doors[0].address}};
+    }
+}
+
+static bool keep_the_same_time(const struct activation_pdu *a, const struct activation_pdu *b)
+{
+    return a->subinterval_ms == b->subinterval_ms && a->trial_ms == b->trial_ms;
+}
+
+/* Rates can be added only if they were taken over the same times: those asked for, if any server keeps them.
+ */
+static void leave_out_misfits(const struct muster *muster)
+{
+    const struct call *model = NULL;
+    for (const struct call *call = muster->calls + muster->count; call-- > muster->calls;) {
+        const struct handshake *handshake = &call->handshake;
+        if (handshake->state == HANDSHAKE_DONE &&
+            (!model || keep_the_same_time(&handshake->flows->agreed, &handshake->plan.request)))
+            model = call;
+    }
+    for (const struct call *call = muster->calls; call < muster->calls + muster->count && model; call++) {
+        const struct activation_pdu *agreed = &call->handshake.flows->agreed;
+        if (call->handshake.state != HANDSHAKE_DONE ||
+            keep_the_same_time(agreed, &model->handshake.flows->agreed))
+            continue;
+        call->site->failure = (struct handshake_failure){FAILURE_UNUSABLE};
+        error_format(&call->site->absence,
+                     "it wants sub-intervals of %ums and feedback every %ums, unlike %s",
+                     agreed->subinterval_ms, agreed->trial_ms, model->site->name);
+    }
+}
+
+static void explain(struct muster *muster, const struct site *absentee, size_t sites)
+{
+    muster->failure = absentee->failure;
+    muster->error = absentee->absence;
+    if (sites > 1)
+        error_format_prefix(&muster->error, "none of the %zu servers took the test; %s: ", sites,
+                            absentee->name);
+}
+
+/*
+ * A server that has been activated waits only a second for its flows, and each one's part depends on who else
+ * is there. So all begin again if one was left out; and, once, if one had to be set up a second time.
+ */
+bool muster_run(struct muster *muster, const struct muster_setup *setup, const struct load_wishes *wishes)
+{
+    *muster = (struct muster){.calls = memory_new(setup->sites.count, sizeof *muster->calls)};
+    const struct site *absentee = setup->sites.all;
+    for (bool patient = false;
+         sites_first(setup->sites) && (!setup->needed || site_takes_part(setup->needed));) {
+        begin_calls(muster, setup, wishes);
+        if (!dial_run(&setup->dial, muster->calls, muster->count, &muster->error)) {
+            muster->failure = (struct handshake_failure){FAILURE_LOCAL};
+            hang_up(muster);
+            return false;
+        }
+        bool complete = true, late = false;
+        leave_out_misfits(muster);
+        for (const struct call *call = muster->calls; call < muster->calls + muster->count; call++) {
+            learn(call, setup->dial.options);
+            absentee = site_takes_part(call->site) ? absentee : call->site;
+            complete &= site_takes_part(call->site) && call->handshake.state == HANDSHAKE_DONE;
+            late |= call->handshake.restarted && muster->count > 1;
+        }
+        if (complete && (!late || patient))
+            return true;
+        patient |= complete;
+        hang_up(muster);
+        if (*setup->dial.interrupted) {
+            error_format(&muster->error, "the test was interrupted before it began");
+            return true;
+        }
+    }
+    explain(muster, absentee, setup->sites.count);
+    return true;
+}
