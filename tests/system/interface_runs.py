@@ -183,6 +183,12 @@ def capacity_test(host: Host, flags: str, policy: str = "") -> str:
     return output_of(host, f"{SHORT_TEST} {flags.format(port=server.port)}", server.capacity_target)
 
 
+def paired_test(host: Host, form: str) -> str:
+    """One server is left out. The sub-intervals are long, as a busy machine reads the interface late."""
+    flags = f"--both --max-rate 2M --ecn 1 --ce-threshold 5 --count-interface lo {ADDRESS}:{own_port(host)}"
+    return capacity_test(host, f"--format {form} {flags} -w 2 --subinterval 1s")
+
+
 def refused_test(host: Host, form: str) -> str:
     return capacity_test(host, f"--format {form} --down --rate 1M", policy="fixed_rates = false;")
 
@@ -290,10 +296,12 @@ JSON_RUNS: list[Run] = [
     renewed_twamp_run,
     partial(capacity_test, flags=f"--format json --down {SEARCH} --verify"),
     partial(capacity_test, flags="--format json --up --rate 2M --sender-rate --loaded-delay={port} -W 30s"),
+    partial(paired_test, form="json"),
     partial(refused_test, form="json"),
     partial(coerced_test, form="json"),
     partial(capacity_test, flags=f"--format tr181 --down {SEARCH}"),
     partial(capacity_test, flags=f"--format tr181 --up {SEARCH}"),
+    partial(paired_test, form="tr181"),
     partial(refused_test, form="tr181"),
     partial(coerced_test, form="tr181"),
     partial(monitored, form="json"),
@@ -309,6 +317,7 @@ CSV_RUNS: list[Run] = [
     table("probes", partial(monitored, form="csv")),
     table("capacity", partial(capacity_test, flags=f"--format csv --down {SEARCH} --verify")),
     table("capacity", partial(capacity_test, flags="--format csv --up --rate 2M --flows 2 --sender-rate")),
+    table("capacity", partial(paired_test, form="csv")),
     table("capacity", partial(refused_test, form="csv")),
 ]
 

@@ -157,6 +157,9 @@ START_TEST(decoding_inverts_encoding)
         const unsigned version = i % 2 ? 11 : 20;
         pdu.rx_stopped %= 2;
         pdu.socket_drops &= version == 20 ? PDU_MOST_SOCKET_DROPS : 0;
+        pdu.ecn_flags &= UINT8_MAX;
+        if (version < 20)
+            pdu_drop_ce(&pdu);
         ck_assert(pdu_decode_status(pdu_encode_status(&pdu, version, BYTES_OF(room)), version, &back));
         ck_assert_mem_eq(&pdu, &back, sizeof pdu);
     }

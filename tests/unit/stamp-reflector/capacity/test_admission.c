@@ -186,6 +186,38 @@ START_TEST(one_flow_that_is_heard_keeps_its_tests_place)
     ck_assert(!admission_activation_waits(&admission, seat, &wanted, instant.now));
 }
 
+START_TEST(a_pair_is_one_test_with_all_of_the_rate_each_way)
+{
+    struct activation_pdu wanted = start_afresh();
+    struct setup_pdu request = request_of(1);
+    admission.policy.max_tests = admission.policy.tests_per_hour = 1;
+    admission.policy.max_rate = 100 * RATE_MEGA;
+    wanted.extras = ACTIVATION_PAIRED;
+    wanted.row = 100;
+    for (request.flow_count = 2; request.flow_index < 2; request.flow_index++) {
+        wanted.direction = request.flow_index ? ACTIVATION_UP : ACTIVATION_DOWN;
+        ck_assert_int_eq(run(1, request, wanted)->ceiling, 100 * RATE_MEGA);
+    }
+    ck_assert_uint_eq(admission.roster.remembered, 1);
+}
+
+START_TEST(marks_steer_only_load_that_can_be_marked_and_only_if_asked)
+{
+    static const struct {
+        uint32_t traffic_class, extras, threshold, agreed_extras;
+    } cases[] = {
+        {1, 0, 14, 0}, {2, 0xFD, 0, ACTIVATION_COUNT_CE}, {0, ACTIVATION_COUNT_CE, 0, 0}, {3, 0, 0, 0}};
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        struct activation_pdu wanted = start_afresh();
+        wanted.ce_threshold = 14;
+        wanted.traffic_class = cases[i].traffic_class;
+        wanted.extras = cases[i].extras;
+        run(1, request_of(1), wanted);
+        ck_assert(setup.agreed.ce_threshold == cases[i].threshold &&
+                  setup.agreed.extras == cases[i].agreed_extras);
+    }
+}
+
 START_TEST(an_abandoned_request_does_not_displace_a_later_one)
 {
     const struct activation_pdu wanted = start_afresh();
@@ -330,6 +362,8 @@ UNIT_MAIN("capacity server", a_request_waits_for_a_silent_test_to_end_or_to_be_h
           without_fixed_rates_no_parameter_multiplies_the_tolerated_loss, a_flow_cannot_join_a_test_late,
           neither_thresholds_nor_the_table_undo_the_rules_for_fixed_rates, parameters_are_coerced,
           a_stopping_or_unheard_test_gives_way_to_its_clients_next,
+          a_pair_is_one_test_with_all_of_the_rate_each_way,
+          marks_steer_only_load_that_can_be_marked_and_only_if_asked,
           the_limits_are_checked_again_at_activation, the_flows_of_one_direction_never_exceed_max_rate,
           the_hourly_limit_counts_tests_and_runs_out, a_signed_setup_serves_once_and_multicast_never,
           a_flood_from_one_address_pushes_out_only_its_own)
