@@ -48,11 +48,11 @@ $(UNIT_TESTS:%=%.run): %.run: %
 check-sanitized:
 	+@$(SUBMAKE) BUILD=$(BUILD)/sanitized CFLAGS="-O1 -g1 $(SANITIZE)" check-unit
 
-# Most system tests wait more than they work, and run side by side. Those of the capacity handshake have timeouts of
-# a second, and so run only beside each other. Those that judge a rate or load the machine run alone.
+# Most system tests wait more than they work, and run side by side. Those of the capacity handshake, and those on slow
+# lines, have timeouts of a second, and so run only beside each other. Those that judge a rate or load the machine run alone.
 PYTEST = STAMP_BUILD=$(abspath $(BUILD)) $(PYTHON) -B -m pytest
 QUIET_TESTS := $(wildcard tests/system/test_capacity*.py) tests/system/test_soak.py
-HANDSHAKE_TESTS := $(patsubst %,tests/system/test_capacity_%.py,setup server csv)
+HANDSHAKE_TESTS := $(patsubst %,tests/system/test_capacity_%.py,setup server csv features)
 
 check-system: all $(PRELOADS) $(LINE)
 	$(PYTEST) -n 5 $(filter-out $(QUIET_TESTS),$(wildcard tests/system/test_*.py))

@@ -8,6 +8,7 @@ import tempfile
 import pytest
 
 import hosts
+import lines
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -66,3 +67,15 @@ def routed(namespace):
     client, router, server = namespace(), namespace(), namespace()
     hosts.route(client, router, server)
     return client, router, server
+
+
+@pytest.fixture
+def line(namespace):
+    """Makes a client and a server on an emulated line."""
+
+    def join(up, down=None):
+        client, middle, server = namespace(), namespace(), namespace()
+        lines.join(client, middle, server, up, down)
+        return client, server
+
+    return join

@@ -11,7 +11,7 @@ VERDICT = ["limited_by", "sustained_mbps", "qualified_mbps"]
 def table(client, address, *arguments):
     done = sender(client, "--capacity", "--format", "csv", *SHORT, *arguments, address)
     header, *rows = csv.reader(done.stdout.splitlines())
-    assert header[-3:] == VERDICT and {len(row) for row in rows} == {len(header)}
+    assert header[-9:-6] == VERDICT and {len(row) for row in rows} == {len(header)}
     return [dict(zip(header, row)) for row in rows]
 
 

@@ -6,6 +6,7 @@ so that these tests can run beside each other; tests/unit and tests/bench have t
 import csv
 import io
 import json
+import socket
 import struct
 import threading
 import time
@@ -13,23 +14,13 @@ import time
 import pytest
 
 import hosts
-import lines
 from capacity_peer import IP_HEADER, KEY, UDP_HEADER, await_subintervals, capacity, maximum, tap
 from programs import Reflector, finish, measure, sender, start, write
 
 SHORT = "-w", "1", "--subinterval", "250ms"
 LOAD = "meta l4proto udp @th,64,16 0xbeef"
+SO_RCVBUFFORCE = 33
 SECOND, DEAD = "198.18.1.3", "198.18.1.4"
-
-
-@pytest.fixture
-def line(namespace):
-    def join(up, down=None):
-        client, middle, server = namespace(), namespace(), namespace()
-        lines.join(client, middle, server, up, down)
-        return client, server
-
-    return join
 
 
 def serve(server, address, policy=""):
@@ -71,6 +62,7 @@ def test_cleared_bits_are_named_and_lie_where_udpst_has_them(routed):
     Reflector(server, "--capacity")
     router.rule("forward", f"{LOAD} ip ecn set ce numgen inc mod 2 == 0 ip ecn set not-ect")
     with tap(client) as wire:
+        wire.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 8 << 20)
         words = "--capacity", "--up", *SHORT, "--ecn", 1, "--ce-threshold", 90, "--max-rate", 2
         tree = json.loads(sender(client, *words, "--format", "tr181", server.ip4).stdout)
         payloads = (wire.recv(400)[IP_HEADER + UDP_HEADER :] for _ in range(5000))
@@ -106,7 +98,9 @@ def test_servers_that_are_each_too_slow_find_a_line_together(line):
     for address in server.ip4, SECOND:
         serve(server, address, 'max_rate = "7M";')
     server.sh(f"ip addr add {DEAD}/24 dev eth0")
-    results = measure(client, "--capacity", "--up", "-w", 3, "--flows", 3, DEAD, server.ip4, SECOND)
+    results = measure(
+        client, "--capacity", "--up", "-w", 3, "--flows", 3, "--search", "fast", DEAD, server.ip4, SECOND
+    )
     (record,) = results.records
     dead, first, second = record["servers"]
     assert results.returncode == 0 and f"{DEAD} is left out: no capacity server answers" in results.stderr

@@ -14,10 +14,9 @@ LOAD = "meta l4proto udp @th,64,16 0xbeef"
 
 
 @pytest.fixture
-def line(namespace):
+def line(line):
     def join(settings):
-        client, middle, server = namespace(), namespace(), namespace()
-        lines.join(client, middle, server, settings)
+        client, server = line(settings)
         Reflector(server, "--capacity")
         return client, server
 

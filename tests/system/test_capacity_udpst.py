@@ -73,3 +73,66 @@ def test_a_silent_mtu_hole_is_passed_upstream_and_named_downstream(routed):
     down = capacity(client, server.ip4, "--down", "-w", "5").down
     assert "MTU may be smaller" in f"{down['error']} {down['notes']}"
     assert not down["valid"] or down["phases"][0]["lower_bound"]
+
+
+def serve(server, *addresses):
+    for address in addresses or (server.ip4,):
+        server.spawn(peer("UDPST"), "-j", address)
+        hosts.wait_until(lambda: address in server.sh("ss -Hlnu sport = :24601"), "udpst")
+
+
+def ask(client, *words):
+    return json.loads(client.run(peer("UDPST"), "-t", 5, "-f", "json", *words, check=False).stdout)["Output"]
+
+
+def test_marks_steer_udpsts_search_and_are_counted_without_a_threshold(line):
+    client, server = line("mbit=60,queue=200,delay=3,mark=5")
+    serve(server)
+    for record in capacity(client, server.ip4, "-w", 5, "--ecn", 1, "--ce-threshold", 5).records:
+        assert maximum(record) == pytest.approx(60, rel=0.02)
+        assert record["phases"][0]["lost"] == 0 < record["phases"][0]["ce"]
+    assert (
+        capacity(client, server.ip4, "--up", "-w", 1, "--ecn", 2, "--rate", 70).up["phases"][0]["ce"] > 4000
+    )
+
+
+@pytest.mark.parametrize("direction", ["-d", "-u"])
+def test_udpst_steers_our_search_by_marks(line, direction):
+    client, server = line("mbit=20,queue=200,delay=3,mark=5")
+    Reflector(server, "--capacity")
+    output = ask(client, direction, "-m", 1, "-Z", 14, server.ip4)
+    assert output["AtMax"]["MaxIPLayerCapacity"] == pytest.approx(20, rel=0.02)
+    assert output["Summary"]["LossCount"] == output["ECNBleachingDetected"] == 0
+    assert output["Summary"]["CECountOfDelivered"] > 0
+
+
+def test_cleared_bits_are_told_in_both_roles(routed):
+    client, router, server = routed
+    server.sh("ip addr add 198.18.2.3/24 dev eth0")
+    serve(server, "198.18.2.3")
+    Reflector(server, "--capacity", "--listen", server.ip4)
+    router.rule("forward", "ip ecn set not-ect")
+    for record in capacity(client, "198.18.2.3", "-w", 1, "--rate", 2, "--ecn", 1).records:
+        assert record["phases"][0]["ecn_cleared"]
+    assert ask(client, "-u", "-I", 2, "-m", 1, "-Z", 14, server.ip4)["ECNBleachingDetected"] == 1
+
+
+def test_a_test_across_both_kinds_of_server_in_both_roles(line):
+    client, server = line("mbit=40,queue=50,delay=3")
+    server.sh("ip addr add 198.18.1.3/24 dev eth0")
+    serve(server, "198.18.1.3")
+    Reflector(server, "--capacity", "--listen", server.ip4)
+    for record in capacity(client, "198.18.1.3", "-w", 5, server.ip4).records:
+        assert maximum(record) == pytest.approx(40, rel=0.03)
+        assert all(each["mbps"] > 2 for each in record["servers"])
+    best = ask(client, "-d", "-j", "-C", 2, "-E", "eth0", server.ip4, "198.18.1.3")["AtMax"]
+    assert best["MaxIPLayerCapacity"] == pytest.approx(40, rel=0.03) and best["ActiveConnections"] == 2
+    ours = capacity(client, "198.18.1.3", "--down", "-w", 5, "--count-interface", "eth0").down["phases"][0]
+    assert ours["interface_mbps"] == pytest.approx(best["InterfaceEthMbps"], rel=0.03)
+
+
+def test_udpst_serves_both_directions_at_once(line):
+    client, server = line("mbit=10,queue=200,delay=3", "mbit=100,queue=200,delay=3")
+    serve(server)
+    results = capacity(client, server.ip4, "--both")
+    assert (maximum(results.down), maximum(results.up)) == pytest.approx((100, 10), rel=0.03)
