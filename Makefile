@@ -1,6 +1,6 @@
 # `make` builds the programs into build/. `make help` lists the other targets.
 
-VERSION := 1.0.0
+VERSION := 1.1.0
 BUILD ?= build
 PYTHON ?= /usr/bin/python3
 
