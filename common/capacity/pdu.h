@@ -92,10 +92,12 @@ enum { ACTIVATION_CE_SCALE = 255 };
 enum activation_extra {
     /*
      * Count CE marks, but do not steer by them. udpst counts only under a threshold, so the request has the
-     * highest, and a server that knows this bit answers with none.
+     * highest. A server that knows this bit answers with no threshold, and with ACTIVATION_COUNTS_CE in its
+     * place, as others echo it.
      */
     ACTIVATION_COUNT_CE = 1,
     ACTIVATION_PAIRED = 2, /* half of the test's flows go the other way */
+    ACTIVATION_COUNTS_CE = 4,
 };
 
 struct activation_pdu {
@@ -123,7 +125,7 @@ static inline double pdu_ce_share(const struct activation_pdu *pdu)
 /* Whether status messages tell of CE marks. They do so in the place of their digest. */
 static inline bool pdu_reports_ce(const struct activation_pdu *pdu)
 {
-    return pdu->ce_threshold || pdu->extras & ACTIVATION_COUNT_CE;
+    return pdu->ce_threshold || pdu->extras & ACTIVATION_COUNTS_CE;
 }
 
 /* In place of statuses_missed, udpst sends this if the latest status message was late or repeated. */

@@ -64,15 +64,17 @@ static void coerce(const struct capacity_policy *policy, uint32_t flows, struct 
     pdu->rate = (struct sending_rate){0};
 }
 
-/* The counts of marks travel in the place of a status message's digest. */
-static void coerce_ce(struct activation_pdu *pdu, const struct pdu_auth *auth)
+/* The counts of marks travel in the place of a status message's digest. A pair's first flows go down. */
+static void coerce_extras(struct activation_pdu *pdu, const struct applicant *applicant)
 {
-    pdu->extras &= ACTIVATION_COUNT_CE | ACTIVATION_PAIRED;
-    if (!dscp_ecn_is_capable(dscp_ecn_of(pdu->traffic_class)) || auth->mode == PDU_AUTH_STATUS_TOO) {
-        pdu->extras &= ~(uint32_t)ACTIVATION_COUNT_CE;
-        pdu->ce_threshold = 0;
-    }
-    if (pdu->extras & ACTIVATION_COUNT_CE)
+    const struct setup_pdu *setup = &applicant->request;
+    const bool may_count =
+        dscp_ecn_is_capable(dscp_ecn_of(pdu->traffic_class)) && applicant->auth.mode != PDU_AUTH_STATUS_TOO;
+    const bool only_counts = may_count && pdu->extras & ACTIVATION_COUNT_CE;
+    const bool is_paired = pdu->extras & ACTIVATION_PAIRED && setup->flow_count % 2 == 0 &&
+                           (pdu->direction == ACTIVATION_UP) == (setup->flow_index >= setup->flow_count / 2);
+    pdu->extras = (only_counts ? ACTIVATION_COUNTS_CE : 0U) | (is_paired ? ACTIVATION_PAIRED : 0U);
+    if (!may_count || only_counts)
         pdu->ce_threshold = 0;
 }
 
@@ -133,10 +135,10 @@ enum capacity_counter admission_activate(struct admission *admission, struct sea
                                      .search = policy->search,
                                      .timeouts = policy->timeouts};
     struct activation_pdu *agreed = &setup->agreed;
+    coerce_extras(agreed, applicant);
     seat->flows_this_way =
-        MAX(applicant->request.flow_count / (request->extras & ACTIVATION_PAIRED ? 2 : 1), 1);
+        MAX(applicant->request.flow_count / (agreed->extras & ACTIVATION_PAIRED ? 2 : 1), 1);
     coerce(policy, seat->flows_this_way, agreed);
-    coerce_ce(agreed, &applicant->auth);
     agreed->code = ACTIVATION_REFUSED;
 
     const enum capacity_counter room = roster_judge(&admission->roster, policy, applicant, instant.now);

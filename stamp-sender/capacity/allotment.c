@@ -107,7 +107,8 @@ void allotment_make(struct sites sites, const struct load_wishes *wishes,
     for (struct site *site = sites.all; site < sites.all + sites.count; site++)
         if (site_takes_part(site))
             lots[count++].site = site;
-    const size_t flows = options_has(&options->given, "flows") ? (size_t)test->flows : count;
+    const size_t flows =
+        options_has(&options->given, "flows") && test->protocol != PROTOCOL_8 ? (size_t)test->flows : count;
     for (size_t i = 0; i < count; i++) {
         struct site *site = lots[i].site;
         lots[i].flows = (unsigned)(flows / count + (i < flows % count));

@@ -22,7 +22,9 @@ static int64_t downstream_lead(const struct muster *muster)
     for (const struct call *call = muster->calls; call < muster->calls + muster->count; call++)
         if (call->handshake.plan.rows[0] != ACTIVATION_SEARCH)
             longest = MAX(longest, call->handshake.round_trip);
-    return 2 * TRANSFER_LEAD + longest;
+    /* A pair of searches has no rate to reach first, and its sub-intervals are to coincide. */
+    const bool paired = muster->calls->handshake.plan.request.extras & ACTIVATION_PAIRED;
+    return paired && !longest ? TRANSFER_LEAD : 2 * TRANSFER_LEAD + longest;
 }
 
 static int64_t rate_of_asked_row(uint32_t row)
@@ -42,7 +44,7 @@ static void describe_share(struct phase *phase, const struct call *call, size_t 
                                   .first_flow = phase->flow_count,
                                   .flow_count = flows};
     if (share->asked.extras & ACTIVATION_COUNT_CE)
-        share->asked.ce_threshold = 0;
+        share->asked.ce_threshold = share->agreed.ce_threshold; /* either answer is what was asked for */
     for (size_t i = first; i < first + flows; i++) {
         phase->asked_rate += rate_of_asked_row(handshake->plan.rows[i]);
         phase->agreed_rate += rate_of_asked_row(handshake->flows[i].agreed.row);

@@ -71,16 +71,19 @@ void ending_explain(struct phase *phase, const struct capacity_options *options)
     const size_t index = worst_flow(phase);
     const struct flow_progress *worst = &phase->flows[index].progress;
     const enum transfer_outcome outcome = worst->transfer.outcome;
+    const struct phase *other = phase->opposite;
+    const char *way = !other ? "" : phase->upstream ? "upstream " : "downstream ";
+    /* Even a direction that ran to its end then had the line to itself for a part of the time. */
+    if (other && outcome <= OUTCOME_INTERRUPTED &&
+        other->flows[worst_flow(other)].progress.transfer.outcome > outcome) {
+        phase->valid = false;
+        error_format(&phase->error, "the %stest does not count, as the other direction broke off", way);
+        return;
+    }
     phase->valid = outcome == OUTCOME_COMPLETE && phase->measured;
     if (outcome == OUTCOME_COMPLETE) {
         if (!phase->valid)
             error_format(&phase->error, "the server gave no sub-interval that can be used");
-        return;
-    }
-    const char *way = !phase->opposite ? "" : phase->upstream ? "upstream " : "downstream ";
-    if (outcome == OUTCOME_INTERRUPTED && phase->opposite &&
-        phase->opposite->flows[worst_flow(phase->opposite)].progress.transfer.outcome > outcome) {
-        error_format(&phase->error, "the %stest was stopped, as the other direction broke off", way);
         return;
     }
     const char *culprit = outcome > OUTCOME_INTERRUPTED ? server_of(phase, index) : "";

@@ -324,11 +324,11 @@ static void take_activation(struct handshake *handshake, struct handshake_flow *
         flow->agreed = response;
         /* A server may lower the marking, but it is not for the server to raise ours. */
         flow->agreed.traffic_class = MIN(response.traffic_class, request.traffic_class);
-        flow->agreed.extras = (request.extras & ACTIVATION_PAIRED) | (response.extras & request.extras);
-        if (!request.ce_threshold || !dscp_ecn_is_capable(dscp_ecn_of(flow->agreed.traffic_class))) {
+        flow->agreed.extras = request.extras & ACTIVATION_PAIRED;
+        if (request.ce_threshold && dscp_ecn_is_capable(dscp_ecn_of(flow->agreed.traffic_class)))
+            flow->agreed.extras |= response.extras & ACTIVATION_COUNTS_CE;
+        else
             flow->agreed.ce_threshold = 0;
-            flow->agreed.extras &= ~(uint32_t)ACTIVATION_COUNT_CE;
-        }
         complete_stage(handshake, flow, now);
     }
 }

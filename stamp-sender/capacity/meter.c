@@ -2,11 +2,12 @@
 
 #include <limits.h>
 #include <math.h>
+#include <stdlib.h>
 
 #include <linux/if_ether.h>
 
-/* A reading that is later than one part in so many of a sub-interval stands for another time. */
-enum { LATE_ONE_IN = 10 };
+/* A reading that is off by more than one part in so many of a sub-interval stands for another time. */
+enum { OFF_ONE_IN = 10 };
 
 /* An interface has missed the load if it counted less than this share of it. Bundles have fewer headers. */
 #define COUNTED_SHARE 0.9
@@ -20,9 +21,9 @@ void meter_take(struct subinterval *subinterval, const struct meter_reading *sta
                 const struct meter_reading *end, bool upstream)
 {
     const struct intake *intake = &subinterval->intake;
-    const int64_t slack = (end->due - start->due) / LATE_ONE_IN;
-    if (!start->taken || !end->taken || start->at - start->due > slack || end->at - end->due > slack ||
-        end->interface_octets < start->interface_octets)
+    const int64_t slack = (end->due - start->due) / OFF_ONE_IN;
+    if (!start->taken || !end->taken || llabs(start->at - start->due) > slack ||
+        llabs(end->at - end->due) > slack || end->interface_octets < start->interface_octets)
         return;
     const int64_t time = end->at - start->at;
     const double octets = (double)(end->load_octets - start->load_octets);

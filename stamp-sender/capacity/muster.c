@@ -3,6 +3,9 @@
 #include "base/memory.h"
 #include "clock/clock.h"
 
+/* udpst holds the bandwidth of a setup for 3 s, whether it is activated or not. */
+#define RELEASE_TIME (3500 * NANOS_MS)
+
 static void hang_up(struct muster *muster)
 {
     for (; muster->count > 0; muster->count--)
@@ -16,7 +19,7 @@ void muster_free(struct muster *muster)
 }
 
 static void begin_calls(struct muster *muster, const struct muster_setup *setup,
-                        const struct load_wishes *wishes)
+                        const struct load_wishes *wishes, int64_t start)
 {
     allotment_make(setup->sites, wishes, setup->options, setup->key);
     for (struct site *site = setup->sites.all; site < setup->sites.all + setup->sites.count; site++) {
@@ -24,7 +27,7 @@ static void begin_calls(struct muster *muster, const struct muster_setup *setup,
             continue;
         struct call *call = &muster->calls[muster->count++];
         *call = (struct call){.site = site};
-        handshake_start(&call->handshake, &site->plan, random_secret(), clock_monotonic());
+        handshake_start(&call->handshake, &site->plan, random_secret(), start);
     }
 }
 
@@ -56,11 +59,11 @@ static bool keep_the_same_time(const struct activation_pdu *a, const struct acti
 static void leave_out_misfits(const struct muster *muster)
 {
     const struct call *model = NULL;
-    for (const struct call *call = muster->calls + muster->count; call-- > muster->calls;) {
-        const struct handshake *handshake = &call->handshake;
+    for (size_t i = muster->count; i-- > 0;) {
+        const struct handshake *handshake = &muster->calls[i].handshake;
         if (handshake->state == HANDSHAKE_DONE &&
             (!model || keep_the_same_time(&handshake->flows->agreed, &handshake->plan.request)))
-            model = call;
+            model = &muster->calls[i];
     }
     for (const struct call *call = muster->calls; call < muster->calls + muster->count && model; call++) {
         const struct activation_pdu *agreed = &call->handshake.flows->agreed;
@@ -83,33 +86,63 @@ static void explain(struct muster *muster, const struct site *absentee, size_t s
                             absentee->name);
 }
 
+static bool is_any_short_of_bandwidth(const struct muster *muster)
+{
+    for (const struct call *call = muster->calls; call < muster->calls + muster->count; call++)
+        if (call->site->has_answered && call->handshake.failure.kind == FAILURE_SETUP_REFUSED &&
+            call->handshake.failure.code == SETUP_NO_BANDWIDTH)
+            return true;
+    return false;
+}
+
+/* Learns from a round, and tells whether all of its servers accepted. `absentee` becomes the last that did
+ * not. */
+static bool review(const struct muster *muster, const struct target_options *options,
+                   const struct site **absentee)
+{
+    bool complete = true;
+    leave_out_misfits(muster);
+    for (const struct call *call = muster->calls; call < muster->calls + muster->count; call++) {
+        learn(call, options);
+        *absentee = site_takes_part(call->site) ? *absentee : call->site;
+        complete &= site_takes_part(call->site) && call->handshake.state == HANDSHAKE_DONE;
+    }
+    return complete;
+}
+
+static bool is_any_late(const struct muster *muster)
+{
+    for (size_t i = 0; i < muster->count && muster->count > 1; i++)
+        if (muster->calls[i].handshake.restarted)
+            return true;
+    return false;
+}
+
 /*
  * A server that has been activated waits only a second for its flows, and each one's part depends on who else
- * is there. So all begin again if one was left out; and, once, if one had to be set up a second time.
+ * is there. So all begin again if one was left out; once, if one had to be set up a second time; and once,
+ * after a pause, if one may still hold bandwidth for an earlier round.
  */
 bool muster_run(struct muster *muster, const struct muster_setup *setup, const struct load_wishes *wishes)
 {
     *muster = (struct muster){.calls = memory_new(setup->sites.count, sizeof *muster->calls)};
     const struct site *absentee = setup->sites.all;
-    for (bool patient = false;
-         sites_first(setup->sites) && (!setup->needed || site_takes_part(setup->needed));) {
-        begin_calls(muster, setup, wishes);
+    bool repeated = false, paused = false;
+    int64_t pause = 0;
+    while (sites_first(setup->sites) && (!setup->needed || site_takes_part(setup->needed))) {
+        begin_calls(muster, setup, wishes, clock_monotonic() + pause);
         if (!dial_run(&setup->dial, muster->calls, muster->count, &muster->error)) {
             muster->failure = (struct handshake_failure){FAILURE_LOCAL};
             hang_up(muster);
             return false;
         }
-        bool complete = true, late = false;
-        leave_out_misfits(muster);
-        for (const struct call *call = muster->calls; call < muster->calls + muster->count; call++) {
-            learn(call, setup->dial.options);
-            absentee = site_takes_part(call->site) ? absentee : call->site;
-            complete &= site_takes_part(call->site) && call->handshake.state == HANDSHAKE_DONE;
-            late |= call->handshake.restarted && muster->count > 1;
+        pause = setup->sites.count > 1 && !paused && is_any_short_of_bandwidth(muster) ? RELEASE_TIME : 0;
+        paused |= pause > 0;
+        if (!pause && review(muster, setup->dial.options, &absentee)) {
+            if (repeated || !is_any_late(muster))
+                return true;
+            repeated = true;
         }
-        if (complete && (!late || patient))
-            return true;
-        patient |= complete;
         hang_up(muster);
         if (*setup->dial.interrupted) {
             error_format(&muster->error, "the test was interrupted before it began");

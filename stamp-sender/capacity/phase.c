@@ -168,14 +168,15 @@ bool phase_counts_ce(const struct phase *phase)
     return phase->share_count > 0;
 }
 
-struct phase_together phase_together(const struct phase *phase)
+struct phase_together phase_together(const struct phase *phase, const struct capacity_criteria *criteria)
 {
     const struct phase *down = phase->upstream ? phase->opposite : phase;
     const struct phase *up = down->opposite;
     struct phase_together most = {.down = NAN, .up = NAN, .end = NANOS_UNKNOWN};
     for (uint32_t i = 0; i < MIN(down->count, up->count); i++) {
         const double sum = down->subintervals[i].rate + up->subintervals[i].rate;
-        if (!isnan(sum) && !(sum <= most.down + most.up))
+        if (phase_meets(&down->subintervals[i], criteria) && phase_meets(&up->subintervals[i], criteria) &&
+            !(sum <= most.down + most.up))
             most = (struct phase_together){.down = down->subintervals[i].rate,
                                            .up = up->subintervals[i].rate,
                                            .end = phase_end_of(down, &down->subintervals[i])};

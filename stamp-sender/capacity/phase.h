@@ -158,11 +158,11 @@ bool phase_counts_ce(const struct phase *phase);
 
 /* Of a pair of phases, the sub-interval in which both together carried most. */
 struct phase_together {
-    double down, up; /* NAN if no sub-interval was measured in both */
+    double down, up; /* NAN if no sub-interval met the criteria in both */
     int64_t end;
 };
 
-struct phase_together phase_together(const struct phase *phase);
+struct phase_together phase_together(const struct phase *phase, const struct capacity_criteria *criteria);
 
 /* The loss that neither this host's socket nor its sending explains, or -1 if that cannot be told. */
 int64_t phase_path_loss(const struct phase *phase);
@@ -190,6 +190,12 @@ static inline uint32_t phase_overhead(const struct phase *phase)
 static inline bool phase_is_lower_bound(const struct phase *phase)
 {
     return phase->verdict.limit > LIMIT_PATH;
+}
+
+/* With other traffic too, the maximum is what the full path left the load. */
+static inline bool phase_limit_is_full(enum phase_limit limit)
+{
+    return limit == LIMIT_PATH || limit == LIMIT_TRAFFIC;
 }
 
 static inline bool phase_has_random_payload(const struct phase *phase)

@@ -63,7 +63,7 @@ static bool is_well_below_maximum(const struct phase *phase, double rate)
  */
 static double sustained_of(const struct phase *phase, enum phase_limit limit)
 {
-    if (limit == LIMIT_PATH)
+    if (phase_limit_is_full(limit))
         return fmin(phase->fullness.sustained, phase->best->rate);
     if (limit != LIMIT_RATE)
         return NAN;

@@ -156,10 +156,13 @@ static bool find_site(struct site *site, const char *name, struct target_options
     return !alone;
 }
 
+/* A host without a port is tried at both usual ones. */
 static bool is_same_server(const struct site *a, const struct site *b)
 {
+    const uint16_t low = MIN(a->host.port, b->host.port), high = MAX(a->host.port, b->host.port);
     return site_takes_part(a) && site_takes_part(b) &&
-           address_equal(a->addresses.addresses, b->addresses.addresses);
+           address_same_ip(a->addresses.addresses, b->addresses.addresses) &&
+           (low == high || (!low && (high == PDU_PORT || high == PDU_OLD_PORT)));
 }
 
 static bool find_sites(struct sites *sites, const struct sender_options *options, struct error *error)

@@ -205,11 +205,12 @@ def test_both_directions_are_one_test_with_a_rate_and_a_queue_each(line):
     assert "has had its share" in capacity(client, server.ip4, "--both").stderr
 
 
-def test_half_a_pair_is_no_result(routed):
+@pytest.mark.parametrize("words", ["-w 10", "-w 1 --load-timeout 2s"], ids=["early", "late"])
+def test_half_a_pair_is_no_result(routed, words):
     client, router, server = routed
     Reflector(server, "--capacity")
     router.rule("forward", f"iifname right {LOAD} drop")
-    results = capacity(client, server.ip4, "--both", "--rate", 1)
+    results = capacity(client, server.ip4, "--both", "--rate", 1, *words.split())
     assert results.returncode == 1 and "the downstream test was broken off" in results.down["error"]
     assert not results.up["valid"] and "the other direction broke off" in results.up["error"]
 

@@ -136,3 +136,11 @@ def test_udpst_serves_both_directions_at_once(line):
     serve(server)
     results = capacity(client, server.ip4, "--both")
     assert (maximum(results.down), maximum(results.up)) == pytest.approx((100, 10), rel=0.03)
+
+
+def test_the_bandwidth_of_a_setup_that_was_given_up_is_waited_for(pair):
+    client, server = pair
+    server.spawn(peer("UDPST"), "-j", "-B", 10, server.ip4)
+    hosts.wait_until(lambda: server.listens(24601), "udpst")
+    record = capacity(client, server.ip4, "--down", "-w", 1, "--max-rate", 10, f"{server.ip4}:9").down
+    assert record["valid"] and [each["flows"] for each in record["servers"]] == [0, 1]

@@ -59,18 +59,19 @@ static bool needs_restraint(const struct search *search)
     return search->course.agreed.extras & ACTIVATION_PAIRED && search->algorithm != &search_fast;
 }
 
-static bool is_congested(const struct search *search, const struct status_pdu *status)
+static enum path_verdict sign_for_trim(const struct search *search, const struct status_pdu *status)
 {
     const struct activation_pdu *agreed = &search->course.agreed;
-    return course_is_marked(agreed, &status->trial) ||
-           (needs_restraint(search) && course_judge(agreed, status) != PATH_CLEAR);
+    if (course_is_marked(agreed, &status->trial))
+        return PATH_IMPAIRED;
+    return needs_restraint(search) ? course_judge(agreed, status) : PATH_CLEAR;
 }
 
 /* Tells whether the rate is out of the algorithm's hands for this report. */
 static bool trim(struct search *search, const struct status_pdu *status, uint32_t overhead)
 {
     const bool was_trimmed = search->trim.capacity > 0;
-    if (trim_steer(&search->trim, &search->course, status, overhead, is_congested(search, status)))
+    if (trim_steer(&search->trim, &search->course, status, overhead, sign_for_trim(search, status)))
         return true;
     if (was_trimmed) { /* the algorithm begins anew, from the rate that has been reached */
         memset(&search->memory, 0, sizeof search->memory);

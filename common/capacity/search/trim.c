@@ -28,32 +28,40 @@ static double round_of(const struct search_course *course, const struct status_p
     return 2.0 * course->agreed.trial_ms + (status->rtt_min_ms == PDU_NO_DATA ? 0 : status->rtt_min_ms);
 }
 
+static double gain_for(enum path_verdict sign, double margin, double queue_rounds)
+{
+    if (sign == PATH_IMPAIRED)
+        return 1 - fmin(fmax(margin, queue_rounds / DRAINING_ROUNDS), LAST_MARGIN);
+    return sign == PATH_CLEAR ? 1 + margin : 1;
+}
+
 bool trim_steer(struct trim *trim, struct search_course *course, const struct status_pdu *status,
-                uint32_t overhead, bool congested)
+                uint32_t overhead, enum path_verdict sign)
 {
     const struct status_counts *trial = &status->trial;
+    const bool clear = sign == PATH_CLEAR;
+    trim->highest = fmax(trim->highest, (double)course_rate(course));
     if (!pdu_trial_originals(trial) || !trial->duration_us)
         return trim->capacity > 0;
-    if (!congested && trim->capacity == 0)
+    if (clear && trim->capacity == 0)
         return false;
     const double length = trial->duration_us / 1e3;
-    const double delivered = 1e3 * pdu_trial_bits(trial, overhead) / length;
+    const double delivered = fmin(1e3 * pdu_trial_bits(trial, overhead) / length, trim->highest);
     const double queue = trial->delay_count ? trial->delay_min_ms : 0;
     const double round = round_of(course, status);
 
-    const bool changed = congested != trim->congested;
-    trim->lasted = changed || (congested && queue < trim->least_queue) ? 0 : trim->lasted + length;
+    const bool changed = sign != trim->sign;
+    trim->lasted = changed || (!clear && queue < trim->least_queue) ? 0 : trim->lasted + length;
     trim->least_queue = changed ? queue : fmin(trim->least_queue, queue);
-    trim->congested = congested;
+    trim->sign = sign;
     const double margin = FIRST_MARGIN * exp2(fmin(trim->lasted / round, MOST_DOUBLINGS));
-    if (!congested && (margin > LAST_MARGIN || course_judge(&course->agreed, status) == PATH_IMPAIRED)) {
+    if (clear && (margin > LAST_MARGIN || course_judge(&course->agreed, status) == PATH_IMPAIRED)) {
         *trim = (struct trim){0};
         return false;
     }
-    if (congested || delivered > trim->capacity)
+    if (!clear || delivered > trim->capacity)
         measure(trim, delivered, length);
-    const double gain =
-        congested ? 1 - fmin(fmax(margin, queue / (DRAINING_ROUNDS * round)), LAST_MARGIN) : 1 + margin;
-    course_set_steady_rate(course, fmax(gain * trim->capacity, (double)course->settings.table.first));
+    const double rate = gain_for(sign, margin, queue / round) * trim->capacity;
+    course_set_steady_rate(course, fmax(rate, (double)course->settings.table.first));
     return true;
 }

@@ -2,8 +2,8 @@
  * Keeps a line at the edge of congestion, in place of whichever algorithm brought the rate up to it. Steps of
  * whole rows swing around the capacity: they would empty the short queue at which a line marks CE, and
  * overflow the buffer that the other direction's status messages must pass. So the rate stays close to what
- * the line delivered while it was congested: a little below that while it is, and a little above it once it
- * is not.
+ * the line delivered while it was not clear: a little below that while it is impaired, a little above it
+ * while it is clear, and at it in between.
  *
  * Times are milliseconds, and rates bit/s.
  */
@@ -14,18 +14,20 @@
 
 /* Starts as zeros. */
 struct trim {
-    double capacity;    /* 0: it does not steer */
-    double certainty;   /* the time over which that was measured */
-    bool congested;     /* the last trial was */
-    double lasted;      /* for how long that has been so, with no sign that the rate is curing it */
-    double least_queue; /* since it last changed */
+    double capacity;        /* 0: it does not steer */
+    double certainty;       /* the time over which that was measured */
+    enum path_verdict sign; /* of the last trial */
+    double lasted;          /* for how long that has been so, with no sign that the rate is curing it */
+    double least_queue;     /* since it last changed */
+    double highest;         /* the highest rate that has been ordered; the line cannot have shown more */
 };
 
 /*
- * Takes a report, and tells whether it has set the rate. It does so from the first trial that is `congested`,
- * until the line has room to spare or is impaired in another way.
+ * Takes a report with what it shows of the congestion that is to be trimmed for, and tells whether it has set
+ * the rate. It does so from the first trial that is not clear, until the line has room to spare or is
+ * impaired in another way.
  */
 bool trim_steer(struct trim *trim, struct search_course *course, const struct status_pdu *status,
-                uint32_t overhead, bool congested);
+                uint32_t overhead, enum path_verdict sign);
 
 #endif

@@ -147,11 +147,11 @@ static json_t *ports_json(const struct phase *phase)
     return list;
 }
 
-static json_t *together_json(const struct phase *phase)
+static json_t *together_json(const struct phase *phase, const struct capacity_criteria *criteria)
 {
     if (!phase->opposite)
         return json_null();
-    const struct phase_together most = phase_together(phase);
+    const struct phase_together most = phase_together(phase, criteria);
     return json_pack("{so so so so}", "mbps", mbps(most.down + most.up), "down_mbps", mbps(most.down),
                      "up_mbps", mbps(most.up), "end_ns", output_json_nanos(most.end));
 }
@@ -187,7 +187,7 @@ static json_t *phase_json(const struct capacity_result *result, const struct pha
                                                   : json_null());
     put_interface(object, phase->best);
     put(object, "interface_max_mbps", mbps(phase_summarize(phase, 0, phase->count).interface_max));
-    put(object, "together", together_json(phase));
+    put(object, "together", together_json(phase, &test->criteria));
     put(object, "path_lost", output_json_count(phase_path_loss(phase)));
     put_sender(object, phase);
     put(object, "ports", ports_json(phase));

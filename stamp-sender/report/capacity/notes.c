@@ -108,7 +108,8 @@ static void note_sender(const struct notebook *notes, const struct phase *phase)
     const struct flow_progress *sum = &phase->sum;
     const bool blocked = (double)sum->blocked > BLOCKED_SHARE * (double)sum->transfer.sending_time;
     /* A sender that filled the path has done enough. */
-    const bool fell_short = phase_sender_fell_short(phase) && (blocked || phase->verdict.limit != LIMIT_PATH);
+    const bool fell_short =
+        phase_sender_fell_short(phase) && (blocked || !phase_limit_is_full(phase->verdict.limit));
     if (fell_short && phase->upstream)
         notebook_say(
             notes, "This host was asked for %.2f Mbit/s on average and sent %.2f: %s.",
@@ -242,7 +243,7 @@ static void note_pair(const struct notebook *notes, const struct phase *phase)
     const struct phase *other = phase->opposite;
     if (!other || !phase->best || !other->best)
         return;
-    const struct phase_together most = phase_together(phase);
+    const struct phase_together most = phase_together(phase, &notes->options->capacity_test.criteria);
     const double status_octets = (double)pdu_size(PDU_STATUS, other->agreed.version) + phase_overhead(other);
     const double statuses = CHAR_BIT * status_octets * other->flow_count * 1e3 / other->agreed.trial_ms;
     if (most.down + most.up < TOGETHER_SHARE * (phase->best->rate + other->best->rate))

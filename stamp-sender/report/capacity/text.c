@@ -205,9 +205,9 @@ static void print_interface(FILE *out, const char *name, const struct phase *pha
     print_item(out, "Interface", line.text);
 }
 
-static void print_together(FILE *out, const struct phase *phase)
+static void print_together(FILE *out, const struct phase *phase, const struct capacity_criteria *criteria)
 {
-    const struct phase_together most = phase_together(phase);
+    const struct phase_together most = phase_together(phase, criteria);
     struct error line;
     if (isnan(most.down))
         return;
@@ -310,7 +310,7 @@ void capacity_report_text(FILE *out, const struct capacity_result *result)
     if (!first->opposite || first->upstream) /* a pair has these figures in common */
         print_delay(out, &result->delay);
     if (first->opposite && first->upstream)
-        print_together(out, first);
+        print_together(out, first, &test->criteria);
     print_marks(out, first);
     print_interface(out, result->options->target.tlvs.count_interface, first);
     print_parameters(out, result->options, first);

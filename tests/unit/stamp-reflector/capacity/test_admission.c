@@ -206,7 +206,7 @@ START_TEST(marks_steer_only_load_that_can_be_marked_and_only_if_asked)
     static const struct {
         uint32_t traffic_class, extras, threshold, agreed_extras;
     } cases[] = {
-        {1, 0, 14, 0}, {2, 0xFD, 0, ACTIVATION_COUNT_CE}, {0, ACTIVATION_COUNT_CE, 0, 0}, {3, 0, 0, 0}};
+        {1, 0, 14, 0}, {2, 0xFF, 0, ACTIVATION_COUNTS_CE}, {0, ACTIVATION_COUNT_CE, 0, 0}, {3, 0, 0, 0}};
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         struct activation_pdu wanted = start_afresh();
         wanted.ce_threshold = 14;

@@ -119,6 +119,27 @@ START_TEST(each_search_of_a_pair_finds_its_own_line)
     }
 }
 
+START_TEST(a_longer_route_holds_a_pair_and_does_not_starve_it)
+{
+    const struct path path = {.rate = 40 * RATE_MEGA, .buffer = 50 * MS, .longer_at = NANOS_S};
+    const struct transfer_setup setup = path_setup(ACTIVATION_DOWN, 5);
+    const struct path_run *runs = path_run_pair((struct path[]){path, path}, &setup);
+    ck_assert_double_gt(fmin(path_rate(&runs[0], 4), path_rate(&runs[1], 4)), 39e6);
+}
+
+START_TEST(a_burst_of_marked_load_does_not_raise_the_rate)
+{
+    const struct transfer_setup setup = steered(0, ALGORITHM_B, 1);
+    struct search search;
+    transfer_begin_search(&search, &setup);
+    search_adopt(&search, 20 * RATE_MEGA);
+    search_follow(&search,
+                  &(struct status_pdu){
+                      .trial = {.datagrams = 500, .octets = 611000, .duration_us = 50000, .marked = 9}},
+                  28);
+    ck_assert_int_lt(search_rate(&search), 20 * RATE_MEGA);
+}
+
 START_TEST(a_pair_fills_a_shared_medium_and_starves_neither_direction)
 {
     const struct path medium = {
@@ -135,5 +156,6 @@ START_TEST(a_pair_fills_a_shared_medium_and_starves_neither_direction)
 UNIT_MAIN("capacity trim", the_threshold_is_udpsts, every_search_finds_a_line_that_marks_without_loss,
           marks_below_the_threshold_hold_no_search_back_and_those_above_it_do,
           a_search_goes_on_when_the_line_gains_room, cleared_bits_are_told_and_the_search_goes_by_the_rest,
+          a_longer_route_holds_a_pair_and_does_not_starve_it, a_burst_of_marked_load_does_not_raise_the_rate,
           each_search_of_a_pair_finds_its_own_line,
           a_pair_fills_a_shared_medium_and_starves_neither_direction)
