@@ -150,3 +150,54 @@ def capacity(
     phase.update(more)
     record["parameters"]["start"] = f"2026-12-{1 + hour // 24:02}T{hour % 24:02}:00:00.000000Z"
     return {**record, "direction": direction}
+
+
+def pair(
+    down: Sequence[float | None] = (40, 50, 49),
+    up: Sequence[float | None] = (4, 5, 4.5),
+    hour: int = 0,
+    **more: Any,
+) -> list[Record]:
+    """The two records of --both. The probes met queues of 20 ms downstream and 70 ms upstream."""
+    sums = [(a + b, a, b, n * SECOND) for n, (a, b) in enumerate(zip(down, up), 1) if a and b]
+    together = dict(zip(("mbps", "down_mbps", "up_mbps", "end_ns"), max(sums)))
+    halves = [capacity(*way, hour, together=together, **more) for way in (("down", down), ("up", up))]
+    for half in halves:
+        half["time_ns"] = START + hour * 3600 * SECOND
+        half["parameters"]["both"] = True
+        delay = half["loaded_delay"]
+        delay["idle"]["rtt_ns"], delay["loaded"]["rtt_ns"] = spread([10 * MS]), spread([100 * MS])
+        delay.update(down_growth_ns=20 * MS, up_growth_ns=70 * MS, queue="both")
+        delay["series"] = [
+            {"offset_ns": n * SECOND, "sent": 1, "lost": 0, "rtt_min_ns": rtt, "rtt_max_ns": rtt}
+            for n, rtt in ((-1, 10 * MS), (0, 10 * MS), (1, 100 * MS), (2, 100 * MS))
+        ]
+    return halves
+
+
+def across(record: Record, **shares: float | str) -> Record:
+    """The test, with these hosts as its servers. Each has its share, or the reason why it was left out."""
+
+    def server(host: str, share: float | str) -> Record:
+        if isinstance(share, str):
+            return {"host": host, "flows": 0, "error": share}
+        mbps = share * record["phases"][0]["max_mbps"]
+        place = {"host": host, "address": "192.0.2.1", "port": 24601, "protocol": 20, "search": "fast"}
+        return {**place, "flows": 1, "mbps": mbps, "share_ratio": share, "mean_mbps": mbps - 1, "error": None}
+
+    servers = [server(*item) for item in shares.items()]
+    host = next(each["host"] for each in servers if each["flows"])
+    return {**record, "servers": servers, "target": {**record["target"], "host": host}}
+
+
+def metered(record: Record, marked: float | None, other: float | None, **more: Any) -> Record:
+    """The test, with that share of its packets marked CE and so many Mbit/s of other traffic."""
+    record = copy.deepcopy(record)
+    phase = record["phases"][0]
+    for part in phase, *phase["subintervals"]:
+        mbps = part.get("mbps") or part.get("max_mbps")
+        part.update(received=1000, ce=None if marked is None else round(1000 * marked), other_mbps=other)
+        part["interface_mbps"] = None if other is None or mbps is None else mbps + other
+    phase.update(more)
+    record["parameters"].update(ecn=1, count_interface="eth0")
+    return record

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from saved import START, capacity
+from saved import START, capacity, metered
 from stamp_report.figures.capacity_test import figure_test
 
 
@@ -96,3 +96,29 @@ def test_a_loaded_median_of_few_replies_says_so(report):
     test = capacity()
     test["loaded_delay"]["loaded"].update(sent=200, lost=184)
     assert "(where 92 % of the probes were lost)" in report([test]).text
+
+
+@pytest.mark.parametrize("limit, words", [("ce", "marks (CE) held"), ("other-traffic", "other traffic too")])
+def test_marks_and_other_traffic_are_named_as_limits(report, limit, words):
+    assert words in report([capacity(lower_bound=True, limited_by=limit)]).text
+
+
+def test_marks_and_the_interface_are_shown_where_they_were_counted(report):
+    made = report([metered(capacity(), 0.25, 4), metered(capacity("up"), None, None)])
+    assert made.text.endswith("The share of packets marked CE was 25 % downstream.")
+    assert made.cells["Marked CE in the test"] == ["25 %", "unknown"]
+    assert made.cells["Interface at the maximum"] == ["54.00 Mbit/s", "unknown"]
+    assert made.cells["Other traffic at the maximum"] == ["at least 4.00 Mbit/s", "unknown"]
+    assert "CE" not in (plain := str(report([capacity()]).rows)) and "Interface" not in plain
+
+
+def test_no_marks_on_a_path_that_clears_them_are_not_good_news(report):
+    made = report([metered(capacity(), 0, None, ecn_cleared=True)])
+    assert "cleared ECN bits downstream" in made.text and "0 %" not in made.text
+    assert made.cells["Marked CE in the test"] == ["0 %, but ECN bits were cleared"]
+
+
+def test_the_marked_share_is_of_the_packets_that_arrived():
+    test = metered(capacity(rates=(40, None, 0)), 0.25, None)
+    test["phases"][0]["subintervals"][2].update(received=0, ce=0)
+    np.testing.assert_equal(figure_test(test).first.marked, [0.25, np.nan, np.nan])

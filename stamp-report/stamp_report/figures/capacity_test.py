@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from stamp_report.figures.basics import Spread
+from stamp_report.figures.basics import Spread, ratio
 from stamp_report.reading import members
 from stamp_report.reading.members import Record
-from stamp_report.reading.target import Target, target_of
+from stamp_report.reading.target import Target, servers_target
 from stamp_report.reading.rows import Floats
 
 
@@ -23,9 +23,20 @@ class Phase:
     loss: Floats
     rtt_min: Floats
     rtt_max: Floats
+    marked: Floats  # the share of the packets that arrived with CE
+    interface: Floats  # Mbit/s, with link headers
+    other: Floats  # the least of that which was other traffic
 
     def number(self, name: str) -> float:
         return members.number(self.record, name)
+
+    @property
+    def marked_share(self) -> float:
+        return ratio(self.number("ce"), self.number("received"))
+
+    @property
+    def is_ecn_cleared(self) -> bool:
+        return members.flag(self.record, "ecn_cleared")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,6 +54,7 @@ class CapacityTest:
     record: Record
     target: Target
     direction: str
+    is_half: bool  # of a test in both directions at once
     start: float
     objection: str  # why it has no result that counts; or nothing
     mbps: float  # unknown if there is an objection
@@ -52,6 +64,15 @@ class CapacityTest:
     series: Series
     idle: Spread
     loaded: Spread
+
+    @property
+    def servers(self) -> list[Any]:
+        """All that were asked. Release 1 lists none."""
+        return members.items(self.record, "servers")
+
+    def growth(self, direction: str) -> float:
+        """Of the probes' median delay in that direction, under the load."""
+        return members.number(self.record, "loaded_delay", f"{direction}_growth_ns")
 
 
 def column(items: list[Any], name: str) -> Floats:
@@ -66,6 +87,7 @@ def phase_of(record: Any, length: float) -> Phase:
     def measured(name: str) -> Floats:
         return np.where(is_measured, column(items, name), np.nan)
 
+    received = measured("received")
     return Phase(
         record=record,
         starts=ends - length if length > 0 else np.append(0, ends)[:-1],
@@ -75,6 +97,9 @@ def phase_of(record: Any, length: float) -> Phase:
         loss=measured("loss_ratio"),
         rtt_min=measured("rtt_min_ns"),
         rtt_max=measured("rtt_max_ns"),
+        marked=measured("ce") / np.where(received > 0, received, np.nan),
+        interface=column(items, "interface_mbps"),
+        other=column(items, "other_mbps"),
     )
 
 
@@ -88,7 +113,7 @@ def objection_to(record: Record, first: Phase) -> str:
     return ""
 
 
-def figure_test(record: Record) -> CapacityTest:
+def figure_test(record: Record, is_half: bool = False) -> CapacityTest:
     length = members.number(record, "parameters", "subinterval_ns")
     first, *others = [phase_of(each, length) for each in members.items(record, "phases") or [None]]
     points = members.items(record, "loaded_delay", "series")
@@ -96,8 +121,9 @@ def figure_test(record: Record) -> CapacityTest:
     objection = objection_to(record, first)
     return CapacityTest(
         record=record,
-        target=target_of(record),
+        target=servers_target(record),
         direction=record["direction"],
+        is_half=is_half,
         start=members.start_of_test(record),
         objection=objection,
         mbps=math.nan if objection else first.number("max_mbps"),

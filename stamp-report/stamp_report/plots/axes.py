@@ -20,6 +20,7 @@ from stamp_report.reading.rows import Floats
 LINEAR_REACH = 20
 
 HEADROOM = 1.08
+LABEL_ROOM = 1.22  # of the highest rate
 SHORT_RUN = 5 * words.MINUTE  # a shorter one has its time in seconds
 LEAST_BAR = 0.025  # of a row's height, about a dot, so that nothing is too small to be seen
 LOSS_ROW = "Loss", 0.6
@@ -124,6 +125,18 @@ class TimeScale:
             axes.set_xlabel(f"Time, from {words.moment(self.start)}")
 
 
+def rate_axis(axes: Axes, highest: float) -> None:
+    axes.set_ylim(0, highest * LABEL_ROOM if highest > 0 else 1)
+    axes.yaxis.set_major_locator(
+        ticker.MaxNLocator(5, steps=[1, 2, 5, 10]) if highest > 0 else ticker.NullLocator()
+    )
+    axes.yaxis.set_major_formatter(lambda mbps, _: f"{mbps:g}")
+
+
+def highest(series: Sequence[Floats]) -> float:
+    return greatest(np.concatenate([np.empty(0), *series]))
+
+
 def loss_top(worst: float) -> float:
     return next(top for top in (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1) if not worst > top or top == 1)
 
@@ -138,6 +151,15 @@ def loss_axis(axes: Axes, top: float, ticks: Sequence[float] = (0.1, 1)) -> None
     shares = top * np.array(ticks)
     axes.set_ylim(0, 1)
     axes.set_yticks([0, *loss_height(shares, top)], ["0", *(f"{100 * share:g} %" for share in shares)])
+
+
+def mirrored_loss_axis(axes: Axes, top: float) -> None:
+    """The same, upwards and downwards from a line in the middle."""
+    loss_axis(axes, top)
+    ticks, labels = axes.get_yticks(), [label.get_text() for label in axes.get_yticklabels()]
+    axes.set_yticks([*-ticks[:0:-1], *ticks], [*labels[:0:-1], *labels])
+    axes.set_ylim(-1, 1)
+    axes.axhline(0, color=palette.QUIET, lw=0.6)
 
 
 def band(axes: Axes, edges: Floats, low: Floats | float, high: Floats, colour: str, **style: object) -> None:

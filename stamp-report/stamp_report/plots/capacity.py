@@ -1,6 +1,6 @@
-"""The plots of capacity tests."""
+"""The plot of capacity tests by sub-interval. Both directions of a pair share one panel."""
 
-import functools
+import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import TypeVar
 
@@ -10,60 +10,58 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from stamp_report import words
-from stamp_report.figures.basics import greatest, has_time, least
+from stamp_report.figures.basics import greatest, least
+from stamp_report.figures.capacity_load import DIRECTIONS, Load
 from stamp_report.figures.capacity_test import CapacityTest, Phase
 from stamp_report.figures.columns import Columns
 from stamp_report.plots import axes as marks
+from stamp_report.plots import capacity_rates as rates
 from stamp_report.plots import palette
-from stamp_report.plots.axes import DelayScale, TimeScale
+from stamp_report.plots.axes import DelayScale
 from stamp_report.plots.canvas import Panel, Plot, Room
-from stamp_report.reading import members
-from stamp_report.reading.rows import Floats, Rows
+from stamp_report.reading.loads import BOTH, DOWN, UP
+from stamp_report.reading.rows import Floats
 
 Item = TypeVar("Item")
-Shelves = Sequence[Mapping[str, CapacityTest]]  # the tests of each direction, by their titles
+Shelves = Sequence[Sequence[tuple[str, Load]]]  # the tests of each way with their titles
 
-RATE, EXCLUDED, MISSING = palette.SMOKE["p99"], "#d9cfc0", palette.MISSING
-LABEL_ROOM = 1.22  # of the highest rate
+RATE_ROWS = {DOWN: "Downstream, Mbit/s", UP: "Upstream, Mbit/s", BOTH: "Both together, Mbit/s"}
+COLOURS = {DOWN: palette.REVERSE, UP: palette.FORWARD}  # as of a probe's loss
+RATE_HEIGHT, HALF_HEIGHT = 1.7, 1.15
 MOST_SEPARATED = 60  # bars
-LOWER_BOUND = {"marker": "^", "ls": "", "ms": 6, "mew": 0}
+ALIKE_WITHIN = 4  # Of rates that differ by a greater factor, the sum looks like the higher one.
 
 
-def rate_axis(axes: Axes, highest: float) -> None:
-    axes.set_ylim(0, highest * LABEL_ROOM if highest > 0 else 1)
-    axes.yaxis.set_major_locator(
-        ticker.MaxNLocator(5, steps=[1, 2, 5, 10]) if highest > 0 else ticker.NullLocator()
+@dataclasses.dataclass(frozen=True)
+class Scales:
+    """Those of the tests that are compared."""
+
+    rates: Mapping[str, float]  # the highest of each way
+    loss: float
+    marked: float
+    delay: DelayScale
+
+
+def scales_of(loads: Sequence[Load], verifying: bool) -> Scales:
+    found = [item for load in loads for item in load.phases(verifying).items()]
+    phases = [phase for _, phase in found]
+    probed = [] if verifying else [load.lead.series.rtt_max for load in loads]
+    tops = {
+        way: marks.highest([np.append(phase.mbps, phase.interface) for each, phase in found if each == way])
+        for way in DIRECTIONS
+    }
+    top_rtt = marks.highest([phase.rtt_max for phase in phases] + probed)
+    return Scales(
+        rates=tops | {BOTH: greatest([load.together for load in loads])},
+        loss=marks.loss_top(marks.highest([phase.loss for phase in phases])),
+        marked=marks.loss_top(marks.highest([phase.marked for phase in phases])),
+        delay=DelayScale.holding([0], [], [top_rtt or words.MILLISECOND]),
     )
-    axes.yaxis.set_major_formatter(lambda mbps, _: f"{mbps:g}")
 
 
-def highest(series: Sequence[Floats]) -> float:
-    return greatest(np.concatenate([np.empty(0), *series]))
-
-
-def mark_maximum(axes: Axes, test: CapacityTest, columns: Columns) -> None:
-    if test.objection:
-        label = (
-            "Masked"
-            if members.flag(test.record, "valid") and members.flag(test.record, "mask")
-            else "No result"
-        )
-        axes.text(
-            0.01, 0.98, label, color=palette.UNDIRECTED, weight="bold", va="top", transform=axes.transAxes
-        )
-        return
-    is_best = test.first.ends == test.first.number("max_end_ns")
-    best = columns.greatest(np.where(is_best, test.mbps, np.nan))
-    edges = columns.edges / words.SECOND
-    hatched = {"hatch": "///", "edgecolor": "white"} if test.is_lower_bound else {}
-    marks.band(axes, edges, 0, best, palette.MAIN, **hatched)
-    axes.axhline(test.mbps, color=palette.MEDIAN, lw=0.8, ls="--")
-    label = f"Maximum {words.rate(test.mbps)}"
-    if test.is_lower_bound:
-        label = f"▲ At least {words.rate(test.mbps)}: a lower bound"
-    place = {"xycoords": axes.get_yaxis_transform(), "xytext": (3, 4), "textcoords": "offset points"}
-    backing = {"facecolor": "white", "edgecolor": "none", "pad": 0.8, "alpha": 0.85}
-    axes.annotate(label, (0, test.mbps), color=palette.MEDIAN, weight="bold", bbox=backing, **place)
+def has_telling_sum(load: Load) -> bool:
+    maxima = [test.mbps for test in load.tests.values()]
+    return load.together > 0 and (load.peaked_apart or greatest(maxima) <= ALIKE_WITHIN * least(maxima))
 
 
 def draw_probes(axes: Axes, test: CapacityTest) -> None:
@@ -87,92 +85,166 @@ def draw_probes(axes: Axes, test: CapacityTest) -> None:
     )
 
 
-def legend(tests: Sequence[CapacityTest], phases: Sequence[Phase], has_series: bool) -> list[Artist]:
-    is_excluded = any(((phase.is_eligible == 0) & (phase.mbps > 0)).any() for phase in phases)
+@dataclasses.dataclass(frozen=True)
+class Sheet:
+    """One test, fitted into the columns of its panel."""
+
+    load: Load
+    phases: Mapping[str, Phase]
+    columns: Mapping[str, Columns]  # for each phase, all with the same edges
+    edges: Floats  # seconds
+
+    @staticmethod
+    def of(load: Load, verifying: bool, room: Room) -> "Sheet":
+        phases = load.phases(verifying)
+        end = marks.highest([phase.ends for phase in phases.values()])
+        count = min(max(phase.ends.size for phase in phases.values()), room.columns)
+        columns = {way: Columns(0, end, count, phase.starts, phase.ends) for way, phase in phases.items()}
+        return Sheet(load, phases, columns, np.linspace(0, end, count + 1) / words.SECOND)
+
+    def shade_missing(self, axes: Axes, ways: Sequence[str]) -> None:
+        best = [self.columns[way].greatest(phase.mbps) for way, phase in self.phases.items() if way in ways]
+        if best:
+            marks.shade(axes, self.edges, np.where(np.isnan(best).any(axis=0), 1, np.nan), palette.MISSING)
+
+    def separate(self, axes: Axes, room: Room) -> None:
+        if (count := self.edges.size - 1) <= MOST_SEPARATED:
+            style = {"color": "white", "lw": min(room.columns / count / 6, 4), "zorder": 1.5}
+            axes.vlines(self.edges[1:-1], 0, 1, transform=axes.get_xaxis_transform(), **style)
+
+    def draw_rate(self, axes: Axes, way: str, top: float, verifying: bool) -> None:
+        test = self.load.tests.get(way)
+        marks.rate_axis(axes, top if way in self.phases or way == BOTH else 0)
+        self.shade_missing(axes, self.load.directions if way == BOTH else [way])
+        if way == BOTH:
+            if self.load.together >= 0 and len(self.phases) == 2:
+                rates.draw_sum(axes, self.columns[DOWN], self.load)
+            else:
+                marks.say(axes, "Unknown")
+        elif test and way in self.phases:
+            rates.draw_phase(axes, self.columns[way], self.phases[way])
+            if not verifying:
+                rates.mark_maximum(axes, self.columns[way], test)
+        else:
+            marks.say(axes, "Not measured" if test else "Its record is missing")
+
+    def draw_shares(self, axes: Axes, shares: Mapping[str, Floats], top: float, colour: str) -> None:
+        """Of a pair, downstream rises and upstream hangs down. Side by side they would seem to take turns."""
+        if not self.load.is_pair:
+            marks.loss_axis(axes, top)
+            self.shade_missing(axes, self.load.directions)
+            heights = marks.loss_height(self.columns[self.load.way].greatest(shares[self.load.way]), top)
+            marks.band(axes, self.edges, 0, heights, colour)
+            return
+        marks.mirrored_loss_axis(axes, top)
+        for way, sign in (DOWN, 1), (UP, -1):
+            worst = self.columns[way].greatest(shares[way]) if way in shares else self.edges[1:] * np.nan
+            marks.band(
+                axes, self.edges, 0, np.where(np.isnan(worst), sign, np.nan), palette.MISSING, zorder=0
+            )
+            marks.band(axes, self.edges, 0, sign * marks.loss_height(worst, top), COLOURS[way])
+
+    def draw_marks(self, axes: Axes, top: float) -> None:
+        self.draw_shares(axes, {way: phase.marked for way, phase in self.phases.items()}, top, palette.MARKED)
+        for way, height in zip(self.load.directions, (0.8, 0.2)):
+            if doubt := doubt_on_marks(self.phases.get(way)):
+                style = {"va": "center", "color": palette.QUIET, "bbox": rates.BACKING}
+                axes.text(0.02, height, doubt, transform=axes.transAxes, **style)
+
+    def draw_round_trips(self, axes: Axes) -> None:
+        """Those of a pair's two loads pass the same two queues, so one range holds both."""
+        self.shade_missing(axes, self.load.directions)
+        low = np.fmin.reduce([self.columns[way].least(phase.rtt_min) for way, phase in self.phases.items()])
+        high = np.fmax.reduce([self.columns[way].greatest(each.rtt_max) for way, each in self.phases.items()])
+        style = {"edgecolor": palette.SMOKE["p99"], "linewidth": 0.6}
+        marks.band(axes, self.edges, low, high, palette.SMOKE["max"], **style)
+
+
+def doubt_on_marks(phase: Phase | None) -> str:
+    """An empty row must not be read as one without marks."""
+    if phase is None or np.isnan(phase.marked).all():
+        return "Not counted"
+    return "ECN bits were cleared" if phase.is_ecn_cleared else ""
+
+
+def panel(title: str, load: Load, scales: Scales, verifying: bool, has_sum: bool, has_marks: bool) -> Panel:
+    ways = [*load.directions, *([BOTH] if has_sum and load.is_pair else [])]
+
+    def draw(room: Room) -> None:
+        sheet, (losses, *marked, delays) = Sheet.of(load, verifying, room), room.axes[len(ways) :]
+        offsets = np.append([] if verifying else load.lead.series.offsets / words.SECOND, sheet.edges)
+        for axes in room.axes:
+            axes.set_xlim(offsets.min(), offsets.max())
+        delays.xaxis.set_major_locator(ticker.MaxNLocator(max(int(room.width * 2), 4), steps=[1, 2, 5, 10]))
+        delays.set_xlabel("Seconds" if verifying else f"Seconds, {words.moment(load.lead.start)}")
+        scales.delay.apply(delays, ticks=3)
+        for axes, way in zip(room.axes, ways):
+            sheet.draw_rate(axes, way, scales.rates[way], verifying)
+        lost = {way: phase.loss for way, phase in sheet.phases.items()}
+        sheet.draw_shares(losses, lost, scales.loss, palette.UNDIRECTED)
+        for axes in marked:
+            sheet.draw_marks(axes, scales.marked)
+        sheet.draw_round_trips(delays)
+        if not verifying:
+            draw_probes(delays, load.lead)
+        for axes in room.axes[:-1]:
+            sheet.separate(axes, room)
+
+    rows = [(RATE_ROWS[way], HALF_HEIGHT) if load.is_pair else ("Rate, Mbit/s", RATE_HEIGHT) for way in ways]
+    for name in ("Loss", "Marked CE")[: 1 + has_marks]:
+        rows.append((f"{name}: down above, up below", 1.0) if load.is_pair else (name, marks.LOSS_ROW[1]))
+    return Panel(title, [*rows, ("Round trip", 1.1)], draw)
+
+
+def is_lopsided(load: Load, verifying: bool) -> bool:
+    """Whether one half of a pair lacks sub-intervals that the other has."""
+    phases = load.phases(verifying)
+    return len({phases[way].ends.size if way in phases else 0 for way in load.directions}) > 1
+
+
+def legend(loads: Sequence[Load], verifying: bool, has_series: bool, has_marks: bool) -> list[Artist]:
+    phases = [phase for load in loads for phase in load.phases(verifying).values()]
+    is_uneven = any(is_lopsided(load, verifying) for load in loads)
+    has_pair, shares = any(load.is_pair for load in loads), "loss or CE" if has_marks else "loss"
     keys = [
-        (marks.key("fails the criteria", EXCLUDED), is_excluded),
-        (marks.key("not reported", MISSING), any(np.isnan(phase.mbps).any() for phase in phases)),
+        *rates.keys(phases),
+        (
+            marks.key("not reported", palette.MISSING),
+            is_uneven or any(np.isnan(phase.mbps).any() for phase in phases),
+        ),
+        *((marks.key(f"{shares} {name}", COLOURS[way]), has_pair) for way, name in DIRECTIONS.items()),
         (marks.key("round trips of the load", palette.SMOKE["max"]), True),
         (marks.line_key("round trip of a probe", palette.MEDIAN, lw=0.8), has_series),
         (
             marks.line_key("lost probe", palette.UNDIRECTED, marker="|", ls=""),
-            has_series and any((test.series.lost > 0).any() for test in tests),
+            has_series and any((load.lead.series.lost > 0).any() for load in loads),
         ),
     ]
     return [key for key, occurs in keys if occurs]
 
 
-def phase_drawn(test: CapacityTest, verifying: bool) -> Phase:
-    return test.verify if verifying and test.verify else test.first
-
-
-def shelf(tests: Mapping[str, CapacityTest], verifying: bool) -> list[Panel]:
-    phases = {title: phase_drawn(test, verifying) for title, test in tests.items()}
-    probed = [] if verifying else [test.series for test in tests.values()]
-    top_rate = highest([phase.mbps for phase in phases.values()])
-    top_loss = marks.loss_top(highest([phase.loss for phase in phases.values()]))
-    top_rtt = highest([each.rtt_max for each in phases.values()] + [each.rtt_max for each in probed])
-    scale = DelayScale.holding([0], [], [top_rtt or words.MILLISECOND])
-
-    def draw(title: str, room: Room) -> None:
-        test, phase, (rates, losses, delays) = tests[title], phases[title], room.axes
-        end = float(np.fmax(greatest(phase.ends), 0)) or words.SECOND
-        count = int(np.clip(phase.ends.size, 1, room.columns))
-        columns = Columns(0, end, count, phase.starts, phase.ends)
-        edges = columns.edges / words.SECOND
-        best = columns.greatest(phase.mbps)
-        offsets = np.append(test.series.offsets if probed else [], [0, end]) / words.SECOND
-        for axes in room.axes:
-            axes.set_xlim(offsets.min(), offsets.max())
-            marks.shade(axes, edges, np.where(np.isnan(best), 1, np.nan), MISSING)
-        delays.xaxis.set_major_locator(ticker.MaxNLocator(max(int(room.width * 2), 4), steps=[1, 2, 5, 10]))
-        delays.set_xlabel("Seconds" if verifying else f"Seconds, {words.moment(test.start)}")
-        rate_axis(rates, top_rate)
-        marks.loss_axis(losses, top_loss)
-        scale.apply(delays, ticks=3)
-        # A column of many sub-intervals is pale from the lowest of them up to the highest.
-        marks.band(rates, edges, 0, best, palette.SMOKE["max"])
-        marks.band(rates, edges, 0, columns.least(phase.mbps), RATE)
-        is_excluded = columns.greatest(phase.is_eligible) == 0
-        marks.band(rates, edges, 0, np.where(is_excluded, best, np.nan), EXCLUDED)
-        marks.band(
-            losses, edges, 0, marks.loss_height(columns.greatest(phase.loss), top_loss), palette.UNDIRECTED
-        )
-        ranges = columns.least(phase.rtt_min), columns.greatest(phase.rtt_max)
-        marks.band(
-            delays, edges, *ranges, palette.SMOKE["max"], edgecolor=palette.SMOKE["p99"], linewidth=0.6
-        )
-        if not verifying:
-            mark_maximum(rates, test, columns)
-            draw_probes(delays, test)
-        for axes in (rates, losses) if count <= MOST_SEPARATED else ():
-            axes.vlines(
-                edges[1:-1],
-                0,
-                1,
-                color="white",
-                lw=min(room.columns / count / 6, 4),
-                zorder=1.5,
-                transform=axes.get_xaxis_transform(),
-            )
-
-    rows = [("Rate, Mbit/s", 1.7), marks.LOSS_ROW, ("Round trip", 1.1)]
-    return [Panel(title, rows, functools.partial(draw, title)) for title in tests]
-
-
 def side_by_side(shelves: list[list[Item]]) -> list[list[Item]]:
-    """A single test of each direction share a shelf."""
+    """A single test of each way share a shelf."""
     return (
         shelves if any(len(each) > 1 for each in shelves) else [[panel for each in shelves for panel in each]]
     )
 
 
 def subintervals(shelves: Shelves, verifying: bool = False) -> Plot:
-    tests = [test for each in shelves for test in each.values()]
-    phases = [phase_drawn(test, verifying) for test in tests]
-    has_series = not verifying and any(test.series.offsets.size for test in tests)
-    keys = legend(tests, phases, has_series)
-    panels = side_by_side([shelf(each, verifying) for each in shelves])
+    """Tests that have no sub-intervals in that phase are left out."""
+    shelves = [[(title, load) for title, load in each if load.phases(verifying)] for each in shelves]
+    loads = [load for each in shelves for _, load in each]
+    has_pair = any(load.is_pair for load in loads)
+    has_series = not verifying and any(load.lead.series.offsets.size for load in loads)
+    has_sum = not verifying and any(map(has_telling_sum, loads))
+    has_marks = any((each.marked >= 0).any() for load in loads for each in load.phases(verifying).values())
+
+    def shelf(own: Sequence[tuple[str, Load]]) -> list[Panel]:
+        """A pair is compared with the tests of either direction."""
+        scales = scales_of(loads if has_pair else [load for _, load in own], verifying)
+        return [panel(title, load, scales, verifying, has_sum, has_marks) for title, load in own]
+
+    panels, keys = side_by_side(list(map(shelf, shelves))), legend(loads, verifying, has_series, has_marks)
     if verifying:
         return Plot(
             "Verification", "A fixed rate just under the maximum, sent after the search.", panels, keys
@@ -181,53 +253,8 @@ def subintervals(shelves: Shelves, verifying: bool = False) -> Plot:
         "Each bar is the IP-layer rate that arrived in one sub-interval; the darkest is the maximum. "
         "The test loads the line on purpose, so its loss and delay are not those of the line at rest."
     )
+    if has_pair:
+        caption += " Each direction’s rate has its own scale."
     if has_series:
         caption += " The probes begin before the load, on the idle line."
     return Plot("Rate, loss and round trip", caption, panels, keys)
-
-
-def over_time(series: Mapping[str, Mapping[str, Rows]]) -> Plot:
-    """The tests of each direction, by the title of a panel."""
-
-    def draw(ways: Mapping[str, Rows], room: Room) -> None:
-        times = np.concatenate([tests["time"] for tests in ways.values()])
-        times = times[has_time(times)]
-        time = TimeScale.holding(least(times), greatest(times))
-        time.apply(room)
-        for axes, (way, tests) in zip(room.axes, ways.items()):
-            tests = tests[(tests["time"] >= time.start) & ~tests["masked"]]
-            rate_axis(axes, highest([each[way]["mbps"] for each in series.values() if way in each]))
-            columns = Columns(time.start, time.end, room.columns, tests["time"])
-            x = time.x((columns.edges[1:] + columns.edges[:-1]) / 2)
-            for is_bound, style in (False, {"marker": "o", "ls": "", "ms": 4, "mew": 0}), (True, LOWER_BOUND):
-                rates = np.where(tests["lower_bound"] == is_bound, tests["mbps"], np.nan)
-                low, high = columns.least(rates), columns.greatest(rates)
-                colour = palette.SMOKE["p90"] if is_bound else palette.MEDIAN
-                axes.vlines(x[low < high], low[low < high], high[low < high], color=colour, lw=0.6)
-                axes.plot(
-                    np.append(x, x[low < high]),
-                    np.append(high, low[low < high]),
-                    color=colour,
-                    clip_on=False,
-                    **style,
-                )
-            failed = x[columns.greatest(np.where(np.isnan(tests["mbps"]), 1.0, 0.0)) > 0]
-            axes.vlines(
-                failed, 0, 1, color=palette.SILENT, lw=2.5, zorder=0, transform=axes.get_xaxis_transform()
-            )
-
-    def panel(title: str, ways: Mapping[str, Rows]) -> Panel:
-        rows = [(f"{way.capitalize()}stream, Mbit/s", 1.3) for way in ways]
-        return Panel(title, rows, functools.partial(draw, ways))
-
-    keys = [
-        marks.line_key("maximum", palette.MEDIAN, marker="o", ls="", ms=4, mew=0),
-        marks.line_key("at least: a lower bound", palette.SMOKE["p90"], **LOWER_BOUND),
-    ]
-    every = np.concatenate([tests for ways in series.values() for tests in ways.values()])
-    if (np.isnan(every["mbps"]) & ~every["masked"] & ~np.isnan(every["time"])).any():
-        keys.append(marks.key("test without a result", palette.SILENT))
-    caption = (
-        "Each mark is one test. Where tests are too many to be drawn singly, the lowest and the highest are."
-    )
-    return Plot("Capacity over time", caption, [[panel(*item) for item in series.items()]], keys)

@@ -62,6 +62,7 @@ def read_stream(stream: io.FileIO, label: str, recording: Recording, progress: P
     with contextlib.nullcontext() if is_file else outlasting_an_interrupt():
         for found, record in enumerate(finder.records(text.lines(text.Metered(stream, tell), notes)), 1):
             recording.take(record)
+    recording.end_file()
     if not found:
         raise Refusal(f"{label} {finder.diagnosis()}; {NEEDED}")
     return [f"{label}: {note}" for note in (*notes, *finder.notes())]

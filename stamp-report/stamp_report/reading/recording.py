@@ -9,6 +9,7 @@ from typing import Any
 from stamp_report import words
 from stamp_report.reading import members, rows
 from stamp_report.reading.campaign import Campaign
+from stamp_report.reading.loads import DOWN, UP, Joiner, SavedLoad
 from stamp_report.reading.members import Record
 from stamp_report.reading.target import MOST_COMPARED, Target, target_of
 from stamp_report.reading.trace import Trace
@@ -41,6 +42,7 @@ class Recording:
         self.other_names: dict[str, None] = {}  # of some targets that --target left out
         self.unknown_types: collections.Counter[str] = collections.Counter()
         self._seen: dict[tuple[Any, ...], tuple[Target, Trace | None]] = {}
+        self._joiner = Joiner()
         self._has_times = (selection.since, selection.until) != (-math.inf, math.inf)
 
     def take(self, record: Record) -> None:
@@ -55,9 +57,9 @@ class Recording:
         except rows.MALFORMED:
             self.malformed += 1
 
-    def _is_chosen(self, target: Target) -> bool:
+    def _is_chosen(self, target: Target, *aliases: str) -> bool:
         wanted = self.selection.targets
-        if not wanted or not wanted.isdisjoint((target.name, target.host, target.address)):
+        if not wanted or not wanted.isdisjoint((target.name, target.host, target.address, *aliases)):
             return True
         if len(self.other_names) < MOST_NAMED:
             self.other_names[target.name] = None
@@ -113,21 +115,30 @@ class Recording:
         self.taken += 1
 
     def _take_test(self, record: Record) -> None:
-        target, direction, time = target_of(record), record["direction"], members.start_of_test(record)
-        if direction not in ("down", "up") or not isinstance(record["valid"], bool):
+        if record["direction"] not in (DOWN, UP) or not isinstance(record["valid"], bool):
             raise ValueError("no capacity test")
-        if not self._is_chosen(target):
+        for load in self._joiner.take(record):
+            self._take_load(load)
+
+    def end_file(self) -> None:
+        for load in self._joiner.flush():
+            self._take_load(load)
+
+    def _take_load(self, load: SavedLoad) -> None:
+        servers = [server for each in load.records.values() for server in members.items(each, "servers")]
+        aliases = [members.text(server, name) for server in servers for name in ("host", "address")]
+        if not self._is_chosen(load.target, *aliases):
             return
-        if not self._is_within(time, time):
-            self.untimed += math.isnan(time)
+        if not self._is_within(load.start, load.start):
+            self.untimed += math.isnan(load.start)
             return
-        if (key := (target.name, direction)) not in self.campaigns:
+        if (key := (load.target.name, load.way)) not in self.campaigns:
             if len(self.campaigns) >= 2 * MOST_TARGETS:
-                self.surplus += 1
+                self.surplus += len(load.records)
                 return
-            self.campaigns[key] = Campaign(target, direction, len(self.campaigns) < MOST_DETAILED)
-        self.campaigns[key].take(record, time)
-        self.taken += 1
+            self.campaigns[key] = Campaign(load.target, load.way, len(self.campaigns) < MOST_DETAILED)
+        self.campaigns[key].take(load)
+        self.taken += len(load.records)
 
     def notes(self) -> Iterator[str]:
         if self.malformed:

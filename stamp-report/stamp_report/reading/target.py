@@ -26,3 +26,24 @@ def target_of(record: Record) -> Target:
     host, name = members.text(record, "target", "host"), members.text(record, "target", "name")
     address, port = members.text(record, "target", "address"), members.number(record, "target", "port")
     return Target(name or host or address or words.UNKNOWN, host, address, port)
+
+
+def server_name(server: object) -> str:
+    """Of one of a capacity record's `servers`."""
+    return members.text(server, "host") or members.text(server, "address") or words.UNKNOWN
+
+
+def took_part(server: object) -> bool:
+    return members.number(server, "flows") > 0
+
+
+def servers_target(record: Record) -> Target:
+    """
+    A capacity test across several servers is known by those that took part, in whatever order; or if it never
+    began, by those that were asked.
+    """
+    first, servers = target_of(record), members.items(record, "servers")
+    if len(servers) < 2:
+        return first
+    names = sorted(map(server_name, list(filter(took_part, servers)) or servers))
+    return first if len(names) == 1 else Target(words.clean(" + ".join(names)), "", "", math.nan)

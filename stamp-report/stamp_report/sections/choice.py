@@ -3,7 +3,7 @@
 import collections
 from collections.abc import Iterator, Sequence
 
-from stamp_report.figures.capacity_test import figure_test
+from stamp_report.figures.capacity_load import figure_load
 from stamp_report.figures.history import History, figure_history
 from stamp_report.reading.recording import Recording
 from stamp_report.reading.target import MOST_COMPARED
@@ -31,15 +31,13 @@ def capacity_section(recordings: Sequence[Recording]) -> Iterator[Section]:
     campaigns = [(each.label, campaign) for each in recordings for campaign in each.campaigns.values()]
     counts: collections.Counter[str] = collections.Counter()
     for _, campaign in campaigns:
-        counts[campaign.direction] += campaign.count
+        counts.update(dict.fromkeys(campaign.directions, campaign.count))
     if max(counts.values(), default=0) > MOST_COMPARED or any(
         each.is_scheduled and each.count > 1 for _, each in campaigns
     ):
         yield capacity_series.make(campaigns)
     elif campaigns:
-        yield capacity.make(
-            [(label, figure_test(record)) for label, each in campaigns for record in each.first]
-        )
+        yield capacity.make([(label, figure_load(load)) for label, each in campaigns for load in each.first])
 
 
 def sections(recordings: Sequence[Recording]) -> Iterator[Section]:
