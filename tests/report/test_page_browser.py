@@ -43,6 +43,12 @@ PAGES = {
     "capacity": [RELEASE_1 / "capacity.jsonl"],
     "three runs": [[saved.reply(seq, (seq % 7 + 1) * n * MS) for seq in range(400)] for n in (1, 3, 90)],
     "two tests": [[saved.capacity(way, (9, 940), lower_bound=True) for way in ("down", "up")]] * 2,
+    "a pair": [
+        [
+            saved.across(saved.metered(half, marked, 3, ecn_cleared=True), a=0.5, b=0.5, **{MARKUP: MARKUP})
+            for half, marked in zip(saved.pair((940, 200), (90, 400), lower_bound=True), (0.3, None))
+        ]
+    ],
     "a fleet": [
         [saved.period(i, CALM, n % 3, f"site {n}", 3600 * 10**9) for i in range(30) for n in range(31)]
     ],

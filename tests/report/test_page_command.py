@@ -6,6 +6,7 @@ import pty
 import re
 import signal
 import subprocess
+import warnings
 import xml.etree.ElementTree
 
 import numpy as np
@@ -16,7 +17,9 @@ import saved
 from hosts import wait_until
 from programs import BUILD, ROOT, SENDER, Reflector, on_loopback
 from saved import MS, RELEASE_1, SECOND
+from stamp_report import command
 from stamp_report.plots import palette
+from stamp_report.progress import Progress
 
 REPORT = BUILD / "stamp-report"
 PROBES = RELEASE_1 / "probes.jsonl"
@@ -30,13 +33,25 @@ def run(*words, **options):
 
 
 @pytest.fixture
-def picture(save, tmp_path):
+def make(save, tmp_path, capsys):
+    """What the program writes of these records, without complaint. It runs here, which saves its start."""
+
+    def write(records, name):
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", UserWarning)
+            notes = command.run(command.parse(["-o", str(tmp_path / name), str(save(records))]), Progress())
+        assert (notes, capsys.readouterr().err) == ([], "")
+        return tmp_path / name
+
+    return write
+
+
+@pytest.fixture
+def picture(make):
     """Which dots of the main plot have a colour, by rows and columns."""
 
     def draw(records):
-        done = run("-o", tmp_path / "plot.png", save(records))
-        assert (done.returncode, done.stderr) == (0, "")
-        dots = image.imread(tmp_path / "plot.png")[:, :, :3]
+        dots = image.imread(make(records, "plot.png"))[:, :, :3]
         return lambda colour: np.abs(dots - colors.to_rgb(colour)).max(axis=2) < 0.01
 
     return draw
@@ -91,10 +106,22 @@ def test_an_svg_is_the_main_plot_with_names_as_text(save, tmp_path):
     assert name in [each.text for each in tree.iterfind(".//{*}text")] and not tree.findall(".//{*}script")
 
 
-def test_a_lower_bound_is_marked_in_the_plot(save, tmp_path):
-    run("-o", tmp_path / "plot.svg", save([saved.capacity(), saved.capacity("up", (7, 8), lower_bound=True)]))
-    plot = (tmp_path / "plot.svg").read_text()
+def test_a_lower_bound_is_marked_in_the_plot(make):
+    plot = make([saved.capacity(), saved.capacity("up", (7, 8), lower_bound=True)], "plot.svg").read_text()
     assert "Maximum 50.00 Mbit/s" in plot and "At least 8.00 Mbit/s: a lower bound" in plot
+
+
+def test_a_pair_has_one_time_axis_and_a_tenth_of_the_rate_is_as_tall(picture):
+    down, up = saved.pair((40, 50, 45), (4, 4.5, 5))
+    for half, lossy in (down, 1), (up, 2):
+        for index, each in enumerate(half["phases"][0]["subintervals"]):
+            each["loss_ratio"] = 0.01 * (index == lossy)
+    has = picture([down, up])
+    upper, lower = np.split(rows := np.flatnonzero(has(palette.MAIN).sum(axis=1) > 200), 2)
+    assert np.argmax(np.diff(rows)) == pytest.approx(upper.size, abs=2) and upper.size > 100
+    for bar, colour in (upper, palette.REVERSE), (lower, palette.FORWARD):
+        loss = has(colour)[has(colour).sum(axis=1) > 200]
+        assert places(loss) == pytest.approx(places(has(palette.MAIN)[bar[10:-10]]), abs=3)
 
 
 ODD = {
@@ -108,6 +135,7 @@ ODD = {
     "a year": [saved.period(day, CALM, length=86400 * SECOND) for day in range(365)],
     "a refused test": [saved.capacity() | {"valid": False, "error": "no", "phases": [], "parameters": {}}],
     "nothing arrived": [saved.capacity(rates=(0, None, 0))],
+    "half a pair": [saved.metered(saved.pair(up=(4, None, 0))[1], None, 1)],
     "an hour of load": [saved.capacity(rates=range(1, 3601))],
     "all kinds": [
         *saved.released("probes"),
@@ -118,11 +146,10 @@ ODD = {
 
 
 @pytest.mark.parametrize("name", ODD)
-def test_odd_results_are_drawn_without_complaint(save, name):
-    done = run(save(ODD[name]))
-    assert (done.returncode, done.stderr) == (0, "")
+def test_odd_results_are_drawn_without_complaint(make, name):
+    page = make(ODD[name], "page.html").read_text()
     assert not re.search(
-        r"\b(nan|inf|None\b(?! of))", re.sub(r"<style>.*</style>|<[^>]*>", " ", done.stdout, flags=re.S)
+        r"\b(nan|inf|None\b(?! of))", re.sub(r"<style>.*</style>|<[^>]*>", " ", page, flags=re.S)
     )
 
 
@@ -199,12 +226,13 @@ def test_the_manual_has_every_option_and_its_examples_run(local):
     Reflector(
         local, "-l", "127.0.0.1", "-l", "127.0.0.2", "-p", ports[0], "--capacity", "--capacity-port", ports[1]
     )
-    for command in re.findall(r"^\$ (.*)", manual, re.MULTILINE):
-        if "--capacity" in command:
-            command += f" -w 1 --rate 5 -p {ports[1]} --loaded-delay={ports[0]}"
-        elif command.startswith("stamp-sender"):
-            command += f" -i 5ms -w 300ms -p {ports[0]} --report-interval 100ms"
-        command = re.sub(r"\br([12])\b", r"127.0.0.\1", command)
-        done = local.run("sh", "-c", f"{BUILD}/{command}", cwd=local.directory, check=False)
-        assert (done.returncode, done.stderr) == (0, ""), command
-    assert "The probes begin before the load" in (local.directory / "line.html").read_text()
+    for example in re.findall(r"^\$ (.*)", manual, re.MULTILINE):
+        if "--capacity" in example:
+            example += f" -w 1 --rate 5 -p {ports[1]} --loaded-delay={ports[0]}"
+        elif example.startswith("stamp-sender"):
+            example += f" -i 5ms -w 300ms -p {ports[0]} --report-interval 100ms"
+        example = re.sub(r"\br([12])\b", r"127.0.0.\1", example)
+        done = local.run("sh", "-c", f"{BUILD}/{example}", cwd=local.directory, check=False)
+        assert (done.returncode, done.stderr) == (0, ""), example
+    page = (local.directory / "line.html").read_text()
+    assert "The probes begin before the load" in page and "Loaded in both directions at once" in page
