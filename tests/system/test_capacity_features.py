@@ -146,6 +146,13 @@ def test_a_server_that_dies_is_named_and_no_sum_is_given_as_valid(pair):
     assert results.returncode == 1 and f"broken off: {SECOND}: " in results.records[0]["error"]
 
 
+def test_two_addresses_of_one_server_are_suspected(namespace):
+    host = namespace()
+    Reflector(host, "--capacity")
+    results = measure(host, "--capacity", "--down", "127.0.0.1", "127.0.0.2")
+    assert results.returncode == 1 and "two of the hosts may be one server" in results.stderr
+
+
 def test_when_no_server_answers_each_is_named(namespace):
     results = measure(namespace(), "--capacity", "127.0.0.1", "127.0.0.2")
     assert results.returncode == 1 and "none of the 2 servers took the test" in results.stderr
