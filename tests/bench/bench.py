@@ -10,6 +10,7 @@ import bench_capacity
 import bench_delay
 import bench_footprint
 import bench_lines
+import bench_load
 import bench_rate
 import bench_report
 import bench_twamp
@@ -24,6 +25,7 @@ PARTS: dict[str, Callable[[Rig], None]] = {
     "footprint": bench_footprint.reflector,
     "fleet": bench_footprint.fleet,
     "capacity": lambda rig: bench_capacity.run(rig.client.directory),
+    "load": lambda rig: bench_load.run(rig.client.directory),
     "lines": lambda rig: bench_lines.run(rig.client.directory),
     "report": lambda rig: bench_report.run(rig.client.directory),
 }

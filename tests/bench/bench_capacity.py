@@ -1,22 +1,17 @@
-"""Capacity tests: exactness, the fast search, and speed and processor time beside udpst."""
+"""Capacity tests: their exactness, and that of the fast search."""
 
-import json
-import os
 import pathlib
-import resource
-import statistics
 import sys
 import tempfile
 from collections.abc import Callable
 from typing import Any
 
-from rig import CLIENT_CORE, Rig, cpu_seconds, row
+from rig import row
 
 import capacity_peer
 import hosts
 import programs
 
-UDPST = os.environ.get("UDPST")
 DIRECTIONS = "down", "up"
 
 
@@ -69,70 +64,9 @@ def fast_search(directory: pathlib.Path) -> None:
         )
 
 
-def children_seconds() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
-
-
-def ours(rig: Rig, direction: str, seconds: int, fixed: bool) -> tuple[float, float]:
-    """Mbit/s, and the processor seconds a second of both ends."""
-    words = ("--rate", "1G") if fixed else ("--start-rate", "10G")
-    with rig.reflecting("--capacity") as server:
-        before = children_seconds() + cpu_seconds(server.pid)
-        phase = rig.measure("--capacity", f"--{direction}", "-w", seconds, *words).records[0]["phases"][0]
-    return phase["max_mbps"], (children_seconds() - before) / (seconds + 0.1)
-
-
-def theirs(rig: Rig, direction: str, seconds: int, fixed: bool) -> tuple[float, float]:
-    with rig.serving(24601, UDPST, "-j", rig.address) as server:
-        before = children_seconds() + cpu_seconds(server.pid)
-        rate = "1000" if fixed else "@1050"
-        words = f"-{direction[0]}", "-j", "-t", seconds, "-f", "json", "-I", rate, rig.address
-        tree = json.loads(rig.client.run(*CLIENT_CORE, UDPST, *words, check=False).stdout)
-    return tree["Output"]["AtMax"]["MaxIPLayerCapacity"], (children_seconds() - before) / (seconds + 0.5)
-
-
-def compare(rig: Rig, name: str, fixed: bool, target: str, met: Callable[[float, float], bool]) -> None:
-    for direction in DIRECTIONS:
-        own, other = (
-            statistics.median(program(rig, direction, 5, fixed)[fixed] for _ in range(3)) if program else 0
-            for program in (ours, theirs if UDPST else None)
-        )
-        figures = f"{own:.2f} s/s" if fixed else f"{own:.0f} Mbit/s"
-        if other:
-            row(
-                f"{name}, {direction}",
-                f"{figures}, udpst {other:.{2 * fixed}f}: {own / other:.2f} times",
-                target,
-                met(own, other),
-            )
-        else:
-            row(f"{name}, {direction}", f"{figures} (set UDPST to compare)")
-
-
-def speed(directory: pathlib.Path, bundles: bool, fixed: bool) -> None:
-    rig = Rig(directory)
-    form = "bundles" if bundles else "packets"
-    try:
-        for host in (rig.client, rig.server) if bundles else ():
-            host.run("ethtool", "-K", "eth0", "tx-udp-segmentation", "on")
-        if fixed:
-            compare(rig, f"processor at 1G, {form}", True, "half", lambda own, other: own <= other / 2)
-        elif bundles:
-            compare(rig, "highest rate, bundles", False, "20G", lambda own, other: own >= 19900)
-        else:
-            compare(rig, "highest rate, packets", False, "1.25 times", lambda own, other: own >= 1.25 * other)
-    finally:
-        rig.close()
-
-
 PARTS: dict[str, Callable[[pathlib.Path], None]] = {
     "exactness": exactness,
     "fast": fast_search,
-    "packets": lambda directory: speed(directory, False, False),
-    "bundles": lambda directory: speed(directory, True, False),
-    "processor-packets": lambda directory: speed(directory, False, True),
-    "processor-bundles": lambda directory: speed(directory, True, True),
 }
 
 

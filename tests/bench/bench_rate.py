@@ -1,13 +1,13 @@
 """Replies and probes a second, and what load does to T3."""
 
 import hmac
-import os
 import pathlib
 import statistics
 
+import rounds
 from rig import BARE, CLIENT_CORE, REFLECTOR, Rig, row
 
-ROUNDS, PAIRS, SECONDS = 5, 31, 1
+PAIRS, SECONDS = 31, 1
 KEY = "a key for the benchmark"
 REQUEST = bytes.fromhex("00000001ed003780400000008f840001") + bytes(28)
 SIGNED = bytes.fromhex("00000001" + "00" * 12 + "ed003780400000008f840001") + bytes(68)
@@ -20,47 +20,46 @@ def flood(rig: Rig, sessions: int = 1, packet: bytes = REQUEST) -> int:
     return int(rig.output(BARE, "flood", rig.address, 862, SECONDS, sessions, packet.hex()))
 
 
-def one_round(rig: Rig) -> dict[str, int]:
-    rates = {}
-    for name, mode in (SINGLE, "echo-single"), (BATCHED, "echo-batch"):
-        with rig.serving(862, BARE, mode, 862):
-            rates[name] = flood(rig)
-    with rig.reflecting():
-        rates[ONE] = flood(rig)
-        rates[MANY] = flood(rig, 50000)
+def echo(rig: Rig, mode: str) -> int:
+    with rig.serving(862, BARE, mode, 862):
+        return flood(rig)
+
+
+def reflector(rig: Rig, sessions: int = 1, build: pathlib.Path = REFLECTOR.parent) -> int:
+    with rig.reflecting(build=build):
+        return flood(rig, sessions)
+
+
+def authenticated(rig: Rig) -> int:
     with rig.reflecting("--auth", "--key-file", rig.file(KEY)):
-        rates[AUTHENTICATED] = flood(rig, packet=SIGNED)
-    return rates
+        return flood(rig, packet=SIGNED)
 
 
 def reflector_rates(rig: Rig) -> dict[str, float]:
-    rounds = [one_round(rig) for _ in range(ROUNDS)]
-    rates = {name: statistics.median(rates[name] for rates in rounds) for name in rounds[0]}
+    rates = rounds.in_turn(
+        {
+            SINGLE: lambda: echo(rig, "echo-single"),
+            BATCHED: lambda: echo(rig, "echo-batch"),
+            ONE: lambda: reflector(rig),
+            MANY: lambda: reflector(rig, 50000),
+            AUTHENTICATED: lambda: authenticated(rig),
+        }
+    )
     print("\nReplies a second, one core, 44 octets")
     for name in SINGLE, BATCHED:
-        row(name, f"{rates[name]:9,.0f}")
+        row(name, rounds.spread(rates[name], ",.0f"))
     for name, baseline, target in (ONE, BATCHED, 0.9), (MANY, ONE, 0.85), (AUTHENTICATED, ONE, 0.6):
-        ratio = statistics.median(rates[name] / rates[baseline] for rates in rounds)
-        row(name, f"{rates[name]:9,.0f}  {ratio:.2f} of {baseline}", f"{target}", ratio >= target)
-    return rates
+        ratios = rounds.ratios(rates[name], rates[baseline])
+        figures = f"{rounds.spread(rates[name], ',.0f')}; {rounds.spread(ratios)} of {baseline}"
+        row(name, figures, f"{target}", statistics.median(ratios) >= target)
+    return {name: statistics.median(each) for name, each in rates.items()}
 
 
-def against_baseline(rig: Rig, baseline: str) -> None:
-    """Short rounds in turn, as this machine's speed wanders by more than the difference that is sought."""
-    ratios = []
-    for number in range(PAIRS):
-        rates = {}
-        for program in (baseline, REFLECTOR)[:: 1 if number % 2 else -1]:
-            with rig.serving(862, program, "--control", rig.server.directory / "control"):
-                rates[program] = flood(rig)
-        ratios.append(rates[REFLECTOR] / rates[baseline])
-    low, middle, high = statistics.quantiles(ratios)
-    row(
-        "against BASELINE_REFLECTOR",
-        f"{middle:.3f}; quartiles {low:.3f} and {high:.3f}",
-        "0.97",
-        middle >= 0.97,
-    )
+def against_baseline(rig: Rig, baseline: pathlib.Path) -> None:
+    """Many short rounds, as this machine's speed wanders by more than the difference that is sought."""
+    runs = {"ours": lambda: reflector(rig), "baseline": lambda: reflector(rig, build=baseline)}
+    ratios = rounds.ratios(*rounds.in_turn(runs, PAIRS).values())
+    row("against BASELINE_BUILD", rounds.spread(ratios, ".3f"), "0.97", statistics.median(ratios) >= 0.97)
 
 
 def t3_under_load(rig: Rig) -> None:
@@ -107,7 +106,7 @@ def plot(rates: dict[str, float], path: pathlib.Path) -> None:
 
 def run(rig: Rig, plots: pathlib.Path) -> None:
     plot(reflector_rates(rig), plots / "reply-rate.png")
-    if baseline := os.environ.get("BASELINE_REFLECTOR"):
-        against_baseline(rig, baseline)
+    if rounds.BASELINE:
+        against_baseline(rig, rounds.BASELINE)
     t3_under_load(rig)
     sender_rate(rig)

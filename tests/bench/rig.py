@@ -20,14 +20,15 @@ SERVER_CORE = ("taskset", "-c", str(CORES[-1]))
 
 
 class Rig:
-    """A veth pair that, like a wire, carries single packets."""
+    """A veth pair that, like a wire, carries single packets, unless it is to pass `bundles` whole."""
 
-    def __init__(self, directory: pathlib.Path) -> None:
+    def __init__(self, directory: pathlib.Path, bundles: bool = False) -> None:
+        self.bundles = bundles
         self.client: Any = hosts.Namespace(directory)
         self.server: Any = hosts.Namespace(directory)
         hosts.link(self.client, self.server, 1)
         for host in self.client, self.server:
-            host.run("ethtool", "-K", "eth0", "tx-udp-segmentation", "off")
+            host.run("ethtool", "-K", "eth0", "tx-udp-segmentation", "on" if bundles else "off")
         self.address: str = self.server.ip4
 
     def close(self) -> None:
@@ -41,8 +42,11 @@ class Rig:
         yield process
         process.kill()
 
-    def reflecting(self, *arguments: object) -> contextlib.AbstractContextManager[Any]:
-        return self.serving(862, REFLECTOR, "--control", self.server.directory / "control", *arguments)
+    def reflecting(
+        self, *arguments: object, build: pathlib.Path = programs.BUILD
+    ) -> contextlib.AbstractContextManager[Any]:
+        control = self.server.directory / "control"
+        return self.serving(862, build / REFLECTOR.name, "--control", control, *arguments)
 
     def output(self, *words: object) -> str:
         return str(self.client.run(*CLIENT_CORE, *words, timeout=600).stdout)
