@@ -99,7 +99,11 @@ static void receive_load(int fd, bool whole)
         messages[i].msg_hdr = (struct msghdr){.msg_iov = &vectors[i], .msg_iovlen = 1};
     }
     set(fd, IPPROTO_UDP, UDP_GRO, whole);
-    recv(fd, buffers[0], HEAD, 0);
+    struct sockaddr_in peer;
+    socklen_t size = sizeof peer;
+    if (recvfrom(fd, buffers[0], HEAD, 0, (struct sockaddr *)&peer, &size) < 0 ||
+        connect(fd, (struct sockaddr *)&peer, size) < 0) /* which spares each packet the lookup of a route */
+        return;
     double best = 0;
     for (int64_t packets = 1; packets;) {
         const int64_t began = now();

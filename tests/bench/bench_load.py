@@ -102,7 +102,9 @@ def processor_time(rig: Rig, program: Program, direction: str) -> float:
         readings = []
         for pause in SETTLING, WATCHED:
             time.sleep(pause)
-            readings.append((cpu_seconds(test.server.pid) + cpu_seconds(test.client.pid), octets_carried(test)))
+            readings.append(
+                (cpu_seconds(test.server.pid) + cpu_seconds(test.client.pid), octets_carried(test))
+            )
     seconds, octets = (after - before for before, after in zip(*readings))
     return seconds / (octets * 8 / 1e9)
 

@@ -1,65 +1,85 @@
 """Replies and probes a second, and what load does to T3."""
 
+import contextlib
+import dataclasses
 import hmac
 import pathlib
 import statistics
+from collections.abc import Callable, Sequence
 
 import rounds
 from rig import BARE, CLIENT_CORE, REFLECTOR, Rig, row
 
-PAIRS, SECONDS = 31, 1
+SECONDS, FIRST_PORT = 1, 8620
 KEY = "a key for the benchmark"
 REQUEST = bytes.fromhex("00000001ed003780400000008f840001") + bytes(28)
 SIGNED = bytes.fromhex("00000001" + "00" * 12 + "ed003780400000008f840001") + bytes(68)
 SIGNED += hmac.digest(KEY.encode(), SIGNED, "sha256")[:16]
 SINGLE, BATCHED = "recvfrom/sendto echo", "recvmmsg/sendmmsg echo"
+FACTS, EARLIER = "the same echo with the facts", "BASELINE_BUILD"
 ONE, MANY, AUTHENTICATED = "stamp-reflector", "with 50,000 sessions", "authenticated"
+RATIOS = (  # with their targets, or 0
+    (FACTS, BATCHED, 0),
+    (ONE, BATCHED, 0.9),
+    (ONE, FACTS, 0),
+    (MANY, ONE, 0.85),
+    (AUTHENTICATED, ONE, 0.6),
+    (ONE, EARLIER, 0.97),
+)
 
 
-def flood(rig: Rig, sessions: int = 1, packet: bytes = REQUEST) -> int:
-    return int(rig.output(BARE, "flood", rig.address, 862, SECONDS, sessions, packet.hex()))
+def flood(rig: Rig, sessions: int = 1) -> None:
+    rig.output(BARE, "flood", rig.address, SECONDS, 862, sessions, REQUEST.hex())
 
 
-def echo(rig: Rig, mode: str) -> int:
-    with rig.serving(862, BARE, mode, 862):
-        return flood(rig)
+@dataclasses.dataclass
+class Server:
+    command: Callable[[int], Sequence[object]]  # by its port
+    sessions: int = 1
+    packet: bytes = REQUEST
 
 
-def reflector(rig: Rig, sessions: int = 1, build: pathlib.Path = REFLECTOR.parent) -> int:
-    with rig.reflecting(build=build):
-        return flood(rig, sessions)
+def echo(mode: str) -> Callable[[int], Sequence[object]]:
+    return lambda port: (BARE, mode, port)
 
 
-def authenticated(rig: Rig) -> int:
-    with rig.reflecting("--auth", "--key-file", rig.file(KEY)):
-        return flood(rig, packet=SIGNED)
+def reflector(rig: Rig, program: pathlib.Path, *arguments: object) -> Callable[[int], Sequence[object]]:
+    return lambda port: (program, "--port", port, "--control", rig.server.directory / str(port), *arguments)
+
+
+def one_round(rig: Rig, servers: dict[str, Server]) -> dict[str, float]:
+    """All run on the same core, and the flood goes from one to the next every 50 ms, back and forth."""
+    words: list[object] = []
+    with contextlib.ExitStack() as running:
+        for port, server in enumerate(servers.values(), FIRST_PORT):
+            running.enter_context(rig.serving(port, *server.command(port)))
+            words += port, server.sessions, server.packet.hex()
+        return dict(zip(servers, map(float, rig.output(BARE, "flood", rig.address, SECONDS, *words).split())))
 
 
 def reflector_rates(rig: Rig) -> dict[str, float]:
-    rates = rounds.in_turn(
-        {
-            SINGLE: lambda: echo(rig, "echo-single"),
-            BATCHED: lambda: echo(rig, "echo-batch"),
-            ONE: lambda: reflector(rig),
-            MANY: lambda: reflector(rig, 50000),
-            AUTHENTICATED: lambda: authenticated(rig),
-        }
-    )
+    servers = {
+        SINGLE: Server(echo("echo-single")),
+        BATCHED: Server(echo("echo-batch")),
+        FACTS: Server(echo("echo-facts")),
+        ONE: Server(reflector(rig, REFLECTOR)),
+        MANY: Server(reflector(rig, REFLECTOR), sessions=50000),
+        AUTHENTICATED: Server(
+            reflector(rig, REFLECTOR, "--auth", "--key-file", rig.file(KEY)), packet=SIGNED
+        ),
+    }
+    if rounds.BASELINE:
+        servers[EARLIER] = Server(reflector(rig, rounds.BASELINE / REFLECTOR.name))
+    results = [one_round(rig, servers) for _ in range(rounds.ROUNDS)]
+    rates = {name: [result[name] for result in results] for name in servers}
     print("\nReplies a second, one core, 44 octets")
-    for name in SINGLE, BATCHED:
-        row(name, rounds.spread(rates[name], ",.0f"))
-    for name, baseline, target in (ONE, BATCHED, 0.9), (MANY, ONE, 0.85), (AUTHENTICATED, ONE, 0.6):
+    for name, each in rates.items():
+        row(name, rounds.spread(each, ",.0f"))
+    for name, baseline, target in (ratio for ratio in RATIOS if ratio[1] in rates):
         ratios = rounds.ratios(rates[name], rates[baseline])
-        figures = f"{rounds.spread(rates[name], ',.0f')}; {rounds.spread(ratios)} of {baseline}"
-        row(name, figures, f"{target}", statistics.median(ratios) >= target)
-    return {name: statistics.median(each) for name, each in rates.items()}
-
-
-def against_baseline(rig: Rig, baseline: pathlib.Path) -> None:
-    """Many short rounds, as this machine's speed wanders by more than the difference that is sought."""
-    runs = {"ours": lambda: reflector(rig), "baseline": lambda: reflector(rig, build=baseline)}
-    ratios = rounds.ratios(*rounds.in_turn(runs, PAIRS).values())
-    row("against BASELINE_BUILD", rounds.spread(ratios, ".3f"), "0.97", statistics.median(ratios) >= 0.97)
+        met = statistics.median(ratios) >= target
+        row(name, f"{rounds.spread(ratios)} of {baseline}", f"{target or ''}", met)
+    return {name: statistics.median(each) for name, each in rates.items() if name != EARLIER}
 
 
 def t3_under_load(rig: Rig) -> None:
@@ -68,7 +88,7 @@ def t3_under_load(rig: Rig) -> None:
     with rig.reflecting():
         for state in "idle", "saturated":
             if state == "saturated":
-                load = rig.client.spawn(*CLIENT_CORE, BARE, "flood", rig.address, 862, 4, 1, REQUEST.hex())
+                load = rig.client.spawn(*CLIENT_CORE, BARE, "flood", rig.address, 4, 862, 1, REQUEST.hex())
             reverse = rig.measure("-q", "-c", 1500, "-i", "2ms", "--tlv", "none").summary["reverse_ns"]
             row(
                 f"reflector {state}",
@@ -106,7 +126,5 @@ def plot(rates: dict[str, float], path: pathlib.Path) -> None:
 
 def run(rig: Rig, plots: pathlib.Path) -> None:
     plot(reflector_rates(rig), plots / "reply-rate.png")
-    if rounds.BASELINE:
-        against_baseline(rig, rounds.BASELINE)
     t3_under_load(rig)
     sender_rate(rig)
