@@ -5,6 +5,7 @@
 #ifndef BASE_BYTES_H
 #define BASE_BYTES_H
 
+#include <endian.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -40,21 +41,16 @@ static inline struct bytes bytes_from(struct bytes bytes, size_t offset)
 static inline uint64_t bytes_get(struct bytes bytes, size_t offset, size_t size)
 {
     uint64_t value = 0;
-    if (!bytes_has(bytes, offset, size))
-        return 0;
-#pragma GCC unroll 8
-    for (size_t i = 0; i < size; i++)
-        value = value << 8 | bytes.data[offset + i];
-    return value;
+    if (bytes_has(bytes, offset, size))
+        memcpy(&value, bytes.data + offset, size);
+    return be64toh(value) >> 8 * (sizeof value - size);
 }
 
 static inline void bytes_put(struct bytes bytes, size_t offset, size_t size, uint64_t value)
 {
-    if (!bytes_has(bytes, offset, size))
-        return;
-#pragma GCC unroll 8
-    for (size_t i = 0; i < size; i++)
-        bytes.data[offset + i] = (uint8_t)(value >> 8 * (size - 1 - i));
+    const uint64_t wire = htobe64(value << 8 * (sizeof value - size));
+    if (bytes_has(bytes, offset, size))
+        memcpy(bytes.data + offset, &wire, size);
 }
 
 static inline uint8_t bytes_get8(struct bytes bytes, size_t offset)

@@ -10,14 +10,15 @@ static const struct layout layouts[2] = {{4, 12, 14, 16, 24, 40}, {16, 24, 26, 3
 
 enum { HMAC_OFFSET = 96, MBZ_OFFSET = 16 };
 
-static struct packet_header read_header(struct bytes part, const struct layout *at)
+static inline struct packet_header read_header(struct bytes part, const struct layout *at)
 {
     return (struct packet_header){.sequence = bytes_get32(part, 0),
                                   .timestamp = bytes_get(part, at->timestamp, 8),
                                   .estimate = bytes_get16(part, at->estimate)};
 }
 
-static void write_header(struct bytes part, const struct layout *at, const struct packet_header *header)
+static inline void write_header(struct bytes part, const struct layout *at,
+                                const struct packet_header *header)
 {
     bytes_put(part, 0, 4, header->sequence);
     bytes_put(part, at->timestamp, 8, header->timestamp);
@@ -35,12 +36,12 @@ struct packet_header packet_read_request(struct bytes packet, bool auth)
 struct packet_reply packet_read_reply(struct bytes packet, bool auth)
 {
     const struct layout *at = &layouts[auth];
-    struct packet_reply reply = {.own = read_header(packet, at),
+    struct packet_header own = read_header(packet, at);
+    own.ssid = bytes_get16(packet, at->ssid);
+    return (struct packet_reply){.own = own,
                                  .received = bytes_get(packet, at->received, 8),
                                  .sender = read_header(bytes_from(packet, at->copy), at),
                                  .ttl = bytes_get8(packet, at->ttl)};
-    reply.own.ssid = bytes_get16(packet, at->ssid);
-    return reply;
 }
 
 bool packet_has_twamp_padding(struct bytes request)

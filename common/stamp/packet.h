@@ -14,10 +14,11 @@ enum {
     PACKET_HMAC_SIZE = 16,
 };
 
-/* What each end says of its own packet. Timestamps stay in wire format. */
+/* What each end says of its own packet. Timestamps stay in wire format. It has no padding, and so fits two
+ * registers. */
 struct packet_header {
-    uint32_t sequence;
     uint64_t timestamp;
+    uint32_t sequence;
     uint16_t estimate;
     uint16_t ssid;
 };
