@@ -20,7 +20,10 @@ FAST := $(addprefix common/,udp/send.o udp/envelope.o udp/receive.o udp/control.
 	crypto/siphash.o capacity/pdu.o capacity/transfer/% capacity/flow/%) \
 	$(addprefix stamp-reflector/,worker/worker.o worker/responder.o worker/dispatch.o reflect/reflect.o \
 	reflect/session.o reflect/managed.o config/policy.o)
-$(FAST:%=$(BUILD)/obj/%): private OPTIMIZE := -O2
+$(FAST:%=$(BUILD)/obj/%): private OPTIMIZE = -O2 $(CLEARING)
+# On x86, gcc clears a struct with `rep stos`, which takes longer to start than the C library takes to finish.
+CLEARING = $(call once,CLEARING,$(CC) -mstringop-strategy=libcall -Werror -E -x c /dev/null >/dev/null 2>&1 && \
+	echo -mstringop-strategy=libcall)
 
 # Each optional library is used if it is found; WITH_SECCOMP=no and the like leave one out.
 # These are expanded late, so that `make deps all` sees what deps has installed.
