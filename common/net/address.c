@@ -9,17 +9,22 @@
 
 static const uint8_t mapped_start[12] = {[10] = 0xff, [11] = 0xff};
 
+void address_set_ip(struct address *address, int family, const void *ip)
+{
+    const bool is_mapped = family != AF_INET && memcmp(ip, mapped_start, sizeof mapped_start) == 0;
+    *address = (struct address){.port = address->port, .family = AF_INET};
+    if (family == AF_INET || is_mapped) {
+        memcpy(address->ip, (const uint8_t *)ip + (is_mapped ? sizeof mapped_start : 0), 4);
+    } else {
+        address->family = AF_INET6;
+        memcpy(address->ip, ip, sizeof address->ip);
+    }
+}
+
 struct address address_make(int family, const void *ip, uint16_t port)
 {
-    struct address address = {.family = AF_INET, .port = port};
-    if (family == AF_INET) {
-        memcpy(address.ip, ip, 4);
-    } else if (memcmp(ip, mapped_start, sizeof mapped_start) == 0) {
-        memcpy(address.ip, (const uint8_t *)ip + sizeof mapped_start, 4);
-    } else {
-        address.family = AF_INET6;
-        memcpy(address.ip, ip, sizeof address.ip);
-    }
+    struct address address = {.port = port};
+    address_set_ip(&address, family, ip);
     return address;
 }
 
@@ -30,16 +35,23 @@ struct address address_read(struct bytes ip, uint16_t port)
     return address_make(ip.size == sizeof(struct in_addr) ? AF_INET : AF_INET6, ip.data, port);
 }
 
+void address_set_from_socket(struct address *address, const union address_socket *socket_address)
+{
+    *address = (struct address){0};
+    if (socket_address->any.sa_family == AF_INET) {
+        address_set_ip(address, AF_INET, &socket_address->v4.sin_addr);
+        address->port = ntohs(socket_address->v4.sin_port);
+    } else if (socket_address->any.sa_family == AF_INET6) {
+        address_set_ip(address, AF_INET6, &socket_address->v6.sin6_addr);
+        address->port = ntohs(socket_address->v6.sin6_port);
+        address->scope = address_is_link_local(address) ? socket_address->v6.sin6_scope_id : 0;
+    }
+}
+
 struct address address_from_socket(const union address_socket *socket_address)
 {
-    if (socket_address->any.sa_family == AF_INET)
-        return address_make(AF_INET, &socket_address->v4.sin_addr, ntohs(socket_address->v4.sin_port));
-    if (socket_address->any.sa_family != AF_INET6)
-        return (struct address){0};
-    struct address address =
-        address_make(AF_INET6, &socket_address->v6.sin6_addr, ntohs(socket_address->v6.sin6_port));
-    if (address_is_link_local(&address))
-        address.scope = socket_address->v6.sin6_scope_id;
+    struct address address;
+    address_set_from_socket(&address, socket_address);
     return address;
 }
 

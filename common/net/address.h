@@ -30,6 +30,13 @@ struct address address_read(struct bytes ip, uint16_t port);
 struct address address_from_socket(const union address_socket *socket_address);
 socklen_t address_to_socket(const struct address *address, union address_socket *socket_address);
 
+/*
+ * These work in place, for the way of a packet: a processor stalls on copying a struct whose members it has
+ * just written. The first keeps only the port.
+ */
+void address_set_ip(struct address *address, int family, const void *ip);
+void address_set_from_socket(struct address *address, const union address_socket *socket_address);
+
 /* A literal such as 192.0.2.1, 2001:db8::1 or fe80::1%eth0. The port is 0, and the scope is as in zone.h. */
 bool address_parse(const char *text, struct address *address, struct error *error);
 

@@ -8,7 +8,7 @@
 #include <linux/net_tstamp.h>
 
 /* Three times: the kernel's, one unused, the NIC's. Each is two integers of 32 or 64 bits, by the ABI. */
-static int64_t time_at(struct bytes data, size_t index)
+static inline int64_t time_at(struct bytes data, size_t index)
 {
     if (data.size >= 6 * sizeof(int64_t)) {
         uint64_t parts[2];
@@ -41,7 +41,7 @@ static void read_ipv4(int type, struct bytes data, struct datagram *datagram, st
     if (type == IP_PKTINFO) {
         struct in_pktinfo info;
         bytes_read(data, 0, &info, sizeof info);
-        datagram->local = address_make(AF_INET, &info.ipi_addr, datagram->local.port);
+        address_set_ip(&datagram->local, AF_INET, &info.ipi_addr);
         datagram->interface = info.ipi_ifindex;
         /* The two differ when the packet was not addressed to one of the host's own addresses. */
         datagram->to_many = info.ipi_addr.s_addr != info.ipi_spec_dst.s_addr;
@@ -61,7 +61,7 @@ static void read_ipv6(int type, struct bytes data, struct datagram *datagram, st
     if (type == IPV6_PKTINFO) {
         struct in6_pktinfo info;
         bytes_read(data, 0, &info, sizeof info);
-        datagram->local = address_make(AF_INET6, &info.ipi6_addr, datagram->local.port);
+        address_set_ip(&datagram->local, AF_INET6, &info.ipi6_addr);
         datagram->interface = (int)info.ipi6_ifindex;
         datagram->to_many = !address_is_unicast(&datagram->local);
         if (address_is_link_local(&datagram->local))
@@ -82,14 +82,14 @@ static void read_ipv6(int type, struct bytes data, struct datagram *datagram, st
 
 void udp_control_read(const struct msghdr *message, struct datagram *datagram, struct udp_extras *extras)
 {
-    struct bytes rest = {message->msg_control, message->msg_controllen};
+    const struct bytes all = {message->msg_control, message->msg_controllen};
     *extras = (struct udp_extras){0};
-    while (rest.size >= CMSG_LEN(0)) {
-        struct cmsghdr header;
-        bytes_read(rest, 0, &header, sizeof header);
-        if (header.cmsg_len < CMSG_LEN(0))
+    struct cmsghdr header;
+    for (size_t at = 0; bytes_has(all, at, CMSG_LEN(0)); at += CMSG_ALIGN(header.cmsg_len)) {
+        bytes_read(all, at, &header, sizeof header);
+        if (header.cmsg_len < CMSG_LEN(0) || !bytes_has(all, at, header.cmsg_len))
             break;
-        const struct bytes data = bytes_slice(rest, CMSG_LEN(0), header.cmsg_len - CMSG_LEN(0));
+        const struct bytes data = {all.data + at + CMSG_LEN(0), header.cmsg_len - CMSG_LEN(0)};
         if (header.cmsg_level == IPPROTO_IP) {
             read_ipv4(header.cmsg_type, data, datagram, extras);
         } else if (header.cmsg_level == IPPROTO_IPV6) {
@@ -104,6 +104,5 @@ void udp_control_read(const struct msghdr *message, struct datagram *datagram, s
         } else if (header.cmsg_level == SOL_PACKET && header.cmsg_type == PACKET_TX_TIMESTAMP) {
             read_report(data, extras);
         }
-        rest = bytes_from(rest, CMSG_SPACE(data.size));
     }
 }

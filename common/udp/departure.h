@@ -34,9 +34,9 @@ struct departure {
 };
 
 /* `time` was read just before sending. */
-static inline struct departure departure_begin(int64_t time)
+static inline void departure_begin(struct departure *departure, int64_t time)
 {
-    return (struct departure){.left = {time, TIMESTAMP_USER}, .wait = NANOS_UNKNOWN};
+    *departure = (struct departure){.left = {time, TIMESTAMP_USER}, .wait = NANOS_UNKNOWN};
 }
 
 void departure_take(struct departure *departure, struct departure_stamp stamp, enum host_queues queues);

@@ -10,13 +10,15 @@ enum { FLOW_INFORMATION = 11 };
 static void add_source(struct msghdr *message, bool v4, const struct address *local, int interface)
 {
     if (v4) {
-        struct in_pktinfo info = {.ipi_ifindex = interface};
-        memcpy(&info.ipi_spec_dst, local->ip, sizeof info.ipi_spec_dst);
-        envelope_add(message, IPPROTO_IP, IP_PKTINFO, &info, sizeof info);
+        uint8_t *const info = envelope_extend(message, IPPROTO_IP, IP_PKTINFO, sizeof(struct in_pktinfo));
+        memcpy(info + offsetof(struct in_pktinfo, ipi_ifindex), &interface, sizeof interface);
+        memcpy(info + offsetof(struct in_pktinfo, ipi_spec_dst), local->ip, sizeof(struct in_addr));
     } else {
-        struct in6_pktinfo info = {.ipi6_ifindex = local->scope ? local->scope : (uint32_t)interface};
-        memcpy(&info.ipi6_addr, local->ip, sizeof info.ipi6_addr);
-        envelope_add(message, IPPROTO_IPV6, IPV6_PKTINFO, &info, sizeof info);
+        const uint32_t index = local->scope ? local->scope : (uint32_t)interface;
+        uint8_t *const info =
+            envelope_extend(message, IPPROTO_IPV6, IPV6_PKTINFO, sizeof(struct in6_pktinfo));
+        memcpy(info + offsetof(struct in6_pktinfo, ipi6_ifindex), &index, sizeof index);
+        memcpy(info + offsetof(struct in6_pktinfo, ipi6_addr), local->ip, sizeof(struct in6_addr));
     }
 }
 
@@ -72,15 +74,14 @@ static void address_frame(const struct udp *udp, const struct datagram *datagram
     message->msg_namelen = sizeof envelope->name.link;
 }
 
-struct msghdr envelope_address(const struct udp *udp, const struct datagram *datagram,
-                               struct envelope *envelope)
+void envelope_address(const struct udp *udp, const struct datagram *datagram, struct envelope *envelope,
+                      struct msghdr *message)
 {
-    struct msghdr message = {
-        .msg_iov = &envelope->vectors[1], .msg_iovlen = 1, .msg_control = &envelope->control};
+    *message =
+        (struct msghdr){.msg_iov = &envelope->vectors[1], .msg_iovlen = 1, .msg_control = &envelope->control};
     envelope->vectors[1] = (struct iovec){datagram->payload.data, datagram->payload.size};
     if (udp->frame_ttl)
-        address_frame(udp, datagram, envelope, &message);
+        address_frame(udp, datagram, envelope, message);
     else
-        address_datagram(udp, datagram, envelope, &message);
-    return message;
+        address_datagram(udp, datagram, envelope, message);
 }

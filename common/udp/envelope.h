@@ -19,20 +19,25 @@ struct envelope {
     union udp_control control;
 };
 
-/* The message refers to the envelope, and to the datagram's payload. */
-struct msghdr envelope_address(const struct udp *udp, const struct datagram *datagram,
-                               struct envelope *envelope);
+/* Fills in the message, which then refers to the envelope and to the datagram's payload. */
+void envelope_address(const struct udp *udp, const struct datagram *datagram, struct envelope *envelope,
+                      struct msghdr *message);
 
-/* Adds a control message. */
-static inline void envelope_add(struct msghdr *message, int level, int type, const void *data, size_t size)
+/* Adds a control message, and returns the room for its data, which holds zeros. */
+static inline uint8_t *envelope_extend(struct msghdr *message, int level, int type, size_t size)
 {
     const struct cmsghdr header = {
         .cmsg_len = (socklen_t)CMSG_LEN(size), .cmsg_level = level, .cmsg_type = type};
-    char *const at = (char *)message->msg_control + message->msg_controllen;
+    uint8_t *const at = (uint8_t *)message->msg_control + message->msg_controllen;
+    message->msg_controllen += (socklen_t)CMSG_SPACE(size);
     memset(at, 0, CMSG_SPACE(size));
     memcpy(at, &header, sizeof header);
-    memcpy(at + CMSG_LEN(0), data, size);
-    message->msg_controllen += (socklen_t)CMSG_SPACE(size);
+    return at + CMSG_LEN(0);
+}
+
+static inline void envelope_add(struct msghdr *message, int level, int type, const void *data, size_t size)
+{
+    memcpy(envelope_extend(message, level, type, size), data, size);
 }
 
 #endif

@@ -21,6 +21,7 @@ struct slot {
 
 struct udp_inbox {
     size_t count;
+    bool with_sources;
     uint8_t *buffers;
     struct slot slots[UDP_MAX_BATCH];
     struct mmsghdr messages[UDP_MAX_BATCH];
@@ -30,7 +31,7 @@ struct udp_inbox {
 static void make_ready(struct udp_inbox *inbox, size_t i)
 {
     struct slot *slot = &inbox->slots[i];
-    inbox->messages[i].msg_hdr = (struct msghdr){.msg_name = &slot->name,
+    inbox->messages[i].msg_hdr = (struct msghdr){.msg_name = inbox->with_sources ? &slot->name : NULL,
                                                  .msg_namelen = sizeof slot->name,
                                                  .msg_iov = &slot->vector,
                                                  .msg_iovlen = 1,
@@ -38,17 +39,28 @@ static void make_ready(struct udp_inbox *inbox, size_t i)
                                                  .msg_controllen = sizeof slot->control};
 }
 
-struct udp_inbox *udp_inbox_create(size_t count, size_t size)
+static struct udp_inbox *create(size_t count, size_t size, bool with_sources)
 {
     const size_t stride = (size + 63) / 64 * 64 + CACHE_SKEW;
     struct udp_inbox *inbox = memory_new(1, sizeof *inbox);
     inbox->count = MIN(count, UDP_MAX_BATCH);
+    inbox->with_sources = with_sources;
     inbox->buffers = memory_new(inbox->count, stride);
     for (size_t i = 0; i < inbox->count; i++) {
         inbox->slots[i].vector = (struct iovec){inbox->buffers + i * stride, size};
         make_ready(inbox, i);
     }
     return inbox;
+}
+
+struct udp_inbox *udp_inbox_create(size_t count, size_t size)
+{
+    return create(count, size, true);
+}
+
+struct udp_inbox *udp_inbox_create_anonymous(size_t count, size_t size)
+{
+    return create(count, size, false);
 }
 
 void udp_inbox_destroy(struct udp_inbox *inbox)
@@ -85,9 +97,9 @@ struct udp_batch udp_receive(struct udp *udp, struct udp_inbox *inbox)
         struct datagram *datagram = &inbox->datagrams[i];
         struct udp_extras extras;
         *datagram = (struct datagram){.payload = {inbox->slots[i].vector.iov_base, message->msg_len},
-                                      .remote = address_from_socket(&inbox->slots[i].name),
                                       .local = udp->local,
                                       .truncated = message->msg_hdr.msg_flags & MSG_TRUNC};
+        address_set_from_socket(&datagram->remote, &inbox->slots[i].name);
         udp_control_read(&message->msg_hdr, datagram, &extras);
         datagram->arrival = best_arrival(udp, &extras, datagram->interface, user_time);
         make_ready(inbox, i);

@@ -58,7 +58,7 @@ static int send_once(const struct udp *udp, const struct datagram *datagrams, si
     const uint32_t flags = flags_of(stages);
     count = MIN(count, UDP_MAX_BATCH);
     for (uint32_t i = 0; i < count; i++) {
-        messages[i] = (struct mmsghdr){.msg_hdr = envelope_address(udp, &datagrams[i], &envelopes[i])};
+        envelope_address(udp, &datagrams[i], &envelopes[i], &messages[i].msg_hdr);
         if (flags)
             envelope_add(&messages[i].msg_hdr, SOL_SOCKET, UDP_TIMESTAMPING, &flags, sizeof flags);
         if (first_id)

@@ -74,6 +74,10 @@ struct udp_inbox;
 
 /* For up to UDP_MAX_BATCH datagrams of `size` octets. */
 struct udp_inbox *udp_inbox_create(size_t count, size_t size);
+
+/* The same, but `remote` stays empty, which spares the kernel a tenth of its work for each datagram. */
+struct udp_inbox *udp_inbox_create_anonymous(size_t count, size_t size);
+
 void udp_inbox_destroy(struct udp_inbox *inbox);
 
 struct udp_batch {

@@ -94,10 +94,14 @@ void reflect_measure(const struct reflector *reflector, const struct reflection 
                 reflector->quality.synchronized && wire_estimate_is_synchronized(request->estimate));
 }
 
-static struct session_key key_of(const struct datagram *request)
+static struct session_key key_of(const struct datagram *request, uint16_t ssid, uint16_t member, bool auth)
 {
-    return (struct session_key){
-        .sender = request->remote, .local = request->local, .vrf = (unsigned)request->vrf & INT32_MAX};
+    return (struct session_key){.sender = request->remote,
+                                .local = request->local,
+                                .ssid = ssid,
+                                .member = member,
+                                .vrf = (unsigned)request->vrf & INT32_MAX,
+                                .auth = auth};
 }
 
 void reflect_enter(struct reflector *reflector, struct reflection *reflection, uint16_t member)
@@ -110,10 +114,7 @@ void reflect_enter(struct reflector *reflector, struct reflection *reflection, u
     /* Random padding where the SSID would be must not open a session with every packet. */
     const bool padded =
         !auth && reflection->policy->ssid == POLICY_ANY && packet_has_twamp_padding(datagram->payload);
-    struct session_key key = key_of(datagram);
-    key.member = member;
-    key.ssid = padded ? 0 : request->ssid;
-    key.auth = auth;
+    const struct session_key key = key_of(datagram, padded ? 0 : request->ssid, member, auth);
     struct session *session =
         session_table_get(reflector->sessions, &key, reflector->now, reflector->config->limits.idle);
     if (!session) {
@@ -165,7 +166,7 @@ static bool is_within_source_rate(const struct reflector *reflector, const struc
 static bool is_unmanaged(const struct reflector *reflector, const struct datagram *request)
 {
     const struct packet_header header = packet_read_request(request->payload, false);
-    const struct session_key key = key_of(request);
+    const struct session_key key = key_of(request, 0, 0, false);
     return !reflector->only_managed &&
            (!header.timestamp || (header.ssid && !packet_has_twamp_padding(request->payload)) ||
             session_table_find(reflector->sessions, &key));
@@ -345,7 +346,7 @@ void reflect_answer(struct reflector *reflector, struct reflection *reflection)
     if (reflection->session) {
         reflection->session->sequence++;
         reflection->session->sent++;
-        reflection->session->departure = departure_begin(NANOS_UNKNOWN);
+        departure_begin(&reflection->session->departure, NANOS_UNKNOWN);
         reflection->session->awaited = NULL;
     }
 }
@@ -364,13 +365,13 @@ void reflect_seal(const struct reflector *reflector, const struct reflection *re
         packet_seal(packet, timestamp, policy->auth ? reflection->key : NULL);
     }
     if (reflect_is_latest(reflection))
-        reflection->session->departure = departure_begin(t3);
+        departure_begin(&reflection->session->departure, t3);
 }
 
 void reflect_withdraw(const struct reflection *reflection)
 {
     if (reflect_is_latest(reflection))
-        reflection->session->departure = departure_begin(NANOS_UNKNOWN);
+        departure_begin(&reflection->session->departure, NANOS_UNKNOWN);
     if (reflection->session && reflection->session->sent)
         reflection->session->sent--;
 }

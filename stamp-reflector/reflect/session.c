@@ -105,10 +105,8 @@ static bool reserve(struct session_quota *quota)
 
 void session_restart(struct session *session, int64_t now)
 {
-    *session = (struct session){.key = session->key,
-                                .newest_t1 = NANOS_UNKNOWN,
-                                .seen_at = now,
-                                .departure = departure_begin(NANOS_UNKNOWN)};
+    *session = (struct session){.key = session->key, .newest_t1 = NANOS_UNKNOWN, .seen_at = now};
+    departure_begin(&session->departure, NANOS_UNKNOWN);
 }
 
 static struct session *add(struct session_table *table, const struct session_key *key, uint32_t hash,

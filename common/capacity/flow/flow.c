@@ -275,7 +275,7 @@ static void prepare_socket(struct flow *flow, const struct flow_setup *setup)
         return;
     }
     udp_path_receive_load(flow->udp, transfer_is_ecn_capable(&setup->transfer));
-    flow->inbox = udp_inbox_create(LOAD_BATCH, DATAGRAM_MAX_SIZE);
+    flow->inbox = udp_inbox_create_anonymous(LOAD_BATCH, DATAGRAM_MAX_SIZE);
     flow->buffer_packets = (size_t)udp_path_receive_buffer(flow->udp) / PACKET_MEMORY;
     flow->nap = SHORTEST_NAP;
 }

@@ -15,7 +15,8 @@ static const struct departure_stamp way[] = {
 /* Each bit of `which` is one of the way's timestamps. */
 static struct departure after(unsigned which, enum host_queues queues)
 {
-    struct departure departure = departure_begin(1000 * US);
+    struct departure departure;
+    departure_begin(&departure, 1000 * US);
     for (size_t i = 0; i < COUNT_OF(way); i++)
         if (which >> i & 1)
             departure_take(&departure, way[i], queues);
@@ -51,7 +52,8 @@ END_TEST
 
 START_TEST(a_timestamp_from_before_the_send_is_another_datagrams)
 {
-    struct departure departure = departure_begin(2000 * US);
+    struct departure departure;
+    departure_begin(&departure, 2000 * US);
     departure_take(&departure, way[0], HOST_QUEUES_INCLUDE);
     ck_assert(departure.left.time == 2000 * US && !departure.stages);
 }
