@@ -4,6 +4,7 @@
 #include "base/thread.h"
 #include "capacity/flow/load_writer.h"
 #include "clock/clock.h"
+#include "loop/waiter.h"
 #include "udp/path.h"
 
 #include <errno.h>
@@ -31,9 +32,8 @@ struct flow {
     struct udp_inbox *inbox;
     struct load_writer writer;
     struct kept_message request, response;
-    struct loop *loop, *owner;
-    struct loop_watch watch;
-    struct loop_timer timer;
+    struct loop *owner;
+    struct waiter waiter;
     pthread_t thread;
 
     struct clock_watch clock;
@@ -161,20 +161,16 @@ static void publish(struct flow *flow)
 /* While load keeps coming, reading it by the timer spares a wake-up for each packet. */
 static void choose_nap(struct flow *flow, size_t received)
 {
-    struct error ignored;
-    const bool nap = flow->nap && received && flow->progress.timestamps != TIMESTAMP_USER &&
-                     (flow->napping || received > 1);
-    if (nap && received > flow->buffer_packets / 8) /* the buffer's room is for bursts */
+    flow->napping = flow->nap && received && flow->progress.timestamps != TIMESTAMP_USER &&
+                    (flow->napping || received > 1);
+    if (flow->napping && received > flow->buffer_packets / 8) /* the buffer's room is for bursts */
         flow->nap = MAX(flow->nap / 2, SHORTEST_NAP);
-    else if (nap && received < flow->buffer_packets / 16)
+    else if (flow->napping && received < flow->buffer_packets / 16)
         flow->nap = MIN(flow->nap * 2, LONGEST_NAP);
-    if (nap && !flow->napping)
-        loop_unwatch(flow->loop, &flow->watch);
-    if (nap || flow->napping)
-        flow->napping = nap || !loop_watch(flow->loop, &flow->watch, LOOP_READABLE, &ignored);
 }
 
-static void step(struct flow *flow, bool readable)
+/* Returns when the next step is due. */
+static int64_t step(struct flow *flow, bool readable)
 {
     struct transfer *transfer = &flow->transfer;
     const bool sends_load = transfer_sends_load(&transfer->setup);
@@ -207,27 +203,11 @@ static void step(struct flow *flow, bool readable)
         deadline = MAX(deadline, now + load_writer_pause(&flow->writer, transfer));
     else if (flow->napping)
         deadline = MIN(deadline, now + (received == SIZE_MAX ? 0 : flow->nap));
-    loop_set_timer(flow->loop, &flow->timer, deadline);
-    if (transfer->progress.state == TRANSFER_ENDED)
-        loop_stop(flow->loop);
+    return deadline;
 }
 
-static void socket_ready(void *context, unsigned events)
+static void heed_owner(struct flow *flow)
 {
-    struct flow *flow = context;
-    if (events & LOOP_ERROR)
-        udp_read_notices(flow->udp, take_notice, flow);
-    step(flow, true);
-}
-
-static void timer_expired(void *context, int64_t now)
-{
-    step(context, false);
-}
-
-static void owner_called(void *context)
-{
-    struct flow *flow = context;
     pthread_mutex_lock(&flow->lock);
     const bool stop = flow->stop_asked;
     const int64_t ceiling = flow->ceiling_asked;
@@ -236,14 +216,22 @@ static void owner_called(void *context)
         transfer_limit(&flow->transfer, ceiling, clock_monotonic());
     if (stop)
         transfer_stop(&flow->transfer, OUTCOME_INTERRUPTED, clock_monotonic());
-    step(flow, true);
 }
 
 static void *run(void *context)
 {
     struct flow *flow = context;
-    step(flow, true);
-    loop_run(flow->loop);
+    waiter_be_punctual();
+    int64_t deadline = step(flow, true);
+    while (flow->transfer.progress.state != TRANSFER_ENDED) {
+        const struct waiter_news news =
+            waiter_wait(&flow->waiter, flow->napping ? -1 : udp_fd(flow->udp), deadline);
+        if (news.error)
+            udp_read_notices(flow->udp, take_notice, flow);
+        if (news.woken)
+            heed_owner(flow);
+        deadline = step(flow, news.readable || news.error || news.woken);
+    }
     return NULL;
 }
 
@@ -256,7 +244,7 @@ static void keep(struct kept_message *kept, struct bytes message)
 
 static void release(struct flow *flow)
 {
-    loop_destroy(flow->loop);
+    waiter_close(&flow->waiter);
     udp_close(flow->udp);
     udp_inbox_destroy(flow->inbox);
     load_writer_free(&flow->writer);
@@ -288,8 +276,6 @@ struct flow *flow_start(const struct flow_setup *setup, struct error *error)
     flow->owner = setup->owner;
     flow->ceiling_asked = setup->transfer.ceiling;
     flow->progress.timestamps = TIMESTAMP_HARDWARE;
-    flow->watch = (struct loop_watch){.fd = udp_fd(flow->udp), .ready = socket_ready, .context = flow};
-    flow->timer = (struct loop_timer){.expired = timer_expired, .context = flow};
     keep(&flow->request, setup->request);
     keep(&flow->response, setup->response);
     prepare_socket(flow, setup);
@@ -298,12 +284,8 @@ struct flow *flow_start(const struct flow_setup *setup, struct error *error)
     transfer_init(&flow->transfer, &setup->transfer, flow->horizon,
                   flow->horizon + flow->transfer.unix_offset);
 
-    flow->loop = loop_create(error);
-    if (flow->loop && loop_watch(flow->loop, &flow->watch, LOOP_READABLE, error)) {
-        loop_on_wake(flow->loop, owner_called, flow);
-        if (thread_start(&flow->thread, run, flow, error))
-            return flow;
-    }
+    if (waiter_open(&flow->waiter, error) && thread_start(&flow->thread, run, flow, error))
+        return flow;
     release(flow);
     return NULL;
 }
@@ -313,7 +295,7 @@ void flow_stop(struct flow *flow)
     pthread_mutex_lock(&flow->lock);
     flow->stop_asked = true;
     pthread_mutex_unlock(&flow->lock);
-    loop_wake(flow->loop);
+    waiter_wake(&flow->waiter);
 }
 
 void flow_limit(struct flow *flow, int64_t ceiling)
@@ -323,7 +305,7 @@ void flow_limit(struct flow *flow, int64_t ceiling)
     flow->ceiling_asked = ceiling;
     pthread_mutex_unlock(&flow->lock);
     if (changed)
-        loop_wake(flow->loop);
+        waiter_wake(&flow->waiter);
 }
 
 struct flow_progress flow_progress(struct flow *flow)
