@@ -15,7 +15,8 @@ struct worker_port {
     struct worker *worker;
     struct worker_port *next; /* among the test ports */
     struct loop_watch watch;
-    uint32_t drops; /* as last read by the main thread */
+    struct loop_timer backlog; /* is set in place of the watch while requests keep waiting */
+    uint32_t drops;            /* as last read by the main thread */
     struct listener listener;
 };
 
@@ -63,8 +64,10 @@ static void woken(void *context)
 {
     struct worker *worker = context;
     pthread_mutex_lock(&worker->lock);
-    if (worker->leaving)
+    if (worker->leaving) {
         loop_unwatch(worker->loop, &worker->leaving->watch);
+        loop_set_timer(worker->loop, &worker->leaving->backlog, NANOS_NEVER);
+    }
     worker->leaving = NULL;
     pthread_mutex_unlock(&worker->lock);
     pthread_cond_signal(&worker->left);
@@ -105,14 +108,33 @@ static void serve(struct worker_port *port, struct udp_batch batch, bool has_not
     pthread_mutex_unlock(&worker->lock);
 }
 
-static void port_ready(void *context, unsigned events)
+/* Returns whether more may be waiting. */
+static bool serve_round(struct worker_port *port, bool has_notices)
 {
-    struct worker_port *port = context;
     struct udp_batch batch = {.full = true};
     for (int i = 0; i < BATCHES_A_ROUND && batch.full; i++) {
         batch = udp_receive(port->listener.udp, port->worker->inbox);
-        serve(port, batch, i == 0 && events & LOOP_ERROR);
+        serve(port, batch, i == 0 && has_notices);
     }
+    return batch.full;
+}
+
+/* The kernel calls a socket's watch for each request and each reply, so a backlog is served without it. */
+static void port_ready(void *context, unsigned events)
+{
+    struct worker_port *port = context;
+    if (!serve_round(port, events & LOOP_ERROR))
+        return;
+    loop_unwatch(port->worker->loop, &port->watch);
+    loop_set_timer(port->worker->loop, &port->backlog, clock_monotonic());
+}
+
+static void serve_backlog(void *context, int64_t now)
+{
+    struct worker_port *port = context;
+    struct error ignored;
+    if (serve_round(port, true) || !loop_watch(port->worker->loop, &port->watch, LOOP_READABLE, &ignored))
+        loop_set_timer(port->worker->loop, &port->backlog, clock_monotonic());
 }
 
 static void frames_ready(void *context, unsigned events)
@@ -125,6 +147,7 @@ static bool watch_port(struct worker *worker, struct worker_port *port, struct e
     port->worker = worker;
     port->listener.warm_up = worker->dispatch.warm_up;
     port->watch = (struct loop_watch){.fd = udp_fd(port->listener.udp), .ready = port_ready, .context = port};
+    port->backlog = (struct loop_timer){serve_backlog, port};
     return loop_watch(worker->loop, &port->watch, LOOP_READABLE, error);
 }
 
