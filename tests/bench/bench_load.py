@@ -125,7 +125,7 @@ def arrivals(host: Any) -> list[int]:
 
 
 def bursts(rig: Rig, program: Program, direction: str) -> list[float]:
-    """For each window: the KB that arrive within it from a packet on, at the 99th percentile and at most."""
+    """The KB that arrive within each window from a packet on: the median, the 99th percentile, the most."""
     with program(rig, direction, True):
         times = arrivals(rig.server)
     figures = []
@@ -141,17 +141,19 @@ def take_turns(rig: Rig, measure: Callable[[Rig, Program, str], Any], direction:
     )
 
 
+# That of ours judges its own figures, and that of another program the ratios of ours to it.
 Targets = dict[str, tuple[str, Callable[[list[float]], bool]]]
 
 
 def compare(title: str, figures: dict[str, list[float]], form: str, targets: Targets) -> None:
     print(f"\n{title}")
-    row(OURS, rounds.spread(figures[OURS], form))
-    for name in (name for name in figures if name != OURS):
-        ratios = rounds.ratios(figures[OURS], figures[name])
+    for name in sorted(figures, key=lambda name: name != OURS):
+        judged, words = figures[name], rounds.spread(figures[name], form)
+        if name != OURS:
+            judged = rounds.ratios(figures[OURS], figures[name])
+            words += f"; ours is {rounds.spread(judged)} times that"
         target, is_met = targets.get(name, ("", bool))
-        words = f"{rounds.spread(figures[name], form)}; ours is {rounds.spread(ratios)} times that"
-        row(name, words, target, is_met(ratios))
+        row(name, words, target, is_met(judged))
 
 
 def form_of(rig: Rig) -> str:
@@ -162,6 +164,8 @@ def rates(rig: Rig, direction: str) -> None:
     targets: Targets = {
         THEIRS: ("1.25, and never below 1", lambda each: statistics.median(each) >= 1.25 and min(each) >= 1)
     }
+    if rig.bundles:
+        targets[OURS] = "the table's top", lambda each: statistics.median(each) >= 19900
     figures = take_turns(rig, highest_rate, direction)
     compare(f"Highest rate in Mbit/s, {form_of(rig)}, {direction}", figures, ".0f", targets)
 
