@@ -1,5 +1,6 @@
 """Capacity tests: their exactness, and that of the fast search."""
 
+import os
 import pathlib
 import sys
 import tempfile
@@ -12,6 +13,7 @@ import capacity_peer
 import hosts
 import programs
 
+UDPST = os.environ.get("UDPST")
 DIRECTIONS = "down", "up"
 
 

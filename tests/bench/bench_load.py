@@ -7,7 +7,6 @@ import functools
 import itertools
 import json
 import mmap
-import os
 import pathlib
 import socket
 import statistics
@@ -19,9 +18,9 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import rounds
+from bench_capacity import DIRECTIONS, UDPST
 from rig import BARE, CLIENT_CORE, SENDER, Rig, cpu_seconds, percentile, row
 
-UDPST = os.environ.get("UDPST")
 BARE_LOAD = BARE.with_name("bare_load")
 OURS, THEIRS, SOCKETS, EARLIER = "ours", "udpst", "bare sockets", "BASELINE_BUILD"
 SEARCH_SECONDS = 5  # the shortest test that udpst runs
@@ -36,7 +35,7 @@ class Test:
 
     server: Any
     client: Any
-    maximum: Callable[[], float]  # in Mbit/s, once the client has ended
+    maximum: Callable[[], Any]  # in Mbit/s, once the client has ended
 
 
 Program = Callable[[Rig, str, bool], contextlib.AbstractContextManager[Test]]
@@ -86,7 +85,7 @@ def contenders() -> dict[str, Program]:
 def highest_rate(rig: Rig, program: Program, direction: str) -> float:
     with program(rig, direction, False) as test:
         test.client.wait()
-        return test.maximum()
+        return float(test.maximum())
 
 
 def octets_carried(test: Test) -> int:
@@ -106,7 +105,7 @@ def processor_time(rig: Rig, program: Program, direction: str) -> float:
                 (cpu_seconds(test.server.pid) + cpu_seconds(test.client.pid), octets_carried(test))
             )
     seconds, octets = (after - before for before, after in zip(*readings))
-    return seconds / (octets * 8 / 1e9)
+    return float(seconds / (octets * 8 / 1e9))
 
 
 def arrivals(host: Any) -> list[int]:
@@ -188,9 +187,9 @@ def burstiness(rig: Rig, direction: str) -> None:
 
 
 PARTS: dict[str, tuple[Callable[[Rig, str], None], bool, tuple[str, ...]]] = {
-    "rate-packets": (rates, False, ("down", "up")),
+    "rate-packets": (rates, False, DIRECTIONS),
     "rate-bundles": (rates, True, ("down",)),
-    "processor-packets": (processor, False, ("down", "up")),
+    "processor-packets": (processor, False, DIRECTIONS),
     "processor-bundles": (processor, True, ("down",)),
     "bursts": (burstiness, False, ("up",)),
 }

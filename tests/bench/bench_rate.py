@@ -54,7 +54,8 @@ def one_round(rig: Rig, servers: dict[str, Server]) -> dict[str, float]:
         for port, server in enumerate(servers.values(), FIRST_PORT):
             running.enter_context(rig.serving(port, *server.command(port)))
             words += port, server.sessions, server.packet.hex()
-        return dict(zip(servers, map(float, rig.output(BARE, "flood", rig.address, SECONDS, *words).split())))
+        rates = rig.output(BARE, "flood", rig.address, SECONDS, *words).split()
+    return dict(zip(servers, map(float, rates)))
 
 
 def reflector_rates(rig: Rig) -> dict[str, float]:
