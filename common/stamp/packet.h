@@ -14,11 +14,10 @@ enum {
     PACKET_HMAC_SIZE = 16,
 };
 
-/* What each end says of its own packet. Timestamps stay in wire format. It has no padding, and so fits two
- * registers. */
+/* What each end says of its own packet. Timestamps stay in wire format. */
 struct packet_header {
-    uint64_t timestamp;
     uint32_t sequence;
+    uint64_t timestamp;
     uint16_t estimate;
     uint16_t ssid;
 };

@@ -48,7 +48,7 @@ static void receive(struct rig *rig, struct fuzz_input *input)
                                    .arrival.time = EPOCH + rig->moment.now, .ttl = choices};
     struct packet_reply packet = packet_read_reply(reply.payload, auth);
     packet.own.ssid = choices & 4 ? 1 : 0;
-    packet.sender = (struct packet_header){.timestamp = probe->wire_t1, .sequence = probe->sequence};
+    packet.sender = (struct packet_header){probe->sequence, probe->wire_t1};
     if (choices & 8)
         packet.received = packet.own.timestamp = probe->wire_t1 + packet.ttl;
     if (choices & 16)

@@ -48,7 +48,7 @@ START_TEST(base_packets_of_peers)
     const struct packet_header request = packet_read_request(unit_hex(scapy_request), false);
     ck_assert(request.sequence == 0x01020304 && request.ssid == 0xbeef && request.estimate == 0x8f84);
     const struct packet_reply reply = {
-        {UINT64_C(0xed00378058000000), 9, 0x1603, 0xbeef}, UINT64_C(0xed00378050000000), request, 61};
+        {9, UINT64_C(0xed00378058000000), 0x1603, 0xbeef}, UINT64_C(0xed00378050000000), request, 61};
     const struct bytes packet = unit_hex(scapy_request);
     packet_write_reply(packet, false, &reply);
     ck_assert_hex(packet, scapy_reply);

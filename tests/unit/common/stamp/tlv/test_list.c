@@ -55,8 +55,7 @@ START_TEST(hmac_known_answers)
     uint8_t buffer[PACKET_AUTH_SIZE + 28];
     const struct bytes packet = BYTES_OF(buffer);
     const struct tlv_request request = request_of(TLV_BIT(TLV_COS) | TLV_BIT(TLV_HMAC));
-    packet_write_request(packet, true,
-                         &(struct packet_header){.sequence = 1, .estimate = 0x8f84, .ssid = 0xbeef});
+    packet_write_request(packet, true, &(struct packet_header){1, 0, 0x8f84, 0xbeef});
     tlv_list_ask(packet, true, &request, (struct tlv_writer){write_asked, &(struct asked){.reply_dscp = 46}},
                  key);
     packet_seal(packet, UINT64_C(0xed00378040000000), key);
@@ -173,9 +172,9 @@ START_TEST(reading_inverts_asking_and_answering)
         const struct bytes packet = {buffer,
                                      packet_size(auth) + tlv_list_size(&request) + (size_t)round % 50};
         const uint64_t draw = random_next(&random);
-        const struct packet_reply put = {{draw * 3, (uint32_t)draw, (uint16_t)draw, 5},
+        const struct packet_reply put = {{(uint32_t)draw, draw * 3, (uint16_t)draw, 5},
                                          draw * 5,
-                                         {draw * 7, (uint32_t)(draw >> 9), 77},
+                                         {(uint32_t)(draw >> 9), draw * 7, 77},
                                          (uint8_t)draw};
         tlv_list_ask(packet, auth, &request, (struct tlv_writer){write_asked, &asked}, key);
         const struct tlv_survey survey = tlv_list_survey(packet, auth);
