@@ -1,66 +1,86 @@
 """Replies and probes a second, and what load does to T3."""
 
+import contextlib
+import dataclasses
 import hmac
-import os
 import pathlib
 import statistics
+from collections.abc import Callable, Sequence
 
+import rounds
 from rig import BARE, CLIENT_CORE, REFLECTOR, Rig, row
 
-ROUNDS, PAIRS, SECONDS = 5, 31, 1
+SECONDS, FIRST_PORT = 1, 8620
 KEY = "a key for the benchmark"
 REQUEST = bytes.fromhex("00000001ed003780400000008f840001") + bytes(28)
 SIGNED = bytes.fromhex("00000001" + "00" * 12 + "ed003780400000008f840001") + bytes(68)
 SIGNED += hmac.digest(KEY.encode(), SIGNED, "sha256")[:16]
 SINGLE, BATCHED = "recvfrom/sendto echo", "recvmmsg/sendmmsg echo"
+FACTS, EARLIER = "the same echo with the facts", "BASELINE_BUILD"
 ONE, MANY, AUTHENTICATED = "stamp-reflector", "with 50,000 sessions", "authenticated"
+RATIOS = (  # with their targets, or 0
+    (FACTS, BATCHED, 0),
+    (ONE, BATCHED, 0.9),
+    (ONE, FACTS, 0),
+    (MANY, ONE, 0.85),
+    (AUTHENTICATED, ONE, 0.6),
+    (ONE, EARLIER, 0.97),
+)
 
 
-def flood(rig: Rig, sessions: int = 1, packet: bytes = REQUEST) -> int:
-    return int(rig.output(BARE, "flood", rig.address, 862, SECONDS, sessions, packet.hex()))
+def flood(rig: Rig, sessions: int = 1) -> None:
+    rig.output(BARE, "flood", rig.address, SECONDS, 862, sessions, REQUEST.hex())
 
 
-def one_round(rig: Rig) -> dict[str, int]:
-    rates = {}
-    for name, mode in (SINGLE, "echo-single"), (BATCHED, "echo-batch"):
-        with rig.serving(862, BARE, mode, 862):
-            rates[name] = flood(rig)
-    with rig.reflecting():
-        rates[ONE] = flood(rig)
-        rates[MANY] = flood(rig, 50000)
-    with rig.reflecting("--auth", "--key-file", rig.file(KEY)):
-        rates[AUTHENTICATED] = flood(rig, packet=SIGNED)
-    return rates
+@dataclasses.dataclass
+class Server:
+    command: Callable[[int], Sequence[object]]  # by its port
+    sessions: int = 1
+    packet: bytes = REQUEST
+
+
+def echo(mode: str) -> Callable[[int], Sequence[object]]:
+    return lambda port: (BARE, mode, port)
+
+
+def reflector(rig: Rig, program: pathlib.Path, *arguments: object) -> Callable[[int], Sequence[object]]:
+    return lambda port: (program, "--port", port, "--control", rig.server.directory / str(port), *arguments)
+
+
+def one_round(rig: Rig, servers: dict[str, Server]) -> dict[str, float]:
+    """All run on the same core, and the flood goes from one to the next every 50 ms, back and forth."""
+    words: list[object] = []
+    with contextlib.ExitStack() as running:
+        for port, server in enumerate(servers.values(), FIRST_PORT):
+            running.enter_context(rig.serving(port, *server.command(port)))
+            words += port, server.sessions, server.packet.hex()
+        rates = rig.output(BARE, "flood", rig.address, SECONDS, *words).split()
+    return dict(zip(servers, map(float, rates)))
 
 
 def reflector_rates(rig: Rig) -> dict[str, float]:
-    rounds = [one_round(rig) for _ in range(ROUNDS)]
-    rates = {name: statistics.median(rates[name] for rates in rounds) for name in rounds[0]}
+    servers = {
+        SINGLE: Server(echo("echo-single")),
+        BATCHED: Server(echo("echo-batch")),
+        FACTS: Server(echo("echo-facts")),
+        ONE: Server(reflector(rig, REFLECTOR)),
+        MANY: Server(reflector(rig, REFLECTOR), sessions=50000),
+        AUTHENTICATED: Server(
+            reflector(rig, REFLECTOR, "--auth", "--key-file", rig.file(KEY)), packet=SIGNED
+        ),
+    }
+    if rounds.BASELINE:
+        servers[EARLIER] = Server(reflector(rig, rounds.BASELINE / REFLECTOR.name))
+    results = [one_round(rig, servers) for _ in range(rounds.ROUNDS)]
+    rates = {name: [result[name] for result in results] for name in servers}
     print("\nReplies a second, one core, 44 octets")
-    for name in SINGLE, BATCHED:
-        row(name, f"{rates[name]:9,.0f}")
-    for name, baseline, target in (ONE, BATCHED, 0.9), (MANY, ONE, 0.85), (AUTHENTICATED, ONE, 0.6):
-        ratio = statistics.median(rates[name] / rates[baseline] for rates in rounds)
-        row(name, f"{rates[name]:9,.0f}  {ratio:.2f} of {baseline}", f"{target}", ratio >= target)
-    return rates
-
-
-def against_baseline(rig: Rig, baseline: str) -> None:
-    """Short rounds in turn, as this machine's speed wanders by more than the difference that is sought."""
-    ratios = []
-    for number in range(PAIRS):
-        rates = {}
-        for program in (baseline, REFLECTOR)[:: 1 if number % 2 else -1]:
-            with rig.serving(862, program, "--control", rig.server.directory / "control"):
-                rates[program] = flood(rig)
-        ratios.append(rates[REFLECTOR] / rates[baseline])
-    low, middle, high = statistics.quantiles(ratios)
-    row(
-        "against BASELINE_REFLECTOR",
-        f"{middle:.3f}; quartiles {low:.3f} and {high:.3f}",
-        "0.97",
-        middle >= 0.97,
-    )
+    for name, each in rates.items():
+        row(name, rounds.spread(each, ",.0f"))
+    for name, baseline, target in (ratio for ratio in RATIOS if ratio[1] in rates):
+        ratios = rounds.ratios(rates[name], rates[baseline])
+        met = statistics.median(ratios) >= target
+        row(name, f"{rounds.spread(ratios)} of {baseline}", f"{target or ''}", met)
+    return {name: statistics.median(each) for name, each in rates.items() if name != EARLIER}
 
 
 def t3_under_load(rig: Rig) -> None:
@@ -69,7 +89,7 @@ def t3_under_load(rig: Rig) -> None:
     with rig.reflecting():
         for state in "idle", "saturated":
             if state == "saturated":
-                load = rig.client.spawn(*CLIENT_CORE, BARE, "flood", rig.address, 862, 4, 1, REQUEST.hex())
+                load = rig.client.spawn(*CLIENT_CORE, BARE, "flood", rig.address, 4, 862, 1, REQUEST.hex())
             reverse = rig.measure("-q", "-c", 1500, "-i", "2ms", "--tlv", "none").summary["reverse_ns"]
             row(
                 f"reflector {state}",
@@ -107,7 +127,5 @@ def plot(rates: dict[str, float], path: pathlib.Path) -> None:
 
 def run(rig: Rig, plots: pathlib.Path) -> None:
     plot(reflector_rates(rig), plots / "reply-rate.png")
-    if baseline := os.environ.get("BASELINE_REFLECTOR"):
-        against_baseline(rig, baseline)
     t3_under_load(rig)
     sender_rate(rig)
