@@ -140,7 +140,7 @@ def test_a_full_disk_and_no_descriptors_are_local_errors(pair):
     words = f"{SENDER} --capacity --rate 4 {server.ip4}"
     for script, message in (
         (f"{words} >/dev/full", "no space"),
-        (f"ulimit -n 16; {words} --flows 4", "open files"),
+        (f"ulimit -n 16; {words} --flows 6", "open files"),
     ):
         done = client.run("sh", "-c", script, check=False, timeout=8)
         assert done.returncode == 2 and message in done.stderr
