@@ -49,7 +49,8 @@ check-sanitized:
 	+@$(SUBMAKE) BUILD=$(BUILD)/sanitized CFLAGS="-O1 -g1 $(SANITIZE)" check-unit
 
 # Most system tests wait more than they work, and run side by side. Those of the capacity handshake, and those on slow
-# lines, have timeouts of a second, and so run only beside each other. Those that judge a rate or load the machine run alone.
+# lines, have timeouts of a second, and so run only beside each other. Those that judge a rate get a core each, and
+# valgrind the machine.
 PYTEST = STAMP_BUILD=$(abspath $(BUILD)) $(PYTHON) -B -m pytest
 QUIET_TESTS := $(wildcard tests/system/test_capacity*.py) tests/system/test_soak.py
 HANDSHAKE_TESTS := $(patsubst %,tests/system/test_capacity_%.py,setup server csv features)
@@ -57,7 +58,8 @@ HANDSHAKE_TESTS := $(patsubst %,tests/system/test_capacity_%.py,setup server csv
 check-system: all $(PRELOADS) $(LINE)
 	$(PYTEST) -n 5 $(filter-out $(QUIET_TESTS),$(wildcard tests/system/test_*.py))
 	$(PYTEST) -n 5 $(HANDSHAKE_TESTS)
-	$(PYTEST) $(filter-out $(HANDSHAKE_TESTS),$(QUIET_TESTS))
+	$(PYTEST) -n 2 $(filter-out $(HANDSHAKE_TESTS) %/test_soak.py,$(QUIET_TESTS))
+	$(PYTEST) tests/system/test_soak.py
 
 # The tests of stamp-report that draw are slow, and some need a browser.
 PAGE_TESTS := $(wildcard tests/report/test_page*.py)

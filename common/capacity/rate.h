@@ -2,7 +2,10 @@
 #ifndef CAPACITY_RATE_H
 #define CAPACITY_RATE_H
 
+#include "base/nanos.h"
 #include "capacity/pdu.h"
+
+#include <limits.h>
 
 #define RATE_MEGA INT64_C(1000000)
 #define RATE_GIGA INT64_C(1000000000)
@@ -22,6 +25,12 @@ struct rate_table {
             RATE_MEGA, 100 * RATE_MEGA, RATE_GIGA \
         }                                         \
     }
+
+/* The bit/s of so many octets in so many nanoseconds. */
+static inline double rate_of_octets(uint64_t octets, int64_t time)
+{
+    return CHAR_BIT * (double)NANOS_S * (double)octets / (double)time;
+}
 
 /* A row in an activation message is one of this table. */
 extern const struct rate_table rate_table_standard;

@@ -6,6 +6,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include <linux/pkt_sched.h>
 #include <linux/rtnetlink.h>
 
 int link_open(bool watch, struct error *error)
@@ -48,18 +49,24 @@ struct bytes link_ask(int fd, struct bytes request, unsigned type, struct bytes 
     return bytes_slice(message, sizeof header, header.nlmsg_type == type ? SIZE_MAX : 0);
 }
 
-bool link_count(int fd, const char *interface, struct link_counts *counts)
+/* 0 if there is none. Unlike if_nametoindex(), it needs no new descriptor. */
+static int index_of(int fd, const char *interface)
 {
     struct ifreq named = {0};
     snprintf(named.ifr_name, sizeof named.ifr_name, "%s", interface);
-    if (ioctl(fd, SIOCGIFINDEX, &named) < 0)
+    return ioctl(fd, SIOCGIFINDEX, &named) < 0 ? 0 : named.ifr_ifindex;
+}
+
+bool link_count(int fd, const char *interface, struct link_counts *counts)
+{
+    const int index = index_of(fd, interface);
+    if (!index)
         return false;
     struct {
         struct nlmsghdr header;
         struct if_stats_msg body;
-    } request = {
-        {.nlmsg_len = sizeof request, .nlmsg_type = RTM_GETSTATS, .nlmsg_flags = NLM_F_REQUEST},
-        {.ifindex = (uint32_t)named.ifr_ifindex, .filter_mask = IFLA_STATS_FILTER_BIT(IFLA_STATS_LINK_64)}};
+    } request = {{.nlmsg_len = sizeof request, .nlmsg_type = RTM_GETSTATS, .nlmsg_flags = NLM_F_REQUEST},
+                 {.ifindex = (uint32_t)index, .filter_mask = IFLA_STATS_FILTER_BIT(IFLA_STATS_LINK_64)}};
     uint8_t answer[512];
     const struct bytes body =
         link_ask(fd, (struct bytes){(uint8_t *)&request, sizeof request}, RTM_NEWSTATS, BYTES_OF(answer));
@@ -68,6 +75,22 @@ bool link_count(int fd, const char *interface, struct link_counts *counts)
         return false;
     bytes_read(figures, 0, counts, sizeof *counts); /* the start of struct rtnl_link_stats64 */
     return true;
+}
+
+bool link_has_ingress_queue(int fd, const char *interface)
+{
+    struct {
+        struct nlmsghdr header;
+        struct tcmsg body;
+    } request = {
+        {.nlmsg_len = sizeof request, .nlmsg_type = RTM_GETQDISC, .nlmsg_flags = NLM_F_REQUEST | NLM_F_ECHO},
+        {.tcm_ifindex = index_of(fd, interface), .tcm_parent = TC_H_INGRESS}};
+    uint8_t answer[512];
+    /* A queue that has been removed leaves a stand-in without a handle. */
+    const struct bytes body =
+        link_ask(fd, (struct bytes){(uint8_t *)&request, sizeof request}, RTM_NEWQDISC, BYTES_OF(answer));
+    bytes_read(body, 0, &request.body, sizeof request.body);
+    return body.size && request.body.tcm_handle;
 }
 
 void link_drain(int fd)

@@ -25,6 +25,9 @@ struct bytes link_ask(int fd, struct bytes request, unsigned type, struct bytes 
 /* False if there is no such interface. */
 bool link_count(int fd, const char *interface, struct link_counts *counts);
 
+/* Whether the interface has a queue for what it receives, by which a shaper or a policer may drop that. */
+bool link_has_ingress_queue(int fd, const char *interface);
+
 /* Empties a watching socket. */
 void link_drain(int fd);
 

@@ -167,8 +167,9 @@ static bool run_flows(struct running *running)
         loading->origin = now + loading->phase->origin - unix_time;
         if (!trouble && !start_flows(running, way))
             trouble = &loading->phase->error;
-        loading_begin(loading);
     }
+    for (size_t way = 0; way < running->count; way++)
+        loading_begin(&running->ways[way]);
     if (!trouble)
         tell(running, client->began);
     loop_on_wake(client->loop, flows_changed, running);
@@ -202,7 +203,8 @@ bool capacity_client_run(struct capacity_client *client, const struct load_wishe
         running.ways[way] = (struct loading){.phase = phase,
                                              .loop = client->loop,
                                              .interface = options->target.tlvs.count_interface,
-                                             .link_fd = client->link_fd};
+                                             .link_fd = client->link_fd,
+                                             .probe_rate = client->probe_rate};
         phase->opposite = wishes->count > 1 ? wishes->ways[1 - way].phase : NULL;
         phase->error = running.muster.error;
         phase->failure = running.muster.failure;

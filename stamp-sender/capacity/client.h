@@ -12,6 +12,7 @@ struct capacity_client {
     struct sites sites;
     const struct key *key; /* or NULL */
     int link_fd;           /* for --count-interface */
+    double probe_rate;     /* the bit/s of --loaded-delay, which that interface counts too */
     bool interrupted;      /* whoever sets this also stops the loop */
 
     /* Called when a phase has begun, for each sub-interval as it ends, and after its load. Any may be NULL.

@@ -9,6 +9,13 @@
 /* A near server is activated later than a far one, so that both answer together; but by no more than this. */
 #define LONGEST_STAGGER (700 * NANOS_MS)
 
+/*
+ * Sub-intervals at a given rate begin once the farthest server has reached it. A server that is nearer by
+ * more than this would by then have used up the half second that it sends beyond the duration, and is asked
+ * for a second more.
+ */
+#define SPARE_TIME (300 * NANOS_MS)
+
 struct dial {
     const struct dial_setup *setup;
     struct call *calls;
@@ -116,9 +123,13 @@ static void activate_all(struct dial *dial, int64_t now)
     int64_t longest = 0;
     for (size_t i = 0; i < dial->count; i++)
         longest = MAX(longest, MIN(dial->calls[i].handshake.round_trip, LONGEST_STAGGER));
-    for (size_t i = 0; i < dial->count; i++)
-        handshake_activate_at(&dial->calls[i].handshake,
-                              now + MAX(longest - dial->calls[i].handshake.round_trip, 0));
+    for (size_t i = 0; i < dial->count; i++) {
+        struct handshake *handshake = &dial->calls[i].handshake;
+        const int64_t stagger = MAX(longest - handshake->round_trip, 0);
+        handshake->plan.request.duration_s +=
+            stagger > SPARE_TIME && handshake->plan.rows[0] != ACTIVATION_SEARCH;
+        handshake_activate_at(handshake, now + stagger);
+    }
     dial->activating = true;
 }
 

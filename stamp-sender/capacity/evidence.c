@@ -37,6 +37,11 @@ bool evidence_of_growth(const struct phase *phase)
     return !(growth <= GROWTH_MS + GROWTH_JITTER_SHARE * span_jitter(all));
 }
 
+bool evidence_of_traffic(const struct phase *phase)
+{
+    return phase->best && phase->best->interface.other > MOST_SHORTFALL * phase->best->rate;
+}
+
 static bool has_vanishing_load(struct span all)
 {
     for (const struct load_moment *at = all.from; at < all.to; at++)
@@ -94,7 +99,7 @@ struct evidence evidence_gather(const struct phase *phase)
         .full = fullness->full,
         .queued = fullness->queued,
         .reached = phase->best->rate >= (1 - MOST_SHORTFALL + fullness->doubt) * fullness->rate,
-        .other_traffic = phase->best->interface.other > MOST_SHORTFALL * phase->best->rate,
+        .other_traffic = evidence_of_traffic(phase),
         .full_packets_lost = phase->missing_size && has_vanishing_load(timeline_span(&phase->timeline)) &&
                              (pdu_is_fixed_rate(&phase->agreed) || !fullness->full),
         .sender_fell_short = phase_sender_fell_short(phase)};

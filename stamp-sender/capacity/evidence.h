@@ -18,7 +18,7 @@ struct evidence {
     bool held_by_loss;      /* towards the end, loss kept the search from going higher */
     bool held_by_delay;     /* or delay did */
     bool held_by_marks;     /* or CE marks did */
-    bool other_traffic;     /* the interface carried enough else at the maximum to have lowered it */
+    bool other_traffic;     /* see evidence_of_traffic() */
     bool full_packets_lost; /* load vanished wholesale, and no packet of the full size arrived */
     bool sender_fell_short; /* the sender of the load sent less than it was asked to */
     bool dropped_much;   /* the receiver's socket dropped load at the maximum, or in half the sub-intervals */
@@ -30,5 +30,8 @@ struct evidence evidence_gather(const struct phase *phase);
 
 /* Whether a queue grew from the start of a phase to its end. That cannot be ruled out without a timeline. */
 bool evidence_of_growth(const struct phase *phase);
+
+/* Whether the interface carried enough else at the maximum to have lowered it. */
+bool evidence_of_traffic(const struct phase *phase);
 
 #endif

@@ -8,6 +8,8 @@
 
 #include <math.h>
 
+#include <linux/if_ether.h>
+
 #define IDLE_TIME NANOS_S
 #define PROBE_INTERVAL (20 * NANOS_MS)
 #define NOTABLE_GROWTH NANOS_MS
@@ -120,6 +122,12 @@ void loaded_delay_destroy(struct loaded_delay *delay)
     hmac_destroy(delay->key);
     free(delay->probes);
     free(delay);
+}
+
+double loaded_delay_rate(const struct loaded_delay *delay)
+{
+    const size_t size = target_options_probe_size(&delay->options) + datagram_overhead(AF_INET6) + ETH_HLEN;
+    return rate_of_octets(size, delay->options.interval);
 }
 
 bool loaded_delay_begin(struct loaded_delay *delay, const struct host_addresses *addresses,

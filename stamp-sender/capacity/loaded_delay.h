@@ -39,6 +39,9 @@ struct loaded_delay *loaded_delay_create(const struct sender_options *options, c
                                          struct error *error);
 void loaded_delay_destroy(struct loaded_delay *delay);
 
+/* The most bit/s that the probes take each way on an Ethernet. */
+double loaded_delay_rate(const struct loaded_delay *delay);
+
 /* Starts the probes, and runs the loop until they have seen the idle path, or `*interrupted` is set. */
 bool loaded_delay_begin(struct loaded_delay *delay, const struct host_addresses *addresses,
                         const bool *interrupted, struct error *error);

@@ -4,6 +4,8 @@
 #include "clock/clock.h"
 #include "net/link.h"
 
+#include <linux/if_ether.h>
+
 bool loading_start_flow(struct loading *loading, const struct flow_setup *setup)
 {
     struct flow *flow = flow_start(setup, &loading->phase->error);
@@ -44,6 +46,10 @@ void loading_begin(struct loading *loading)
     if (!*loading->interface)
         return;
     loading->readings = memory_new(loading->phase->planned + 1, sizeof *loading->readings);
+    const struct phase *phase = loading->phase;
+    loading->allowance = (struct meter_allowance){
+        .chatter = loading->probe_rate + (phase->opposite ? phase_status_rate(phase->opposite, ETH_HLEN) : 0),
+        .lost_load = !phase->upstream && link_has_ingress_queue(loading->link_fd, loading->interface)};
     loading->timer = (struct loop_timer){.expired = read_interface, .context = loading};
     loop_set_timer(loading->loop, &loading->timer, reading_due(loading));
 }
@@ -83,7 +89,7 @@ bool loading_gather(struct loading *loading)
     phase_add(phase, parts);
     if (loading->readings)
         meter_take(&phase->subintervals[index], &loading->readings[index], &loading->readings[index + 1],
-                   phase->upstream);
+                   loading->allowance);
     return true;
 }
 

@@ -4,12 +4,13 @@
 
 #include "stamp-sender/capacity/meter.h"
 
-/* Its owner sets the first six members, and zeroes the rest. */
+/* Its owner sets the first seven members, and zeroes the rest. */
 struct loading {
     struct phase *phase;
     struct loop *loop;     /* is woken when there is something to gather */
     const char *interface; /* to count, or empty */
     int link_fd;
+    double probe_rate; /* the bit/s of probes that go beside the load, with their link's headers */
     int64_t began,
         origin; /* monotonic: the start of the flows, and that of the first sub-interval that counts */
 
@@ -17,6 +18,7 @@ struct loading {
     size_t count;
     uint32_t gathered; /* sub-intervals, those of the preamble too */
     struct meter_reading *readings;
+    struct meter_allowance allowance;
     uint32_t read;
     struct loop_timer timer;
 };
@@ -24,7 +26,7 @@ struct loading {
 /* Starts the phase's next flow. On failure the phase has the error. */
 bool loading_start_flow(struct loading *loading, const struct flow_setup *setup);
 
-/* Once all flows have been started. */
+/* Once all flows have been started, and the opposite phase has been described. */
 void loading_begin(struct loading *loading);
 
 struct loading_state {

@@ -1,6 +1,5 @@
 #include "stamp-sender/capacity/meter.h"
 
-#include <limits.h>
 #include <math.h>
 #include <stdlib.h>
 
@@ -12,13 +11,8 @@ enum { OFF_ONE_IN = 10 };
 /* An interface has missed the load if it counted less than this share of it. Bundles have fewer headers. */
 #define COUNTED_SHARE 0.9
 
-static double bit_rate(double octets, int64_t time)
-{
-    return CHAR_BIT * (double)NANOS_S * octets / (double)time;
-}
-
 void meter_take(struct subinterval *subinterval, const struct meter_reading *start,
-                const struct meter_reading *end, bool upstream)
+                const struct meter_reading *end, struct meter_allowance allowance)
 {
     const struct intake *intake = &subinterval->intake;
     const int64_t slack = (end->due - start->due) / OFF_ONE_IN;
@@ -26,16 +20,17 @@ void meter_take(struct subinterval *subinterval, const struct meter_reading *sta
         llabs(end->at - end->due) > slack || end->interface_octets < start->interface_octets)
         return;
     const int64_t time = end->at - start->at;
-    const double octets = (double)(end->load_octets - start->load_octets);
-    const double framed = octets + ETH_HLEN * (double)(end->load_datagrams - start->load_datagrams);
-    /* Downstream, load that was lost may have been dropped behind the interface, by a shaper or the socket.
-     */
-    const double arrived = upstream ? 1 : 1 - intake_share(intake, intake->lost);
+    const uint64_t octets = end->load_octets - start->load_octets;
+    const uint64_t framed = octets + ETH_HLEN * (end->load_datagrams - start->load_datagrams);
+    const double arrived =
+        allowance.lost_load || intake->socket_drops ? 1 - intake_share(intake, intake->lost) : 1;
     struct interface_rates *rates = &subinterval->interface;
-    rates->all = bit_rate((double)(end->interface_octets - start->interface_octets), time);
-    rates->other = arrived > 0 ? fmax(rates->all - bit_rate(framed, time) / arrived, 0) : (double)NAN;
+    rates->all = rate_of_octets(end->interface_octets - start->interface_octets, time);
+    rates->other = arrived > 0
+                       ? fmax(rates->all - rate_of_octets(framed, time) / arrived - allowance.chatter, 0)
+                       : (double)NAN;
     /* Upstream, load that was sent may have been dropped before the interface, in this host's own queue. */
-    rates->least_load = fmin(bit_rate(octets, time), subinterval->rate);
+    rates->least_load = fmin(rate_of_octets(octets, time), subinterval->rate);
 }
 
 enum meter_fault meter_review(struct subinterval *subintervals, uint32_t count)

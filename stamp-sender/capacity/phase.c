@@ -2,8 +2,8 @@
 
 #include "base/memory.h"
 #include "base/units.h"
+#include "stamp-sender/capacity/fullness/strain.h"
 
-#include <limits.h>
 #include <math.h>
 
 /*
@@ -159,6 +159,12 @@ double phase_share_mean(const struct phase *phase, const struct phase_share *sha
     return phase->measured ? sum / phase->measured : (double)NAN;
 }
 
+double phase_status_rate(const struct phase *phase, uint32_t link_header)
+{
+    const size_t size = pdu_size(PDU_STATUS, phase->agreed.version) + phase_overhead(phase) + link_header;
+    return rate_of_octets(size * phase->flow_count, phase->agreed.trial_ms * NANOS_MS);
+}
+
 bool phase_counts_ce(const struct phase *phase)
 {
     for (const struct phase_share *share = phase->shares; share < phase->shares + phase->share_count; share++)
@@ -204,24 +210,19 @@ size_t phase_sender_intervals(const struct phase *phase)
     return count;
 }
 
-static double bit_rate(uint64_t octets, int64_t time)
-{
-    return CHAR_BIT * (double)NANOS_S * (double)octets / (double)time;
-}
-
 double phase_sender_rate(const struct phase *phase, size_t flow, size_t interval, int64_t length)
 {
     uint64_t octets = 0;
     for (size_t i = 0; i < phase->flow_count; i++)
         if (flow == i || flow == phase->flow_count)
             octets += phase->flows[i].sent_octets[interval];
-    return bit_rate(octets, length);
+    return rate_of_octets(octets, length);
 }
 
 double phase_sending_rate(const struct phase *phase, uint64_t octets)
 {
     const int64_t time = phase->sum.transfer.sending_time;
-    return time ? bit_rate(octets, time) : (double)NAN;
+    return time ? rate_of_octets(octets, time) : (double)NAN;
 }
 
 bool phase_sender_fell_short(const struct phase *phase)
@@ -300,14 +301,24 @@ static void find_sizes(struct phase *phase)
     phase->missing_size = missing && !phase->avoided_size ? full : 0;
 }
 
+static void find_unstrained(struct phase *phase)
+{
+    struct strain strains[PDU_MAX_FLOWS], worst = {0};
+    for (size_t i = 0; i < phase->share_count; i++) {
+        strains[i] = strain_of(&phase->shares[i].timeline, pdu_is_fixed_rate(&phase->agreed));
+        worst = (struct strain){fmax(worst.queued, strains[i].queued), fmax(worst.lost, strains[i].lost)};
+    }
+    for (size_t i = 0; i < phase->share_count; i++)
+        phase->shares[i].unstrained = strain_is_slight(strains[i], worst);
+}
+
 void phase_sum_up(struct phase *phase, const struct capacity_criteria *criteria)
 {
     add_flows(phase);
     add_subintervals(phase);
     phase->best = phase_best(phase, 0, phase->count, criteria);
     phase->fullness = fullness_find(&phase->timeline, pdu_is_fixed_rate(&phase->agreed));
-    for (size_t i = 0; i < phase->share_count && phase->share_count > 1; i++)
-        phase->shares[i].unstrained =
-            !fullness_is_strained(&phase->shares[i].timeline, pdu_is_fixed_rate(&phase->agreed));
+    if (phase->share_count > 1)
+        find_unstrained(phase);
     find_sizes(phase);
 }

@@ -34,8 +34,7 @@ struct phase_share {
     unsigned first_flow, flow_count;
     double *rates;            /* in each sub-interval */
     struct timeline timeline; /* is kept only if there are several servers */
-    bool unstrained; /* its flows met neither a queue nor loss, so they had no full line in common with the
-                        rest */
+    bool unstrained;          /* its flows were spared, so they had no full line in common with the rest */
 };
 
 struct phase_flow {
@@ -152,6 +151,9 @@ const struct phase_share *phase_share_of(const struct phase *phase, const struct
 double phase_share_at(const struct phase *phase, const struct phase_share *share,
                       const struct subinterval *at);
 double phase_share_mean(const struct phase *phase, const struct phase_share *share);
+
+/* The bit/s of its status messages, each with a link's header of that size. */
+double phase_status_rate(const struct phase *phase, uint32_t link_header);
 
 /* Whether the CE marks of all its flows were counted. */
 bool phase_counts_ce(const struct phase *phase);

@@ -22,6 +22,8 @@ bool tester_open(struct tester *tester, struct error *error)
     if (!options->capacity_test.loaded_delay)
         return true;
     tester->delay = loaded_delay_create(options, client->key, client->loop, client->timestamping, error);
+    if (tester->delay)
+        client->probe_rate = loaded_delay_rate(tester->delay);
     return tester->delay != NULL;
 }
 

@@ -5,8 +5,8 @@
 #include "stamp-sender/capacity/client.h"
 #include "stamp-sender/capacity/result.h"
 
-/* Its owner sets all of the client but `link_fd`, and zeroes the rest. The sites and the key outlive the
- * results. */
+/* Its owner sets all of the client but `link_fd` and `probe_rate`, and zeroes the rest. The sites and the key
+ * outlive the results. */
 struct tester {
     struct capacity_client client;
     struct loaded_delay *delay; /* or NULL */

@@ -22,8 +22,10 @@ static enum phase_limit limit_of(struct evidence seen)
         return LIMIT_SENDER;
     if (!seen.queued && seen.full_packets_lost)
         return LIMIT_SIZE;
+    if (seen.full && seen.other_traffic)
+        return LIMIT_TRAFFIC;
     if (seen.full && seen.reached)
-        return seen.other_traffic ? LIMIT_TRAFFIC : LIMIT_PATH;
+        return LIMIT_PATH;
     if (seen.ruled_out)
         return LIMIT_CRITERIA;
     if (seen.held_by_marks)

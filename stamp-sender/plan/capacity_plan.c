@@ -72,9 +72,10 @@ static bool check_rates(const struct sender_options *options, struct error *erro
     const struct capacity_options *test = &options->capacity_test;
     const int64_t rate = MAX(MAX(test->rate, test->up_rate), test->start_rate);
     const int64_t lowest = test->up_rate ? MIN(test->rate, test->up_rate) : rate;
-    if (test->up_rate && (!test->rate || test->up != test->down))
-        return error_set(error,
-                         "--up-rate is for a test of both directions, with --rate for the downstream one");
+    if (test->up_rate && !test->rate)
+        return error_set(error, "--up-rate needs --rate, for the other direction");
+    if (test->up_rate && test->up != test->down)
+        return error_set(error, "--up-rate is for a test of both directions; for one, use --rate");
     for (size_t i = 0; i < COUNT_OF(for_searches); i++)
         if (test->rate && options_has(&options->given, for_searches[i]))
             return error_set(error, "--%s is for a search, and --rate is a fixed rate", for_searches[i]);

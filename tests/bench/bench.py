@@ -11,6 +11,7 @@ import bench_delay
 import bench_footprint
 import bench_lines
 import bench_load
+import bench_pairs
 import bench_rate
 import bench_report
 import bench_twamp
@@ -27,6 +28,7 @@ PARTS: dict[str, Callable[[Rig], None]] = {
     "capacity": lambda rig: bench_capacity.run(rig.client.directory),
     "load": lambda rig: bench_load.run(rig.client.directory),
     "lines": lambda rig: bench_lines.run(rig.client.directory),
+    "pairs": lambda rig: bench_pairs.run(rig.client.directory),
     "report": lambda rig: bench_report.run(rig.client.directory),
 }
 

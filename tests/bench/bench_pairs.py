@@ -1,12 +1,13 @@
 """Capacity tests on emulated lines that mark CE, and with both directions at once, by each search and server."""
 
 import contextlib
-import os
 import pathlib
 import tempfile
 from collections.abc import Iterator
 from typing import Any
 
+from bench_capacity import UDPST
+from bench_lines import UDPST_PORT
 from rig import row
 
 import capacity_peer
@@ -14,8 +15,6 @@ import hosts
 import lines
 import programs
 
-UDPST = os.environ.get("UDPST")
-UDPST_PORT = 24601
 # Each search at our server, and then udpst's own.
 SEARCHES = "rfc9097", "type-c", "fast", *(("udpst",) if UDPST else ())
 

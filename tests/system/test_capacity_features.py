@@ -109,13 +109,23 @@ def test_servers_that_are_each_too_slow_find_a_line_together(line):
     assert first["mbps"] + second["mbps"] == pytest.approx(maximum(record), abs=0.001) and second["mbps"] > 1
 
 
-def test_a_line_is_not_full_while_one_server_meets_no_queue(pair):
-    client, server = pair
+def test_a_line_is_not_full_while_one_server_is_spared(line):
+    """The first search floods the common line for a moment, and is then held by a link of its own."""
+    client, server = line("mbit=20,queue=100,delay=3")
     serve(server, server.ip4)
-    serve(server, SECOND, 'max_rate = "3M";')
-    server.rule("output", f"ip saddr {server.ip4} {LOAD} limit rate over 500 kbytes/second drop")
-    (record,) = measure(client, "--capacity", "--down", "-w", 3, server.ip4, SECOND).records
+    serve(server, SECOND, 'max_rate = "8M";')
+    server.rule("input", f"ip daddr {server.ip4} {LOAD} limit rate over 375 kbytes/second drop")
+    (record,) = measure(client, "--capacity", "--up", "-w", 3, server.ip4, SECOND).records
     assert phase_of(record)["lower_bound"]
+
+
+def test_a_near_server_lasts_until_a_far_one_has_ended(line):
+    client, server = line("delay=300")
+    serve(server, server.ip4)
+    client.sh(f"ip addr add {SECOND}/32 dev lo")
+    Reflector(client, "--listen", SECOND, "--capacity")
+    (record,) = measure(client, "--capacity", "--down", *SHORT, "--rate", 2, server.ip4, SECOND).records
+    assert [round(part["mbps"]) for part in phase_of(record)["subintervals"]] == [2] * 4
 
 
 def test_a_fixed_rate_is_dealt_out_anew_when_a_server_refuses_it(pair):
@@ -160,7 +170,7 @@ def test_when_no_server_answers_each_is_named(namespace):
 
 
 def test_other_traffic_on_the_interface_is_not_a_slow_line(line):
-    client, server = line("", "mbit=10,queue=300")
+    client, server = line("", "mbit=10,queue=1000")
     Reflector(server, "--capacity")
     source, sink, running = server.socket(), client.socket(), True
     sink.bind(("", 9))
@@ -176,15 +186,40 @@ def test_other_traffic_on_the_interface_is_not_a_slow_line(line):
     words = "--down", "-w", 2, "--subinterval", "500ms", "--count-interface", "eth0", "--rate"
     alone = phase_of(capacity(client, server.ip4, *words, 11).down)
     (thread := threading.Thread(target=household)).start()
-    record = capacity(client, server.ip4, *words, 8).down
+    record = capacity(client, server.ip4, *words, 10).down
     running = False
     thread.join()
     shared = phase_of(record)
     for phase in alone, shared:
         assert phase["interface_max_mbps"] == pytest.approx(10.11, rel=0.05)
     assert min(part["other_mbps"] or 0 for part in alone["subintervals"]) < 0.3
-    assert max(part["other_mbps"] or 0 for part in shared["subintervals"]) == pytest.approx(2.8, abs=0.6)
-    assert shared["max_mbps"] < 8.5 and shared["lower_bound"] and not alone["lower_bound"]
+    assert max(part["other_mbps"] or 0 for part in shared["subintervals"]) == pytest.approx(2.4, abs=1)
+    assert shared["max_mbps"] < 9.3 and shared["lower_bound"] and not alone["lower_bound"]
+    assert "or more was other traffic" in str(record["notes"])
+
+
+def test_the_tests_own_messages_are_no_other_traffic(pair):
+    client, server = pair
+    Reflector(server, "--capacity")
+    words = "--both", "-w", 2, "--flows", 2, "--rate", 1, "--loaded-delay", "--count-interface", "eth0"
+    for record in capacity(client, server.ip4, *words).records:
+        least = min(phase_of(record)["subintervals"], key=lambda part: part["other_mbps"] or 0)
+        assert phase_of(record)["interface_max_mbps"] > 1.2 and (least["other_mbps"] or 0) < 0.03
+
+
+def test_load_that_is_dropped_behind_an_ingress_queue_is_no_other_traffic(pair):
+    client, server = pair
+    Reflector(server, "--capacity")
+    if client.run("tc", "qdisc", "add", "dev", "eth0", "ingress", check=False).returncode:
+        pytest.skip("this kernel has no ingress qdisc")
+    client.rule("input", f"{LOAD} numgen inc mod 2 == 0 drop")
+    phase = phase_of(
+        capacity(client, server.ip4, "--down", "-w", 2, "--rate", 4, "--count-interface", "eth0").down
+    )
+    assert (
+        phase["interface_max_mbps"] > 4
+        and min(part["other_mbps"] or 0 for part in phase["subintervals"]) < 0.2
+    )
 
 
 def test_an_interface_off_the_path_is_named(pair):

@@ -64,7 +64,7 @@ def assert_refused(done, words):
         ("--capacity --both --up ::1", "--both and --up exclude each other"),
         ("--capacity --both --flows 13 ::1", "at most 12 flows"),
         ("--capacity --both --protocol 8 ::1", "no --both"),
-        ("--capacity --up-rate 5 ::1", "with --rate"),
+        ("--capacity --up-rate 5 ::1", "needs --rate"),
         ("--capacity --ce-threshold 5 ::1", "needs --ecn 1 or 2"),
         ("--capacity --ecn 1 --ce-threshold 100 ::1", "out of range"),
         ("--capacity --ecn 1 --ce-threshold 5 --protocol 11 ::1", "needs protocol 20"),

@@ -99,10 +99,10 @@ struct fullness fullness_by_queue(struct span all, const struct baseline *baseli
     return fullness;
 }
 
-bool fullness_has_queue(struct span all, const struct baseline *baseline)
+double fullness_queued_time(struct span span, const struct baseline *baseline)
 {
     double length = 0;
-    for (const struct load_moment *at = all.from; at < all.to && length <= BASELINE_WINDOW_MS; at++)
-        length = shows_queue(at, baseline) ? length + at->length : 0;
-    return length > BASELINE_WINDOW_MS;
+    for (const struct load_moment *at = span.from; at < span.to; at++)
+        length += shows_queue(at, baseline) ? at->length : 0;
+    return length;
 }

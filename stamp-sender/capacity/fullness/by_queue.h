@@ -11,7 +11,7 @@
 
 struct fullness fullness_by_queue(struct span all, const struct baseline *baseline);
 
-/* Whether a queue stood for long enough to tell, whoever filled it. */
-bool fullness_has_queue(struct span all, const struct baseline *baseline);
+/* For how many milliseconds of a span a queue stood, whoever filled it. */
+double fullness_queued_time(struct span span, const struct baseline *baseline);
 
 #endif

@@ -15,12 +15,3 @@ struct fullness fullness_find(const struct timeline *timeline, bool fixed_rate)
     loss.queued = queue.full;
     return !queue.full || (loss.full && 2 * loss.doubt < queue.doubt) ? loss : queue;
 }
-
-bool fullness_is_strained(const struct timeline *timeline, bool fixed_rate)
-{
-    if (!timeline->count)
-        return false;
-    const struct span all = timeline_span(timeline);
-    const struct baseline baseline = baseline_of(all, fixed_rate);
-    return fullness_has_queue(all, &baseline) || chance_is_above(baseline.most_loss, span_sum(all).count);
-}

@@ -6,8 +6,4 @@
 
 struct fullness fullness_find(const struct timeline *timeline, bool fixed_rate);
 
-/* Whether flows met a lasting queue, or more loss than their path has at any rate: all do behind a full line.
- */
-bool fullness_is_strained(const struct timeline *timeline, bool fixed_rate);
-
 #endif

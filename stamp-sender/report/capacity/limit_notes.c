@@ -22,8 +22,7 @@ static void note_rate_limit(const struct notebook *notes, const struct phase *ph
 static void note_search(const struct notebook *notes, const struct phase *phase, const char *bound)
 {
     const enum phase_limit limit = phase->verdict.limit;
-    const bool may_be_faster =
-        phase->agreed.algorithm != ALGORITHM_FAST && !pdu_is_fixed_rate(&phase->agreed);
+    const bool may_be_faster = phase->asked.algorithm != ALGORITHM_FAST && !pdu_is_fixed_rate(&phase->agreed);
     const char *advice = may_be_faster ? "Use --search fast" : "Use a longer -w";
     if (phase->fullness.full)
         notebook_say(
@@ -111,12 +110,7 @@ void note_limit(const struct notebook *notes, const struct phase *phase)
                          : "Raise --ce-threshold, or leave it out");
         break;
     case LIMIT_TRAFFIC:
-        notebook_say(notes,
-                     "%s %s carried %.2f Mbit/s meanwhile, of which %.2f or more was other traffic or a "
-                     "tunnel's headers. If that shares the "
-                     "bottleneck, the line is faster by as much.",
-                     bound, notes->options->target.tlvs.count_interface, phase->best->interface.all / 1e6,
-                     phase->best->interface.other / 1e6);
+        notebook_say(notes, "%s the path was full, but not of this test's load alone.", bound);
         break;
     }
 }

@@ -2,9 +2,8 @@
 
 #include "base/units.h"
 #include "capacity/parameters.h"
+#include "stamp-sender/capacity/evidence.h"
 #include "stamp-sender/report/capacity/limit_notes.h"
-
-#include <limits.h>
 
 /* A maximum above this multiple of --max-rate is more than a queue's draining can explain. */
 #define MAX_RATE_IGNORED 1.15
@@ -19,7 +18,7 @@
 #define WASTEFUL_LOSS 0.2
 
 /* The maxima of a pair are worth a note if no sub-interval carried this share of their sum. */
-#define TOGETHER_SHARE 0.95
+#define TOGETHER_SHARE 0.97
 
 /* So are the status messages of the other direction, if they take this share of a maximum. */
 #define NOTABLE_STATUSES 0.01
@@ -83,11 +82,11 @@ static void note_rates(const struct notebook *notes, const struct phase *phase)
     if (!phase->best)
         return;
     if (verdict->unsustained)
-        notebook_say(
-            notes,
-            "The path sustained %.2f Mbit/s. The maximum is %.1f %% above that: a burst allowance or a "
-            "varying line raised one sub-interval.",
-            verdict->sustained / 1e6, 100 * (phase->best->rate / verdict->sustained - 1));
+        notebook_say(notes,
+                     "The path sustained %.2f Mbit/s. The maximum is %.1f %% above that: a burst allowance "
+                     "or a varying line%s raised one sub-interval.",
+                     verdict->sustained / 1e6, 100 * (phase->best->rate / verdict->sustained - 1),
+                     phase->opposite ? ", or a medium that both directions share," : "");
     if (verdict->settled_min < UNSTEADY_BELOW * verdict->settled_max &&
         !notes->options->capacity_test.bimodal)
         notebook_say(notes, "%s sub-intervals ranged from %.2f to %.2f Mbit/s%s.",
@@ -207,7 +206,8 @@ static void note_gaps(const struct notebook *notes, const struct phase *phase)
     if (sum->statuses_lost)
         notebook_say(notes, "%llu status message%s lost%s.", (unsigned long long)sum->statuses_lost,
                      sum->statuses_lost == 1 ? " was" : "s were",
-                     (double)sum->statuses_lost > MANY_STATUSES * (double)sum->statuses
+                     (double)sum->statuses_lost > MANY_STATUSES * (double)sum->statuses &&
+                             !pdu_is_fixed_rate(&phase->agreed)
                          ? ". The other direction may be congested, which holds a search back"
                          : "");
     if (sum->ignored)
@@ -224,6 +224,12 @@ static void note_counts(const struct notebook *notes, const struct phase *phase)
                      "The path cleared the ECN bits of %s the load, so CE marks cannot be relied on to show "
                      "congestion.",
                      phase->total.marked ? "some of" : "some or all of");
+    if (evidence_of_traffic(phase))
+        notebook_say(notes,
+                     "At the maximum %s carried %.2f Mbit/s, of which %.2f or more was other traffic or a "
+                     "tunnel's headers. "
+                     "If that shares the bottleneck, the line is faster by as much.",
+                     interface, phase->best->interface.all / 1e6, phase->best->interface.other / 1e6);
     if (phase->meter_fault == METER_LAGS)
         notebook_say(notes,
                      "The counters of %s did not keep up with the load, so its rate is unknown. Some drivers "
@@ -244,8 +250,7 @@ static void note_pair(const struct notebook *notes, const struct phase *phase)
     if (!other || !phase->best || !other->best)
         return;
     const struct phase_together most = phase_together(phase, &notes->options->capacity_test.criteria);
-    const double status_octets = (double)pdu_size(PDU_STATUS, other->agreed.version) + phase_overhead(other);
-    const double statuses = CHAR_BIT * status_octets * other->flow_count * 1e3 / other->agreed.trial_ms;
+    const double statuses = phase_status_rate(other, 0);
     if (most.down + most.up < TOGETHER_SHARE * (phase->best->rate + other->best->rate))
         notebook_say(notes,
                      "The two maxima were not reached at the same time: together the directions carried %.2f "
@@ -266,12 +271,12 @@ void capacity_notes(const struct capacity_result *result, void (*take)(void *con
         notes.prefix = phase->verifies ? "Verify: " : "";
         note_changes(&notes, phase);
         note_limit(&notes, phase);
+        note_counts(&notes, phase);
         note_rates(&notes, phase);
         note_sender(&notes, phase);
         note_receiver(&notes, phase);
         note_sizes(&notes, phase);
         note_gaps(&notes, phase);
-        note_counts(&notes, phase);
         note_pair(&notes, phase);
         note_verify(&notes, phase, &result->phases[0]);
     }

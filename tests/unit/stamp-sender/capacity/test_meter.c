@@ -20,21 +20,23 @@ static struct meter_reading end_after(int64_t counted)
                                   .load_datagrams = DATAGRAMS};
 }
 
-static struct subinterval take(struct meter_reading end, bool upstream, uint64_t lost)
+static struct subinterval take(struct meter_reading end, bool shaped, uint64_t lost)
 {
     struct subinterval part = {.intake = {.state = INTAKE_MEASURED, .datagrams = DATAGRAMS, .lost = lost},
                                .rate = 10e6,
                                .interface = {.all = NAN, .other = NAN, .least_load = NAN}};
-    meter_take(&part, &start, &end, upstream);
+    meter_take(&part, &start, &end, (struct meter_allowance){.lost_load = shaped});
     return part;
 }
 
-START_TEST(the_loads_own_headers_and_losses_are_no_other_traffic)
+START_TEST(the_loads_headers_and_what_a_shaper_here_drops_are_no_other_traffic)
 {
     ck_assert_double_eq_tol(take(end_after(FRAMED), false, 0).interface.all, 10.112e6, 1);
     ck_assert_double_eq_tol(take(end_after(FRAMED), false, 0).interface.other, 0, 1);
     ck_assert_double_eq_tol(take(end_after(FRAMED + 500000), true, 0).interface.other, 4e6, 1);
-    ck_assert_double_eq_tol(take(end_after(FRAMED * 3 / 2), false, DATAGRAMS / 2).interface.other, 0, 1);
+    ck_assert_double_eq_tol(take(end_after(FRAMED * 3 / 2), true, DATAGRAMS / 2).interface.other, 0, 1);
+    ck_assert_double_eq_tol(take(end_after(FRAMED * 3 / 2), false, DATAGRAMS / 2).interface.other, 5.056e6,
+                            1);
 }
 
 START_TEST(a_reset_counter_a_missing_interface_and_a_late_reading_give_no_figure)
@@ -57,6 +59,6 @@ START_TEST(counters_that_lag_or_lie_off_the_path_are_found_out)
     ck_assert_double_eq_tol(elsewhere[1].interface.all, 1000, 1e-3);
 }
 
-UNIT_MAIN("capacity meter", the_loads_own_headers_and_losses_are_no_other_traffic,
+UNIT_MAIN("capacity meter", the_loads_headers_and_what_a_shaper_here_drops_are_no_other_traffic,
           a_reset_counter_a_missing_interface_and_a_late_reading_give_no_figure,
           counters_that_lag_or_lie_off_the_path_are_found_out)
