@@ -104,7 +104,7 @@ struct evidence evidence_gather(const struct phase *phase)
                              (pdu_is_fixed_rate(&phase->agreed) || !fullness->full),
         .sender_fell_short = phase_sender_fell_short(phase)};
     for (size_t i = 0; i < phase->share_count; i++)
-        seen.full &= !phase->shares[i].unstrained;
+        seen.server_spared |= phase->shares[i].unstrained;
     gather_course(&seen, phase);
     gather_subintervals(&seen, phase);
     return seen;

@@ -8,8 +8,8 @@
 #define EVIDENCE_REACHED 0.98
 
 struct evidence {
-    bool
-        full; /* the path was full for a time: see fullness/. With several servers, each one's was strained */
+    bool full;              /* the path was full for a time: see fullness/ */
+    bool server_spared;     /* but not for the flows of every server */
     bool queued;            /* a queue showed that */
     bool reached;           /* the maximum is about what the path delivered then */
     bool ruled_out;         /* a sub-interval that did not meet the criteria was well above the maximum */

@@ -22,6 +22,8 @@ static enum phase_limit limit_of(struct evidence seen)
         return LIMIT_SENDER;
     if (!seen.queued && seen.full_packets_lost)
         return LIMIT_SIZE;
+    if (seen.full && seen.server_spared)
+        return LIMIT_RATE;
     if (seen.full && seen.other_traffic)
         return LIMIT_TRAFFIC;
     if (seen.full && seen.reached)

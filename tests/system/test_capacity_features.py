@@ -116,7 +116,7 @@ def test_a_line_is_not_full_while_one_server_is_spared(line):
     serve(server, SECOND, 'max_rate = "8M";')
     server.rule("input", f"ip daddr {server.ip4} {LOAD} limit rate over 375 kbytes/second drop")
     (record,) = measure(client, "--capacity", "--up", "-w", 3, server.ip4, SECOND).records
-    assert phase_of(record)["lower_bound"]
+    assert phase_of(record)["lower_bound"] and maximum(record) < 12
 
 
 def test_a_near_server_lasts_until_a_far_one_has_ended(line):

@@ -25,6 +25,7 @@ from wire import KEY
 # A release adds its line here. No line is ever changed or removed.
 RELEASED = {
     "1.0.0": "cf959d6f3fb07f12cbe9b6c58a9789de6169223af521efc6e617263df6a8f3e2",
+    "1.1.0": "72cae205a1271ba1fd58176b8935c3c5469350bb08f4311612611cfa04416076",
 }
 
 PROGRAMS = {"stamp-sender": SENDER, "stamp-reflector": REFLECTOR}

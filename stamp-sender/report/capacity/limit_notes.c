@@ -3,9 +3,24 @@
 /* A fixed rate was not carried whole if less than this share of it arrived on average. */
 #define CARRIED_SHARE 0.98
 
+static const struct phase_share *find_spared(const struct phase *phase)
+{
+    for (size_t i = 0; i < phase->share_count; i++)
+        if (phase->shares[i].unstrained)
+            return &phase->shares[i];
+    return NULL;
+}
+
 static void note_rate_limit(const struct notebook *notes, const struct phase *phase, const char *bound)
 {
-    if (!pdu_is_fixed_rate(&phase->agreed))
+    const struct phase_share *spared = phase->fullness.full ? find_spared(phase) : NULL;
+    if (spared)
+        notebook_say(notes,
+                     "%s some flows met a full path, but those of %s showed no sign of it, so the line that "
+                     "they have in common "
+                     "may have had room. Add a server, or raise that one's max_rate.",
+                     bound, spared->site->name);
+    else if (!pdu_is_fixed_rate(&phase->agreed))
         notebook_say(
             notes,
             "%s the rate stopped rising with no sign of a full path, at the server's limit (max_rate), "
@@ -40,34 +55,12 @@ static void note_search(const struct notebook *notes, const struct phase *phase,
                                            : "raise --low-delay");
 }
 
-/* Tells whether the only doubt about a full path is a server whose flows did not feel it. */
-static bool note_unstrained(const struct notebook *notes, const struct phase *phase, const char *bound)
-{
-    if (phase->verdict.limit != LIMIT_RATE && phase->verdict.limit != LIMIT_DURATION &&
-        phase->verdict.limit != LIMIT_LOSS && phase->verdict.limit != LIMIT_DELAY)
-        return false;
-    for (size_t i = 0; i < phase->share_count && phase->fullness.full && phase->valid; i++) {
-        if (phase->shares[i].unstrained) {
-            notebook_say(
-                notes,
-                "%s some flows met a full path, but those of %s did not, so the line that they have in "
-                "common had room. Add a "
-                "server, or use a longer -w.",
-                bound, phase->shares[i].site->name);
-            return true;
-        }
-    }
-    return false;
-}
-
 void note_limit(const struct notebook *notes, const struct phase *phase)
 {
     static const char bound[] = "The maximum is a lower bound:";
     if (!phase->best && phase->measured)
         notebook_say(notes, "No sub-interval met the criteria (--tmax, --pm-loss, --pm-delay).");
     if (!phase->best || phase->verifies)
-        return;
-    if (note_unstrained(notes, phase, bound))
         return;
     switch (phase->verdict.limit) {
     case LIMIT_UNKNOWN:
