@@ -53,7 +53,7 @@ void tester_prepare(const struct tester *tester, bool upstream, struct test_resu
 static bool run_probed(struct tester *tester, const struct load_wishes *wishes, struct test_results *results)
 {
     struct capacity_client *client = &tester->client;
-    struct phase *first = wishes->ways->phase;
+    struct phase *first = results->ways->phases;
     const struct site *probed = sites_first(client->sites);
     bool able = true;
     do {

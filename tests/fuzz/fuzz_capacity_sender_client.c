@@ -47,7 +47,7 @@ static void report(const struct capacity_result *result)
     json_decref(records[0]);
     json_decref(records[1]);
     if (result->phases[0].count)
-        capacity_report_line(out, &result->phases[0]);
+        capacity_report_line(out, &options, &result->phases[0]);
     capacity_report_csv(out, result);
     capacity_report_text(out, result);
 }

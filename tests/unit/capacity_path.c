@@ -112,7 +112,7 @@ static int64_t pass_bottleneck(struct simulation *simulation, size_t size, int64
     if (path->allowance ? waits + takes > (double)path->allowance : waits > (double)path->buffer)
         return NANOS_NEVER;
     simulation->busy_until = (double)now + waits + takes;
-    if (path->shared)
+    if (path->shared && simulation->opposite)
         simulation->opposite->busy_until = simulation->busy_until;
     return path->allowance ? now : MAX((int64_t)simulation->busy_until, now);
 }
