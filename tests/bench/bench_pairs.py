@@ -1,4 +1,4 @@
-"""Capacity tests on emulated lines that mark CE, and with both directions at once, by each search and server."""
+"""Capacity tests on emulated lines that mark CE, and in both directions at once, by each search."""
 
 import contextlib
 import pathlib

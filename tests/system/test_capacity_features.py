@@ -1,6 +1,6 @@
 """
-CE marks, several servers, the interface's rate and both directions at once. The lines are slow, and the bounds wide,
-so that these tests can run beside each other; tests/unit and tests/bench have the exact figures.
+CE marks, several servers, the interface's rate and both directions at once. The lines are slow and the bounds
+wide, so that these tests can run beside each other; tests/unit and tests/bench have the exact figures.
 """
 
 import csv
