@@ -48,6 +48,8 @@ FORTIFY = $(if $(findstring _FORTIFY_SOURCE,$(CPPFLAGS) $(CFLAGS)),,$(if $(filte
 ALL_CPPFLAGS = -Icommon -I. -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -D_TIME_BITS=64 -DSTAMP_VERSION=\"$(VERSION)\" \
 	$(foreach option,MICROHTTPD LIBCAP SECCOMP,$(call with,$(option),-DWITH_$(option))) \
 	$(PACKAGE_CFLAGS) $(FORTIFY) $(CPPFLAGS)
+# Before glibc 2.37 the fortified ppoll() reads a 64-bit time as a 32-bit one, and so does not wait.
+$(BUILD)/obj/common/loop/waiter.o: private ALL_CPPFLAGS += -U_FORTIFY_SOURCE
 ALL_CFLAGS = -std=gnu11 -pthread $(WARNINGS) -fPIE -fstack-protector-strong -fstack-clash-protection \
 	-ffunction-sections -fdata-sections $(CFLAGS)
 # Packed relocations save 15 KB a program, where both the linker and the C library have them.

@@ -1,6 +1,3 @@
-/* Before glibc 2.37 the fortified ppoll() reads a 64-bit time as a 32-bit one, and so does not wait. */
-#undef _FORTIFY_SOURCE
-
 #include "loop/waiter.h"
 
 #include "base/macros.h"
