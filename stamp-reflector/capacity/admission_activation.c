@@ -136,8 +136,9 @@ enum capacity_counter admission_activate(struct admission *admission, struct sea
                                      .timeouts = policy->timeouts};
     struct activation_pdu *agreed = &setup->agreed;
     coerce_extras(agreed, applicant);
-    seat->flows_this_way =
-        MAX(applicant->request.flow_count / (agreed->extras & ACTIVATION_PAIRED ? 2 : 1), 1);
+    const uint32_t announced = applicant->request.flow_count / (agreed->extras & ACTIVATION_PAIRED ? 2 : 1);
+    const uint32_t seen = roster_flows_this_way(&admission->roster, applicant, upstream);
+    seat->flows_this_way = MAX(announced, seen);
     coerce(policy, seat->flows_this_way, agreed);
     agreed->code = ACTIVATION_REFUSED;
 

@@ -24,12 +24,14 @@ bool applicant_same_request(const struct applicant *a, const struct applicant *b
 static bool same_test(const struct applicant *a, const struct applicant *b)
 {
     return same_client(a, b) && !a->request.early && !b->request.early &&
-           a->request.test_id == b->request.test_id && a->request.flow_count == b->request.flow_count;
+           a->request.test_id == b->request.test_id;
 }
 
+/* A client that takes two of this server's addresses for two servers numbers its flows anew for each. */
 static bool is_sibling(const struct applicant *a, const struct applicant *b)
 {
-    return same_test(a, b) && a->request.flow_index != b->request.flow_index;
+    return same_test(a, b) &&
+           (a->request.flow_index != b->request.flow_index || a->client.port != b->client.port);
 }
 
 static bool is_active(const struct seat *seat)
@@ -80,19 +82,21 @@ static enum capacity_counter judge(const struct roster *roster, const struct cap
                                    const struct applicant *applicant, enum view view, int64_t now)
 {
     int64_t tests = 0;
-    bool joins = false;
+    int64_t siblings = 0;
     for (const struct seat *seat = roster->seats; seat < roster->seats + roster->used; seat++) {
         if (!counts(seat, applicant, view))
             continue;
         if (is_sibling(&seat->applicant, applicant) && now - seat->test_began < JOINING_TIME)
-            joins = true;
+            siblings++;
         else if (same_client(&seat->applicant, applicant))
             return CAPACITY_REFUSED_CLIENT_BUSY;
         tests += leads(roster, seat, applicant, view);
     }
-    if (!joins && tests >= policy->max_tests)
+    if (siblings)
+        return siblings < policy->max_flows ? CAPACITY_SETUPS : CAPACITY_REFUSED_FLOWS;
+    if (tests >= policy->max_tests)
         return CAPACITY_REFUSED_SERVER_BUSY;
-    if (!joins && policy->tests_per_hour && tests_this_hour(roster, applicant, now) >= policy->tests_per_hour)
+    if (policy->tests_per_hour && tests_this_hour(roster, applicant, now) >= policy->tests_per_hour)
         return CAPACITY_REFUSED_TOO_OFTEN;
     return CAPACITY_SETUPS;
 }
@@ -165,9 +169,10 @@ struct seat *roster_victim(struct roster *roster, const struct applicant *applic
     size_t all_count = 0;
     size_t own_count = 0;
     for (size_t i = 0; i < roster->used; i++) {
-        if (roster->seats[i].state != SEAT_WAITING || is_sibling(&roster->seats[i].applicant, applicant))
+        if (roster->seats[i].state != SEAT_WAITING)
             continue;
-        all[all_count++] = (uint16_t)i;
+        if (!is_sibling(&roster->seats[i].applicant, applicant))
+            all[all_count++] = (uint16_t)i;
         if (same_client(&roster->seats[i].applicant, applicant))
             own[own_count++] = (uint16_t)i;
     }
@@ -175,6 +180,14 @@ struct seat *roster_victim(struct roster *roster, const struct applicant *applic
     if (own_count > FAIR_WAITING)
         return &roster->seats[own[chance % own_count]];
     return all_count ? &roster->seats[all[chance % all_count]] : NULL;
+}
+
+uint32_t roster_flows_this_way(const struct roster *roster, const struct applicant *applicant, bool upstream)
+{
+    uint32_t flows = 1;
+    for (const struct seat *seat = roster->seats; seat < roster->seats + roster->used; seat++)
+        flows += is_active(seat) && seat->upstream == upstream && is_sibling(&seat->applicant, applicant);
+    return flows;
 }
 
 void roster_run(struct roster *roster, struct seat *seat, bool upstream, int64_t reserved, int64_t now)
@@ -186,6 +199,8 @@ void roster_run(struct roster *roster, struct seat *seat, bool upstream, int64_t
         if (is_active(other) && is_sibling(&other->applicant, &seat->applicant)) {
             joins = true;
             now = other->test_began;
+            if (other->upstream == upstream)
+                other->flows_this_way = MAX(other->flows_this_way, seat->flows_this_way);
         }
     }
     if (!joins)

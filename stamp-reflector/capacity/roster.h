@@ -99,6 +99,9 @@ struct seat *roster_add(struct roster *roster, const struct applicant *applicant
  * hit any one. */
 struct seat *roster_victim(struct roster *roster, const struct applicant *applicant);
 
+/* The flows of the applicant's test that run in one direction, with its own. */
+uint32_t roster_flows_this_way(const struct roster *roster, const struct applicant *applicant, bool upstream);
+
 /* Makes a waiting seat run, and marks those that give way to it. */
 void roster_run(struct roster *roster, struct seat *seat, bool upstream, int64_t reserved, int64_t now);
 

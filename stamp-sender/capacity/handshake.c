@@ -25,17 +25,23 @@ static void begin_round(struct handshake *handshake, int64_t now)
     const bool only = handshake->plan.door_count == 1;
     handshake->state = HANDSHAKE_SETUP;
     handshake->round++;
-    handshake->test_id = (uint32_t)(random_next(&handshake->random) % UINT16_MAX) + 1;
     handshake->give_up_at = now + (only ? ONLY_DOOR_PATIENCE : PATIENCE);
     for (size_t i = 0; i < handshake->plan.flows; i++)
         handshake->flows[i] = (struct handshake_flow){.send_at = now};
+}
+
+/* A new ID makes a server drop what it has activated under the last. */
+static void begin_test(struct handshake *handshake, int64_t now)
+{
+    handshake->test_id = (uint32_t)(random_next(&handshake->random) % UINT16_MAX) + 1;
+    begin_round(handshake, now);
 }
 
 void handshake_start(struct handshake *handshake, const struct handshake_plan *plan, uint64_t seed,
                      int64_t now)
 {
     *handshake = (struct handshake){.plan = *plan, .random = {seed}, .round_trip = NANOS_NEVER};
-    begin_round(handshake, now);
+    begin_test(handshake, now);
 }
 
 /* No flow is activated until all are set up, so that their sub-intervals coincide. */
@@ -96,7 +102,7 @@ static void activation_failed(struct handshake *handshake, int64_t now)
         refusal_by_test_port(&handshake->error, &flow->test_address, asked, &handshake->hints);
     } else {
         handshake->restarted = true;
-        begin_round(handshake, now);
+        begin_test(handshake, now);
     }
 }
 

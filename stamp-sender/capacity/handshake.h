@@ -39,6 +39,7 @@ struct handshake {
     struct refusal_hints hints;
 };
 
+/* Handshakes with the same seed give their flows the same test ID. */
 void handshake_start(struct handshake *handshake, const struct handshake_plan *plan, uint64_t seed,
                      int64_t now);
 

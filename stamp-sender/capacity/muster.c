@@ -18,16 +18,18 @@ void muster_free(struct muster *muster)
     free(muster->calls);
 }
 
+/* All calls have one test ID, so that a server with several of the addresses sees one test. */
 static void begin_calls(struct muster *muster, const struct muster_setup *setup,
                         const struct load_wishes *wishes, int64_t start)
 {
+    const uint64_t seed = random_secret();
     allotment_make(setup->sites, wishes, setup->options, setup->key);
     for (struct site *site = setup->sites.all; site < setup->sites.all + setup->sites.count; site++) {
         if (!site_takes_part(site))
             continue;
         struct call *call = &muster->calls[muster->count++];
         *call = (struct call){.site = site};
-        handshake_start(&call->handshake, &site->plan, random_secret(), start);
+        handshake_start(&call->handshake, &site->plan, seed, start);
     }
 }
 

@@ -158,11 +158,15 @@ def test_a_server_that_dies_is_named_and_no_sum_is_given_as_valid(pair):
     assert results.returncode == 1 and f"broken off: {SECOND}: " in results.records[0]["error"]
 
 
-def test_two_addresses_of_one_server_are_suspected(namespace):
+def test_two_addresses_of_one_server_are_one_test_under_its_limits(namespace):
     host = namespace()
-    Reflector(host, "--capacity")
-    results = measure(host, "--capacity", "--down", "127.0.0.1", "127.0.0.2")
-    assert results.returncode == 1 and "two of the hosts may be one server" in results.stderr
+    policy = 'enabled = true; max_tests = 1; tests_per_hour = 1; max_rate = "6M";'
+    Reflector(host, config=f"capacity = {{ {policy} }};")
+    words = "--capacity", "--both", "-w", 2, "--flows", 3, "127.0.0.1", "127.0.0.2"
+    down, up = measure(host, *words).records
+    for record in down, up:
+        assert [server["flows"] for server in record["servers"]] == [2, 1]
+        assert 4 < phase_of(record)["max_mbps"] < 6 * (1 + STALL)
 
 
 def test_when_no_server_answers_each_is_named(namespace):

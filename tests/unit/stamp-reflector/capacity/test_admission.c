@@ -9,12 +9,14 @@ static struct transfer_setup setup;
 static struct instant instant;
 static struct applicant applicant;
 static struct seat *seat;
+static uint16_t client_port;
 
 static struct activation_pdu start_afresh(void)
 {
     memset(&admission, 0, sizeof admission);
     admission.policy = capacity_policy_defaults;
     admission.policy.enabled = true;
+    client_port = 999;
     instant = (struct instant){NANOS_DAY, NANOS_DAY};
     return path_setup(ACTIVATION_DOWN, 10).agreed;
 }
@@ -32,7 +34,7 @@ static enum capacity_counter ask(uint8_t host, struct setup_pdu request)
 {
     uint8_t room[PDU_MAX_SIZE];
     const struct datagram datagram = {pdu_encode_setup(&request, BYTES_OF(room)),
-                                      {{host, 0, 2, 1}, .port = 999, .family = AF_INET}};
+                                      {{host, 0, 2, 1}, .port = client_port, .family = AF_INET}};
     if (request.auth_mode) {
         const struct pdu_auth auth = pdu_auth_derive(&admission.keys[0], &request, false);
         pdu_auth_sign(&auth, datagram.payload, NANOS_DAY);
@@ -201,6 +203,21 @@ START_TEST(a_pair_is_one_test_with_all_of_the_rate_each_way)
     ck_assert_uint_eq(admission.roster.remembered, 1);
 }
 
+START_TEST(flows_to_several_addresses_are_one_test_under_its_limits)
+{
+    const struct activation_pdu wanted = start_afresh();
+    admission.policy.max_tests = admission.policy.tests_per_hour = 1;
+    admission.policy.max_flows = 3;
+    admission.policy.max_rate = 90 * RATE_MEGA;
+    const struct seat *flows[3];
+    for (size_t i = 0; i < COUNT_OF(flows); i++, client_port++)
+        flows[i] = run(1, request_of(1), wanted);
+    for (size_t i = 0; i < COUNT_OF(flows); i++)
+        ck_assert_int_eq(flows[i]->ceiling, 30 * RATE_MEGA);
+    ck_assert_uint_eq(admission.roster.remembered, 1);
+    ck_assert_int_eq(apply(1, request_of(1)), CAPACITY_REFUSED_FLOWS);
+}
+
 START_TEST(marks_steer_only_load_that_can_be_marked_and_only_if_asked)
 {
     static const struct {
@@ -345,18 +362,22 @@ START_TEST(a_signed_setup_serves_once_and_multicast_never)
 
 START_TEST(a_flood_from_one_address_pushes_out_only_its_own)
 {
-    start_afresh();
-    apply(1, request_of(1));
-    const struct seat *real = seat;
-    for (uint32_t id = 1; id < 5000; id++) {
-        const struct applicant flood = {{{2, 0, 2, 1}, .family = AF_INET}, request_of(id)};
-        if (!roster_add(&admission.roster, &flood))
-            roster_remove(roster_victim(&admission.roster, &flood));
+    for (int one_test = 0; one_test <= 1; one_test++) {
+        start_afresh();
+        apply(1, request_of(1));
+        const struct seat *real = seat;
+        for (uint16_t port = 1; port < 5000; port++) {
+            const struct applicant flood = {{{2, 0, 2, 1}, .port = port, .family = AF_INET},
+                                            request_of(one_test ? 1 : port)};
+            if (!roster_add(&admission.roster, &flood))
+                roster_remove(roster_victim(&admission.roster, &flood));
+        }
+        ck_assert(real->applicant.client.ip[0] == 1 && admission.roster.used == ROSTER_WAITING);
     }
-    ck_assert(real->applicant.client.ip[0] == 1 && admission.roster.used == ROSTER_WAITING);
 }
 
-UNIT_MAIN("capacity server", a_request_waits_for_a_silent_test_to_end_or_to_be_heard,
+UNIT_MAIN("capacity server", flows_to_several_addresses_are_one_test_under_its_limits,
+          a_request_waits_for_a_silent_test_to_end_or_to_be_heard,
           a_test_that_outlasts_the_wait_gives_way_only_to_its_own_address,
           one_flow_that_is_heard_keeps_its_tests_place, an_abandoned_request_does_not_displace_a_later_one,
           without_fixed_rates_no_parameter_multiplies_the_tolerated_loss, a_flow_cannot_join_a_test_late,
