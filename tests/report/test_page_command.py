@@ -216,7 +216,7 @@ def test_a_terminal_sees_the_progress_and_ctrl_c_ends_only_the_sender(local):
 
 
 def test_the_manual_has_every_option_and_its_examples_run(local):
-    manual = (ROOT / "man/stamp-report.1").read_text().replace("\\-", "-")
+    manual = (ROOT / "man/stamp-report.1").read_text().replace("\\-", "-").replace("\\e\n", "")
     in_help = re.findall(r"^  (?:-\w(?: \w+)?, )?(--\w+)", run("--help").stdout, re.MULTILINE)
     assert sorted(in_help) == sorted(
         re.findall(r'^\.TP\n\.B[IR] (?:-\w ", " )?(--\w+)', manual, re.MULTILINE)
