@@ -65,14 +65,26 @@ static double weight_of(const struct lot *lot, const struct load_wish *wish)
     return share ? phase_share_at(wish->search, share, wish->search->best) : lot->flows;
 }
 
-/* What a site's rows fall short of its part goes to the later sites. */
+static double weight_of_search(const struct phase *search)
+{
+    double weights = 0;
+    for (size_t i = 0; i < search->share_count; i++)
+        weights += phase_share_at(search, &search->shares[i], search->best);
+    return weights;
+}
+
+/*
+ * What a site's rows fall short of its part goes to the later sites. Nobody takes over what a site that is
+ * now missing had in a search, as the others have not shown that they can.
+ */
 static void deal_rate(const struct lot *lots, size_t count, size_t way, const struct load_wish *wish,
                       int64_t rate)
 {
     double weights = 0;
-    int64_t left = rate;
     for (size_t i = 0; i < count; i++)
         weights += weight_of(&lots[i], wish);
+    const double searched = wish->search ? weight_of_search(wish->search) : weights;
+    int64_t left = weights < searched ? (int64_t)((double)rate * weights / searched) : rate;
     for (const struct lot *lot = lots; lot < lots + count; lot++) {
         uint32_t *rows = lot->site->plan.rows + way * lot->flows;
         const double weight = weight_of(lot, wish);
@@ -112,6 +124,7 @@ void allotment_make(struct sites sites, const struct load_wishes *wishes,
     for (size_t i = 0; i < count; i++) {
         struct site *site = lots[i].site;
         lots[i].flows = (unsigned)(flows / count + (i < flows % count));
+        site->plan.place = (unsigned)i;
         site->plan.flows = lots[i].flows * (unsigned)wishes->count;
         if (!site->has_answered)
             plan_approach(site, options, key);

@@ -157,6 +157,8 @@ static struct bytes write_setup(struct handshake *handshake, size_t index, int64
     const unsigned version = handshake_door(handshake)->version;
     const uint32_t mbps = plan->mbps[index] <= SETUP_MAX_MBPS ? plan->mbps[index] : 0;
     const bool upstream = handshake_plan_request(plan, index).direction == ACTIVATION_UP;
+    /* Two of the hosts may be one server, which would take the same signed octets twice for a replay. */
+    const unsigned difference = plan->key && version == 20 ? plan->place : 0;
     const struct setup_pdu request = {.early = pdu_is_early(version),
                                       .version = version,
                                       .flow_index = (uint32_t)index,
@@ -164,6 +166,7 @@ static struct bytes write_setup(struct handshake *handshake, size_t index, int64
                                       .test_id = handshake->test_id,
                                       .command = SETUP_REQUEST,
                                       .bandwidth = mbps | (mbps && upstream ? SETUP_UPSTREAM : 0),
+                                      .test_port = difference,
                                       .modifiers = plan->modifiers & (version == 8 ? SETUP_JUMBO : ~0U),
                                       .auth_mode = plan->auth_mode,
                                       .auth_time = plan->key ? (uint32_t)(unix_time / NANOS_S) : 0,

@@ -20,6 +20,7 @@ struct handshake_plan {
     bool may_fall_back;    /* whether to try an older version if the server names one */
     const struct key *key; /* or NULL */
     unsigned auth_mode, key_id;
+    unsigned place; /* among the test's servers, from 0 */
     unsigned modifiers, flows;
     uint32_t mbps[PDU_MAX_FLOWS];  /* the most that each flow will take; 0: not stated */
     struct activation_pdu request; /* in a pair, the first half of the flows go down and the rest up */

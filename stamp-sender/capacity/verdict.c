@@ -115,11 +115,12 @@ void verdict_conclude(struct phase *phase, const struct capacity_options *option
 
 /*
  * A fixed rate must be a row of the table, and so may lie well below the share of the maximum that is wanted.
- * It then stands for that share only if the search sustained as much.
+ * It then stands for that share only if the search sustained as much, and all of its servers took part.
  */
 void verdict_qualify(struct phase *verify, const struct phase *search, const struct capacity_options *options)
 {
     const double wanted = search->best->rate * (double)options->verify / UNITS_WHOLE;
     const double shown = fmax((double)verify->agreed_rate, search->verdict.sustained);
-    verify->verdict.qualified = verify->verdict.held && shown >= EVIDENCE_REACHED * wanted;
+    verify->verdict.qualified = verify->verdict.held && verify->share_count == search->share_count &&
+                                shown >= EVIDENCE_REACHED * wanted;
 }

@@ -169,6 +169,42 @@ def test_two_addresses_of_one_server_are_one_test_under_its_limits(namespace):
         assert 4 < phase_of(record)["max_mbps"] < 6 * (1 + STALL)
 
 
+def test_signed_setups_to_several_addresses_are_no_replays(namespace):
+    host = namespace()
+    key = write(host, KEY)
+    Reflector(host, "--capacity", "-k", key)
+    words = "--capacity", "--down", "-w", 1, "--rate", 3, "-k", key
+    (record,) = measure(host, *words, "127.0.0.1", "127.0.0.2", "::1").records
+    assert record["valid"] and [server["flows"] for server in record["servers"]] == [1, 1, 1]
+
+
+def test_in_version_8_two_addresses_of_one_server_are_suspected(namespace):
+    host = namespace()
+    Reflector(host, "--capacity")
+    results = measure(host, "--capacity", "--down", "--protocol", 8, "127.0.0.1", "127.0.0.2")
+    assert results.returncode == 1 and "two of the hosts may be one server" in results.stderr
+
+
+def test_nobody_verifies_the_share_of_a_missing_server(pair):
+    client, server = pair
+    serve(server, server.ip4, 'max_rate = "4M";')
+    serve(server, SECOND, 'max_rate = "4M"; fixed_rates = false;')
+    (record,) = measure(client, "--capacity", "--down", "-w", 2, "--verify", server.ip4, SECOND).records
+    verify = record["phases"][1]
+    assert verify["qualified"] is False and 2.5 < verify["max_mbps"] < 4 * (1 + STALL)
+    assert "changed the rate" not in str(record["notes"])
+    assert f"{SECOND} was left out of the verification" in str(record["notes"])
+
+
+def test_a_delay_that_rests_on_few_probes_says_so(routed):
+    client, router, server = routed
+    Reflector(server, "--capacity")
+    words = "--down", "-w", 1, "--rate", 2, "--loaded-delay", "-W", "500ms"
+    assert "probes under load came back" not in str(capacity(client, server.ip4, *words).down["notes"])
+    router.rule("forward", "udp dport 862 numgen inc mod 2 == 0 drop")
+    assert "probes under load came back" in str(capacity(client, server.ip4, *words).down["notes"])
+
+
 def test_when_no_server_answers_each_is_named(namespace):
     results = measure(namespace(), "--capacity", "127.0.0.1", "127.0.0.2")
     assert results.returncode == 1 and "none of the 2 servers took the test" in results.stderr

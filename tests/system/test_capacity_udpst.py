@@ -131,6 +131,17 @@ def test_a_test_across_both_kinds_of_server_in_both_roles(line):
     assert ours["interface_mbps"] == pytest.approx(best["InterfaceEthMbps"], rel=0.03)
 
 
+def test_udpst_takes_the_signed_setup_of_a_later_host(pair):
+    client, server = pair
+    server.sh("ip addr add 198.18.1.3/24 dev eth0")
+    server.spawn(peer("UDPST"), "-a", KEY.decode(), "198.18.1.3")
+    hosts.wait_until(lambda: server.listens(24601), "udpst")
+    Reflector(server, "--capacity", "--listen", server.ip4, "-k", write(server, KEY))
+    words = "--down", "-w", 5, "--rate", 4, "-k", write(client, KEY)
+    record = capacity(client, server.ip4, *words, "198.18.1.3").down
+    assert [each["mbps"] for each in record["servers"]] == pytest.approx([2, 2], rel=0.03)
+
+
 def test_udpst_serves_both_directions_at_once(line):
     client, server = line("mbit=10,queue=200,delay=3", "mbit=100,queue=200,delay=3")
     serve(server)

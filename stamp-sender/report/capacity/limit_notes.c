@@ -11,6 +11,14 @@ static const struct phase_share *find_spared(const struct phase *phase)
     return NULL;
 }
 
+static const char *limit_on_share(const struct notebook *notes, const struct phase *phase)
+{
+    if (pdu_is_fixed_rate(&phase->agreed))
+        return "the fixed rate, of which each flow has the same part";
+    return notes->options->capacity_test.max_rate ? "--max-rate, of which each flow has the same part"
+                                                  : "that one's max_rate";
+}
+
 static void note_rate_limit(const struct notebook *notes, const struct phase *phase, const char *bound)
 {
     const struct phase_share *spared = phase->fullness.full ? find_spared(phase) : NULL;
@@ -18,8 +26,8 @@ static void note_rate_limit(const struct notebook *notes, const struct phase *ph
         notebook_say(notes,
                      "%s some flows met a full path, but those of %s showed no sign of it, so the line that "
                      "they have in common "
-                     "may have had room. Add a server, or raise that one's max_rate.",
-                     bound, spared->site->name);
+                     "may have had room. Add a server, or raise %s.",
+                     bound, spared->site->name, limit_on_share(notes, phase));
     else if (!pdu_is_fixed_rate(&phase->agreed))
         notebook_say(
             notes,

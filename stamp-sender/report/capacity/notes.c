@@ -23,6 +23,9 @@
 /* So are the status messages of the other direction, if they take this share of a maximum. */
 #define NOTABLE_STATUSES 0.01
 
+/* A full queue drops probes, so the median of the others may read low if this share of them is lost. */
+#define MANY_PROBES 0.25
+
 /* The send buffer is what held a sender back if it was full for this share of the time. */
 #define BLOCKED_SHARE 0.1
 
@@ -262,6 +265,28 @@ static void note_pair(const struct notebook *notes, const struct phase *phase)
                      statuses / 1e6);
 }
 
+static void note_delay(const struct notebook *notes, const struct capacity_result *result)
+{
+    const struct loaded_delay_period *loaded = &result->delay.loaded;
+    if (*result->delay.trouble.text)
+        notebook_say(notes, "Delay under load was not measured: %s.", result->delay.trouble.text);
+    else if (loaded->lost < loaded->sent && (double)loaded->lost > MANY_PROBES * (double)loaded->sent)
+        notebook_say(notes,
+                     "Only %llu of the %llu probes under load came back. A full queue drops the probes that "
+                     "would have waited longest, so the delay under load and the queues may read low.",
+                     (unsigned long long)(loaded->sent - loaded->lost), (unsigned long long)loaded->sent);
+    else if (result->delay.probed && result->phases[0].agreed.algorithm == ALGORITHM_FAST)
+        notebook_say(notes,
+                     "The fast search keeps the queue short. To see how long it can grow, use --rate above "
+                     "the capacity.");
+    else if (result->delay.probed && result->phases[0].opposite && result->phases[0].upstream &&
+             !pdu_is_fixed_rate(&result->phases[0].agreed))
+        notebook_say(notes,
+                     "With --both a search keeps each queue near its delay thresholds. To see how long "
+                     "they can grow, use --rate "
+                     "and --up-rate a little above the capacities.");
+}
+
 void capacity_notes(const struct capacity_result *result, void (*take)(void *context, const char *sentence),
                     void *context)
 {
@@ -286,16 +311,5 @@ void capacity_notes(const struct capacity_result *result, void (*take)(void *con
             notebook_say(&notes, "%s was left out%s: %s.", site->name,
                          phase_share_of(&result->phases[0], site) ? " of the verification" : "",
                          site->absence.text);
-    if (*result->delay.trouble.text)
-        notebook_say(&notes, "Delay under load was not measured: %s.", result->delay.trouble.text);
-    else if (result->delay.probed && result->phases[0].agreed.algorithm == ALGORITHM_FAST)
-        notebook_say(&notes,
-                     "The fast search keeps the queue short. To see how long it can grow, use --rate above "
-                     "the capacity.");
-    else if (result->delay.probed && result->phases[0].opposite && result->phases[0].upstream &&
-             !pdu_is_fixed_rate(&result->phases[0].agreed))
-        notebook_say(&notes,
-                     "With --both a search keeps each queue near its delay thresholds. To see how long "
-                     "they can grow, use --rate "
-                     "and --up-rate a little above the capacities.");
+    note_delay(&notes, result);
 }
