@@ -93,8 +93,7 @@ void ending_explain(struct phase *phase, const struct capacity_options *options)
         explain_silence(phase, worst, options);
     if (*culprit && !phase->count)
         text_append(phase->error.text, sizeof phase->error.text,
-                    "; two of the hosts may be one server, which takes them for two tests in version 8 or "
-                    "release 1.0");
+                    "; two of the hosts may be one server, which takes them for two tests in release 1.0");
     if (outcome != OUTCOME_INTERRUPTED)
         suspect_mtu(phase);
     if (outcome >= OUTCOME_PEER_SILENT && phase->missing_size)

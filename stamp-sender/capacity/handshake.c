@@ -232,6 +232,7 @@ static void complete_stage(struct handshake *handshake, struct handshake_flow *f
         if (is_waiting(handshake, &handshake->flows[i]))
             return;
     handshake->state++;
+    handshake->answered_at = now;
     handshake->hints = (struct refusal_hints){0};
     handshake_activate_at(handshake, now);
 }

@@ -29,7 +29,8 @@ struct handshake {
     size_t door;
     unsigned round; /* each round needs new sockets, of its door's family */
     struct handshake_flow flows[PDU_MAX_FLOWS];
-    int64_t round_trip; /* of the quickest exchange */
+    int64_t round_trip;  /* of the quickest exchange */
+    int64_t answered_at; /* when it last completed a stage */
 
     struct random random;
     uint32_t test_id;

@@ -15,7 +15,10 @@
 #define NOTABLE_GROWTH NANOS_MS
 #define LOADED_SHARE 0.9
 
-enum { MOST_PROBES = 1000000 };
+/* A late reply is what a long queue looks like, so its probe is remembered for this long, within a limit. */
+#define LONGEST_QUEUE (20 * NANOS_S)
+
+enum { MOST_PROBES = 1000000, MOST_REMEMBERED = 65536 };
 
 struct probe {
     int64_t sent_at; /* monotonic */
@@ -31,26 +34,49 @@ struct loaded_delay {
     struct address reflector; /* that the probes went to */
     struct loop_timer timer;
     int64_t idle_until, unix_offset;
-    struct probe *probes;
+    bool draining; /* the loop stops at each reply */
+    int64_t last_reply_at;
+    int64_t answered_until; /* when the latest probe that has a reply was sent */
+    struct probe *probes;   /* by sequence number */
     size_t count, capacity;
 };
 
+static struct probe *probe_of(struct loaded_delay *delay, const struct sample *sample)
+{
+    if (sample->sequence >= delay->capacity) {
+        delay->capacity = 2 * (size_t)sample->sequence + 1024;
+        delay->probes = memory_resize(delay->probes, delay->capacity, sizeof *delay->probes);
+    }
+    while (delay->count <= sample->sequence)
+        delay->probes[delay->count++] = (struct probe){.sent_at = sample->sent_at,
+                                                       .lost = true,
+                                                       .rtt = NANOS_UNKNOWN,
+                                                       .up = NANOS_UNKNOWN,
+                                                       .down = NANOS_UNKNOWN};
+    return &delay->probes[sample->sequence];
+}
+
+/* A late reply may come before its probe is settled, or after. */
 static void take_event(struct target *target, const struct probe_event *event)
 {
     struct loaded_delay *delay = target->owner;
     const struct sample *sample = event->sample;
-    if (event->kind != PROBE_SETTLED || delay->count == MOST_PROBES)
-        return;
-    if (delay->count == delay->capacity) {
-        delay->capacity = 2 * delay->capacity + 1024;
-        delay->probes = memory_resize(delay->probes, delay->capacity, sizeof *delay->probes);
+    const bool late = event->kind == PROBE_LATE;
+    if (late || event->kind == PROBE_ANSWERED) {
+        delay->last_reply_at = clock_monotonic();
+        delay->answered_until = MAX(delay->answered_until, sample->sent_at);
+        if (delay->draining)
+            loop_stop(target->shared->loop);
     }
-    const struct delays delays = sample_delays(sample);
-    delay->probes[delay->count++] = (struct probe){.sent_at = sample->sent_at,
-                                                   .lost = sample->fate != SAMPLE_ANSWERED,
-                                                   .rtt = delays.rtt,
-                                                   .up = delays.forward,
-                                                   .down = delays.reverse};
+    if ((!late && event->kind != PROBE_SETTLED) || sample->sequence >= MOST_PROBES)
+        return;
+    struct probe *probe = probe_of(delay, sample);
+    probe->sent_at = sample->sent_at;
+    if (late || sample->fate == SAMPLE_ANSWERED) {
+        const struct delays delays = sample_delays(sample);
+        *probe = (struct probe){
+            .sent_at = sample->sent_at, .rtt = delays.rtt, .up = delays.forward, .down = delays.reverse};
+    }
 }
 
 static void probes_finished(struct target *target)
@@ -58,7 +84,7 @@ static void probes_finished(struct target *target)
     loop_stop(target->shared->loop);
 }
 
-static void idle_time_over(void *context, int64_t now)
+static void wait_over(void *context, int64_t now)
 {
     loop_stop(context);
 }
@@ -105,9 +131,13 @@ struct loaded_delay *loaded_delay_create(const struct sender_options *options, c
     struct loaded_delay *delay = memory_new(1, sizeof *delay);
     delay->options = probes;
     delay->key = key ? hmac_create(key->octets, key->size) : NULL;
-    delay->shared = (struct target_shared){
-        .loop = loop, .timestamping = timestamping, .event = take_event, .finished = probes_finished};
-    delay->timer = (struct loop_timer){.expired = idle_time_over, .context = loop};
+    delay->shared =
+        (struct target_shared){.loop = loop,
+                               .timestamping = timestamping,
+                               .history = (size_t)MIN(LONGEST_QUEUE / probes.interval, MOST_REMEMBERED),
+                               .event = take_event,
+                               .finished = probes_finished};
+    delay->timer = (struct loop_timer){.expired = wait_over, .context = loop};
     target_shared_init(&delay->shared);
     return delay;
 }
@@ -138,6 +168,7 @@ bool loaded_delay_begin(struct loaded_delay *delay, const struct host_addresses 
     for (size_t i = 0; i < reflector.count; i++)
         reflector.addresses[i].port = (uint16_t)delay->options.port;
     delay->count = 0;
+    delay->last_reply_at = now - delay->options.timeout;
     delay->idle_until = now + IDLE_TIME;
     delay->unix_offset = clock_realtime() - now;
     delay->target =
@@ -253,9 +284,26 @@ void loaded_delay_free_figures(struct loaded_delay_figures *figures)
     free(figures->series);
 }
 
+/* The queues are empty once a probe from after the load is back, or no reply has come for a timeout. */
+static void await_drain(struct loaded_delay *delay, const bool *interrupted)
+{
+    struct loop *loop = delay->shared.loop;
+    const int64_t load_ended = clock_monotonic();
+    delay->draining = true;
+    while (!*interrupted && delay->answered_until < load_ended &&
+           clock_monotonic() < delay->last_reply_at + delay->options.timeout) {
+        loop_set_timer(loop, &delay->timer, delay->last_reply_at + delay->options.timeout);
+        loop_run(loop);
+    }
+    loop_set_timer(loop, &delay->timer, NANOS_NEVER);
+    delay->draining = false;
+}
+
 void loaded_delay_await(struct loaded_delay *delay, bool wanted, const bool *interrupted)
 {
     struct target *target = delay->target;
+    if (wanted)
+        await_drain(delay, interrupted);
     target_wind_down(target, 0);
     while (!target->finished && !*interrupted && wanted)
         loop_run(delay->shared.loop);

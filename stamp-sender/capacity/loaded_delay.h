@@ -46,7 +46,7 @@ double loaded_delay_rate(const struct loaded_delay *delay);
 bool loaded_delay_begin(struct loaded_delay *delay, const struct host_addresses *addresses,
                         const bool *interrupted, struct error *error);
 
-/* Ends the probes. If they are `wanted`, it runs the loop until those under way are decided. */
+/* Ends the probes. If they are `wanted`, it runs the loop until the queues have given up those under way. */
 void loaded_delay_await(struct loaded_delay *delay, bool wanted, const bool *interrupted);
 
 /* What they then show of a phase. */

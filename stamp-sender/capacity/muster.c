@@ -6,6 +6,10 @@
 /* udpst holds the bandwidth of a setup for 3 s, whether it is activated or not. */
 #define RELEASE_TIME (3500 * NANOS_MS)
 
+/* An activated server waits a second for its flows. This leaves room for three repeats of another's
+ * activation. */
+#define LONGEST_LAG (875 * NANOS_MS)
+
 static void hang_up(struct muster *muster)
 {
     for (; muster->count > 0; muster->count--)
@@ -112,18 +116,37 @@ static bool review(const struct muster *muster, const struct target_options *opt
     return complete;
 }
 
-static bool is_any_late(const struct muster *muster)
+static const struct call *first_activated(const struct muster *muster)
 {
-    for (size_t i = 0; i < muster->count && muster->count > 1; i++)
-        if (muster->calls[i].handshake.restarted)
-            return true;
-    return false;
+    const struct call *first = muster->calls;
+    for (const struct call *call = muster->calls; call < muster->calls + muster->count; call++)
+        first = call->handshake.answered_at < first->handshake.answered_at ? call : first;
+    return first;
+}
+
+/* Tells whether any was activated too long after the first, and perhaps leaves those out. */
+static bool find_late(const struct muster *muster, bool leave_out)
+{
+    const struct call *first = first_activated(muster);
+    bool found = false;
+    for (const struct call *call = muster->calls; call < muster->calls + muster->count; call++) {
+        const bool late = call->handshake.answered_at - first->handshake.answered_at > LONGEST_LAG;
+        found |= late;
+        if (!late || !leave_out)
+            continue;
+        call->site->failure = (struct handshake_failure){FAILURE_UNUSABLE};
+        error_format(&call->site->absence,
+                     "twice it began only when %s had stopped waiting; it may be one server with another of "
+                     "the hosts, and have no room for a second test",
+                     first->site->name);
+    }
+    return found;
 }
 
 /*
- * A server that has been activated waits only a second for its flows, and each one's part depends on who else
- * is there. So all begin again if one was left out; once, if one had to be set up a second time; and once,
- * after a pause, if one may still hold bandwidth for an earlier round.
+ * Each server's part depends on who else is there. So all begin again if one was left out; if one was late,
+ * which is left out the second time; and once, after a pause, if one may still hold bandwidth for an earlier
+ * round.
  */
 bool muster_run(struct muster *muster, const struct muster_setup *setup, const struct load_wishes *wishes)
 {
@@ -141,9 +164,9 @@ bool muster_run(struct muster *muster, const struct muster_setup *setup, const s
         pause = setup->sites.count > 1 && !paused && is_any_short_of_bandwidth(muster) ? RELEASE_TIME : 0;
         paused |= pause > 0;
         if (!pause && review(muster, setup->dial.options, &absentee)) {
-            if (repeated || !is_any_late(muster))
+            if (!find_late(muster, repeated))
                 return true;
-            repeated = true;
+            repeated = !repeated;
         }
         hang_up(muster);
         if (*setup->dial.interrupted) {

@@ -14,7 +14,7 @@ import time
 import pytest
 
 import hosts
-from capacity_peer import IP_HEADER, KEY, UDP_HEADER, await_subintervals, capacity, maximum, tap
+from capacity_peer import IP_HEADER, KEY, UDP_HEADER, await_subintervals, capacity, maximum, shape, tap
 from programs import Reflector, finish, measure, sender, start, write
 
 SHORT = "-w", "1", "--subinterval", "250ms"
@@ -169,6 +169,24 @@ def test_two_addresses_of_one_server_are_one_test_under_its_limits(namespace):
         assert 4 < phase_of(record)["max_mbps"] < 6 * (1 + STALL)
 
 
+@pytest.mark.parametrize("way", ["--down", "--up"])
+def test_a_server_with_room_for_one_of_its_ip_versions_is_measured_over_that(namespace, way):
+    host = namespace()
+    Reflector(host, config="capacity = { enabled = true; max_tests = 1; };")
+    results = measure(host, "--capacity", way, "-w", 1, "--rate", 2, "127.0.0.1", "::1")
+    (record,) = results.records
+    assert results.returncode == 0 and maximum(record) == pytest.approx(2, rel=STALL)
+    assert sorted(server["flows"] > 0 for server in record["servers"]) == [False, True]
+    assert "is left out" in results.stderr and "room" in results.stderr
+
+
+def test_the_server_that_was_probed_is_named(namespace):
+    host = namespace()
+    Reflector(host, "--capacity")
+    words = "--capacity", "--down", "-w", 1, "--rate", 2, "--loaded-delay", "127.0.0.2", "127.0.0.1"
+    assert "went only to the first server, 127.0.0.2" in str(measure(host, *words).records[0]["notes"])
+
+
 def test_signed_setups_to_several_addresses_are_no_replays(namespace):
     host = namespace()
     key = write(host, KEY)
@@ -178,11 +196,21 @@ def test_signed_setups_to_several_addresses_are_no_replays(namespace):
     assert record["valid"] and [server["flows"] for server in record["servers"]] == [1, 1, 1]
 
 
-def test_in_version_8_two_addresses_of_one_server_are_suspected(namespace):
+def test_in_version_8_one_of_two_addresses_of_a_server_is_left_out(namespace):
     host = namespace()
     Reflector(host, "--capacity")
     results = measure(host, "--capacity", "--down", "--protocol", 8, "127.0.0.1", "127.0.0.2")
-    assert results.returncode == 1 and "two of the hosts may be one server" in results.stderr
+    assert results.returncode == 0 and "may be one server with another of the hosts" in results.stderr
+
+
+def test_a_server_whose_load_never_comes_is_named(pair):
+    client, server = pair
+    serve(server, server.ip4)
+    serve(server, SECOND)
+    client.rule("input", f"ip saddr {SECOND} {LOAD} drop")
+    results = measure(client, "--capacity", "--down", "--rate", 2, "--subinterval", "5s", server.ip4, SECOND)
+    assert results.returncode == 1 and f"broken off: {SECOND}: no load came" in results.stderr
+    assert "two of the hosts may be one server" in results.stderr
 
 
 def test_nobody_verifies_the_share_of_a_missing_server(pair):
@@ -192,6 +220,7 @@ def test_nobody_verifies_the_share_of_a_missing_server(pair):
     (record,) = measure(client, "--capacity", "--down", "-w", 2, "--verify", server.ip4, SECOND).records
     verify = record["phases"][1]
     assert verify["qualified"] is False and 2.5 < verify["max_mbps"] < 4 * (1 + STALL)
+    assert "% of the maximum, so" not in str(record["notes"])
     assert "changed the rate" not in str(record["notes"])
     assert f"{SECOND} was left out of the verification" in str(record["notes"])
 
@@ -203,6 +232,18 @@ def test_a_delay_that_rests_on_few_probes_says_so(routed):
     assert "probes under load came back" not in str(capacity(client, server.ip4, *words).down["notes"])
     router.rule("forward", "udp dport 862 numgen inc mod 2 == 0 drop")
     assert "probes under load came back" in str(capacity(client, server.ip4, *words).down["notes"])
+
+
+@pytest.mark.parametrize("way", ["down", "up"])
+def test_a_queue_longer_than_the_timeout_is_measured_whole(routed, way):
+    """Twice the line's rate never fills this buffer, and a probe waits as long as the load has lasted."""
+    client, router, server = routed
+    Reflector(server, "--capacity")
+    shape(router, "left" if way == "down" else "right", 2, "10s")
+    words = f"--{way}", "-w", 1, "--rate", 4, "--loaded-delay", "-W", "300ms", "-i", "10ms"
+    delay = capacity(client, server.ip4, *words).records[0]["loaded_delay"]
+    assert delay["loaded"]["lost"] == 0 and delay["loaded"]["rtt_ns"]["max"] > 900e6
+    assert delay["queue"] == way and delay[f"{way}_growth_ns"] > 450e6
 
 
 def test_when_no_server_answers_each_is_named(namespace):

@@ -183,7 +183,11 @@ static void note_verify(const struct notebook *notes, const struct phase *phase,
 {
     if (!phase->verifies || !phase->valid || phase->verdict.qualified)
         return;
-    if (phase->verdict.held)
+    if (phase->verdict.held && phase->share_count < search->share_count)
+        notebook_say(notes,
+                     "%s was held, but not by all servers of the search, so the maximum is not qualified.",
+                     units_rate(phase->agreed_rate).text);
+    else if (phase->verdict.held)
         notebook_say(
             notes, "%s was held, but that is only %.0f %% of the maximum, so the maximum is not qualified.",
             units_rate(phase->agreed_rate).text, 100 * (double)phase->agreed_rate / search->best->rate);
@@ -268,9 +272,14 @@ static void note_pair(const struct notebook *notes, const struct phase *phase)
 static void note_delay(const struct notebook *notes, const struct capacity_result *result)
 {
     const struct loaded_delay_period *loaded = &result->delay.loaded;
+    if (result->delay.probed && result->phases[0].share_count > 1)
+        notebook_say(notes, "The probes of --loaded-delay went only to the first server, %s.",
+                     capacity_result_site(result)->name);
     if (*result->delay.trouble.text)
         notebook_say(notes, "Delay under load was not measured: %s.", result->delay.trouble.text);
-    else if (loaded->lost < loaded->sent && (double)loaded->lost > MANY_PROBES * (double)loaded->sent)
+    else if (loaded->sent && loaded->lost == loaded->sent)
+        notebook_say(notes, "No probe under load came back, so the delay under load is unknown.");
+    else if ((double)loaded->lost > MANY_PROBES * (double)loaded->sent)
         notebook_say(notes,
                      "Only %llu of the %llu probes under load came back. A full queue drops the probes that "
                      "would have waited longest, so the delay under load and the queues may read low.",
