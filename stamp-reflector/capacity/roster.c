@@ -218,6 +218,16 @@ void roster_update(struct seat *seat, const struct transfer_progress *progress, 
     seat->heard_at = MAX(seat->heard_at, progress->heard_at);
     seat->unheard = !progress->heard || now - seat->heard_at >= ROSTER_ABSENCE;
     seat->stopping = progress->state != TRANSFER_RUNNING;
+    seat->origin = progress->origin;
+}
+
+int64_t roster_origin(const struct roster *roster, const struct seat *seat)
+{
+    int64_t origin = seat->origin;
+    for (const struct seat *other = roster->seats; other < roster->seats + roster->used; other++)
+        if (is_active(other) && is_sibling(&other->applicant, &seat->applicant))
+            origin = MAX(origin, other->origin);
+    return origin;
 }
 
 void roster_share(struct roster *roster, const struct capacity_policy *policy)

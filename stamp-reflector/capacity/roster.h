@@ -55,6 +55,7 @@ struct seat {
     int64_t reserved;        /* bit/s; 0: it shares what the others leave */
     int64_t ceiling;         /* bit/s */
     int64_t heard_at;        /* when its client was last heard; until then, when it began */
+    int64_t origin;          /* upstream, when its first sub-interval begins; 0 until load has come */
     bool stopping;
     bool unheard;   /* its client has not been heard yet, or not for the usual timeout */
     bool displaced; /* by its client's next test: the server is to stop it */
@@ -107,6 +108,9 @@ void roster_run(struct roster *roster, struct seat *seat, bool upstream, int64_t
 
 /* Brings a running seat up to date with its flow. */
 void roster_update(struct seat *seat, const struct transfer_progress *progress, int64_t now);
+
+/* The latest origin among the flows of the seat's test. */
+int64_t roster_origin(const struct roster *roster, const struct seat *seat);
 
 /* Sets each running seat's ceiling. */
 void roster_share(struct roster *roster, const struct capacity_policy *policy);

@@ -73,9 +73,14 @@ void capacity_server_tend(struct capacity_server *server)
             flow_stop(port->flow);
     }
     roster_share(roster, &server->admission.policy);
-    for (const struct test_port *port = server->ports; port < server->ports + roster->used; port++)
-        if (port->flow)
-            flow_limit(port->flow, port->seat->ceiling);
+    for (const struct test_port *port = server->ports; port < server->ports + roster->used; port++) {
+        if (!port->flow)
+            continue;
+        flow_limit(port->flow, port->seat->ceiling);
+        /* A client adds up its flows' sub-intervals, so they must cover the same time. */
+        if (now < port->seat->origin)
+            flow_postpone(port->flow, roster_origin(roster, port->seat));
+    }
 }
 
 json_t *capacity_server_describe(const struct test_port *port, int64_t now)

@@ -22,7 +22,8 @@ enum { OFFERED_DELAY_ONE_IN = 50 };
 
 /*
  * A slow flow sends one packet a millisecond, which grows by this many octets for each Mbit/s. The largest
- * packet that arrived must be smaller than a full one by at least this step.
+ * packet that arrived must be smaller than a full one by at least this step. That does not hold for a test
+ * that ends before it has a maximum, as udpst opens with packets of any size.
  */
 enum { PACKET_SIZE_STEP = RATE_MEGA / RATE_OCTET_PER_MS };
 
@@ -286,8 +287,9 @@ static void find_sizes(struct phase *phase)
     const struct rate_shape shape = rate_shape_make(phase->agreed.version, phase->server.family == AF_INET6,
                                                     phase->modifiers & SETUP_TRADITIONAL_MTU, 0);
     uint32_t full = shape.size;
-    bool missing = largest + PACKET_SIZE_STEP <= full &&
-                   (!phase->best || phase->best->rate < SMALL_PACKETS_BELOW * full * phase->flow_count);
+    bool missing = phase->best ? largest + PACKET_SIZE_STEP <= full &&
+                                     phase->best->rate < SMALL_PACKETS_BELOW * full * phase->flow_count
+                               : largest < full;
     /* A server that sizes its packets has sent several of the full size before the first that arrived. */
     bool avoided = phase->sum.transfer.unseen >= SIZING_FULL_PACKETS;
     if (pdu_is_fixed_rate(&phase->agreed)) {

@@ -89,6 +89,21 @@ def status(number, rate=bytes(28), subinterval=0, datagrams=0, octets=0, micros=
     return (head.ljust(152, b"\0") + struct.pack("!II", *divmod(now, 10**9))).ljust(204, b"\0")
 
 
+def load(number, size):
+    """A load message whose IPv4 packet has that size."""
+    head = struct.pack(
+        "!HBBIHH8xII",
+        0xBEEF,
+        0,
+        0,
+        number,
+        size - IP_HEADER - UDP_HEADER,
+        0,
+        *divmod(time.time_ns(), 10**9),
+    )
+    return head.ljust(size - IP_HEADER - UDP_HEADER, b"\0")
+
+
 def drain(sock, quiet=0.3):
     """All that arrives until there is a pause."""
     sock.settimeout(quiet)
@@ -155,10 +170,10 @@ class UpstreamServer(threading.Thread):
             if elapsed > number * 0.05:
                 number += 1
                 self.sock.sendto(status(number, self.rate, **self.report(elapsed)), client)
-            load = self.sock.recv(65535)
-            if load[:3] == b"\xbe\xef\2":
+            packet = self.sock.recv(65535)
+            if packet[:3] == b"\xbe\xef\2":
                 return
-            self.sizes.append(len(load))
+            self.sizes.append(len(packet))
 
 
 class DelayingRelay(threading.Thread):

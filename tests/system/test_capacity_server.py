@@ -280,3 +280,40 @@ def test_bad_settings_are_refused(local, settings, message):
         REFLECTOR, "--check", "-c", write(local, f"capacity = {{ enabled = true; {settings} }};"), check=False
     )
     assert done.returncode == 2 and message in done.stderr
+
+
+def first_subintervals(client, server, ident):
+    """The datagrams counted for two flows that send in step, though the second begins 20 ms late."""
+    socks = client.socket(), client.socket()
+    for index, sock in enumerate(socks):
+        response = ask(client, server, setup_pdu(index=index, count=2, ident=ident), sock)
+        sock.connect((server.ip4, port_in(response)))
+    for sock in socks:
+        sock.send(peer.activation(direction=1))
+        while not sock.recv(999).startswith(b"\xac\xe2"):
+            pass
+    socks[0].send(peer.load(1, 100))
+    time.sleep(0.02)
+    began, number = time.monotonic(), 1
+    while (elapsed := time.monotonic() - began) < 1.2:
+        number += 1
+        for sock in socks:
+            sock.send(peer.load(number, 100))
+        time.sleep(0.001 if elapsed < 0.1 else 0.1)
+    counts = []
+    for sock in socks:
+        while not int.from_bytes((report := sock.recv(999))[peer.FINISHED], "big"):
+            pass
+        counts.append(int.from_bytes(report[peer.FINISHED.stop :][:4], "big"))
+    return counts
+
+
+def test_upstream_flows_that_begin_apart_have_the_same_subintervals(pair):
+    client, server = pair
+    reflector = serve(server)
+    for ident in range(1, 6):  # a stall can put the flows further apart than the server waits
+        early, late = first_subintervals(client, server, ident)
+        if late > 20 and abs(early - late) <= 2:
+            return
+        wait_until(lambda: not running(reflector), "the flows to time out")
+    pytest.fail(f"{early} and {late} datagrams")

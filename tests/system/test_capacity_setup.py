@@ -7,9 +7,9 @@ import time
 
 import pytest
 
-from capacity_peer import KEY, await_subintervals, capacity, drain, maximum, setup_code, setup_pdu, tap
+from capacity_peer import KEY, await_subintervals, capacity, drain, load, maximum, setup_code, setup_pdu, tap
 from hosts import wait_until
-from programs import Reflector, finish, peer, preload, start, write
+from programs import SENDER, Reflector, finish, peer, preload, start, write
 
 SHORT = "--down", "-w", "1", "--subinterval", "200ms", "--rate", "2"
 NOT_PERMITTED = "operation not permitted (its own firewall"
@@ -214,3 +214,23 @@ def test_more_setups_than_can_wait_are_refused_once_each(pair):
         time.sleep(0.0001)
     assert {setup_code(sock.recv(999)) for _ in range(300)} == {13}
     assert drain(sock) == [] and finish(process).returncode == 0
+
+
+@pytest.mark.parametrize("size", [400, 1200, 1250])
+def test_load_that_ends_before_a_full_packet_points_to_the_mtu(pair, size):
+    client, server = pair
+    sock = server.socket()
+    sock.bind((server.ip4, 24601))
+    sock.settimeout(10)
+    sender = client.spawn(SENDER, "--capacity", "--down", server.ip4)
+    for kind, at, accepted in (b"\xac\xe1", 8, b"\2\1\0\0\x60\x19"), (b"\xac\xe2", 5, b"\1"):
+        while not (received := sock.recvfrom(999))[0].startswith(kind):
+            pass
+        pdu, source = received
+        sock.sendto(pdu[:at] + accepted + pdu[at + len(accepted) :], source)
+    for number in range(1, 4):
+        time.sleep(0.05)
+        sock.sendto(load(number, size), source)
+    wait_until(lambda: not sender.running, "the sender")
+    assert "no load came" in sender.stderr
+    assert ("MTU may be smaller" in sender.stderr) == (size < 1250)

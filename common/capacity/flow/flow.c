@@ -49,7 +49,7 @@ struct flow {
     pthread_mutex_t lock; /* guards the rest */
     struct flow_progress published;
     bool stop_asked;
-    int64_t ceiling_asked;
+    int64_t ceiling_asked, origin_asked;
 };
 
 static int64_t read_clock(struct flow *flow)
@@ -151,6 +151,7 @@ static void publish(struct flow *flow)
     flow->progress.refusal = flow->writer.refusal;
     pthread_mutex_lock(&flow->lock);
     const bool news = flow->published.transfer.finished != flow->progress.transfer.finished ||
+                      flow->published.transfer.origin != flow->progress.transfer.origin ||
                       flow->published.transfer.state != flow->progress.transfer.state;
     flow->published = flow->progress;
     pthread_mutex_unlock(&flow->lock);
@@ -211,7 +212,9 @@ static void heed_owner(struct flow *flow)
     pthread_mutex_lock(&flow->lock);
     const bool stop = flow->stop_asked;
     const int64_t ceiling = flow->ceiling_asked;
+    const int64_t origin = flow->origin_asked;
     pthread_mutex_unlock(&flow->lock);
+    transfer_postpone(&flow->transfer, origin);
     if (ceiling != flow->transfer.setup.ceiling)
         transfer_limit(&flow->transfer, ceiling, clock_monotonic());
     if (stop)
@@ -305,6 +308,16 @@ void flow_limit(struct flow *flow, int64_t ceiling)
     flow->ceiling_asked = ceiling;
     pthread_mutex_unlock(&flow->lock);
     if (changed)
+        waiter_wake(&flow->waiter);
+}
+
+void flow_postpone(struct flow *flow, int64_t origin)
+{
+    pthread_mutex_lock(&flow->lock);
+    const bool later = origin > MAX(flow->origin_asked, flow->published.transfer.origin);
+    flow->origin_asked = MAX(flow->origin_asked, origin);
+    pthread_mutex_unlock(&flow->lock);
+    if (later)
         waiter_wake(&flow->waiter);
 }
 

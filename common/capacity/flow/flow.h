@@ -15,7 +15,7 @@ struct flow_setup {
     struct transfer_setup transfer;
     struct udp *udp; /* connected; the flow closes it, even if it fails to start */
     bool random_payload;
-    struct loop *owner;             /* is woken when a sub-interval or the flow has ended */
+    struct loop *owner;             /* is woken by the first load, and when a sub-interval or the flow ends */
     struct bytes request, response; /* a server's: the activation, to be answered again if it comes again */
 };
 
@@ -38,6 +38,9 @@ void flow_stop(struct flow *flow);
 
 /* Holds a server's search to a new rate. */
 void flow_limit(struct flow *flow, int64_t ceiling);
+
+/* Asks for transfer_postpone(). */
+void flow_postpone(struct flow *flow, int64_t origin);
 
 struct flow_progress flow_progress(struct flow *flow);
 

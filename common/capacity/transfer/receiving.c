@@ -49,6 +49,7 @@ bool transfer_take_load(struct transfer *transfer, struct bytes datagram, int64_
         if (!progress->heard) {
             transfer->next_message = arrival + FIRST_TRIAL;
             transfer->cut_at = transfer->cut_at ? transfer->cut_at : arrival + TRANSFER_LEAD;
+            progress->origin = transfer->cut_at;
             transfer->traced_sent = load.sent_s * NANOS_S + load.sent_ns;
             progress->unseen = MAX(load.sequence, 1) - 1;
         }

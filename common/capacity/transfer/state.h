@@ -62,6 +62,7 @@ struct transfer_progress {
     enum transfer_outcome outcome;
     bool heard;           /* the peer has sent load or status */
     int64_t heard_at;     /* when it last did; until then, when the transfer began */
+    int64_t origin;       /* when a receiving end's first sub-interval begins; 0 until it has been heard */
     uint32_t finished;    /* the number of sub-intervals that have ended */
     int64_t rate;         /* the rate that is being sent or ordered */
     uint32_t largest;     /* the largest packet received, or sent in a size that passes, in IP octets */

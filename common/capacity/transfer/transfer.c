@@ -123,6 +123,12 @@ void transfer_limit(struct transfer *transfer, int64_t ceiling, int64_t now)
         transfer_slow_to_search(transfer, now);
 }
 
+void transfer_postpone(struct transfer *transfer, int64_t origin)
+{
+    if (transfer->progress.origin && !transfer->cuts)
+        transfer->cut_at = transfer->progress.origin = MAX(transfer->progress.origin, origin);
+}
+
 bool transfer_fit(struct transfer *transfer, uint32_t mtu, int64_t now)
 {
     if (!rate_shape_fit(&transfer->setup.shape, mtu))

@@ -30,6 +30,9 @@ int64_t transfer_deadline(const struct transfer *transfer);
 /* Holds a server's search to a new rate. */
 void transfer_limit(struct transfer *transfer, int64_t ceiling, int64_t now);
 
+/* Begins a receiving end's sub-intervals at a later time, if load has come and they have not begun. */
+void transfer_postpone(struct transfer *transfer, int64_t origin);
+
 /* Keeps the rate but shrinks the packets to an MTU. Tells whether any were too large for it. */
 bool transfer_fit(struct transfer *transfer, uint32_t mtu, int64_t now);
 
