@@ -104,6 +104,24 @@ def load(number, size):
     return head.ljust(size - IP_HEADER - UDP_HEADER, b"\0")
 
 
+def expect(sock, kind):
+    """The next message that begins so, and its source."""
+    while not (received := sock.recvfrom(65535))[0].startswith(kind):
+        pass
+    return bytearray(received[0]), received[1]
+
+
+def accept_test(sock, seconds, rate=bytes(28)):
+    """Answers a setup and its activation as a server with that one port. Returns the client's address."""
+    pdu, client = expect(sock, b"\xac\xe1")
+    pdu[8:10], pdu[12:14] = b"\2\1", struct.pack("!H", sock.getsockname()[1])
+    sock.sendto(pdu, client)
+    pdu, client = expect(sock, b"\xac\xe2")
+    pdu[5], pdu[12:14], pdu[28:56] = 1, struct.pack("!H", seconds), rate
+    sock.sendto(pdu, client)
+    return client
+
+
 def drain(sock, quiet=0.3):
     """All that arrives until there is a pause."""
     sock.settimeout(quiet)
@@ -153,18 +171,8 @@ class UpstreamServer(threading.Thread):
         self.sizes = []
         self.start()
 
-    def expect(self, kind):
-        while not (received := self.sock.recvfrom(65535))[0].startswith(kind):
-            pass
-        return bytearray(received[0]), received[1]
-
     def run(self):
-        pdu, client = self.expect(b"\xac\xe1")
-        pdu[8:10], pdu[12:14] = b"\2\1", struct.pack("!H", self.port)
-        self.sock.sendto(pdu, client)
-        pdu, client = self.expect(b"\xac\xe2")
-        pdu[5], pdu[12:14], pdu[28:56] = 1, struct.pack("!H", self.seconds), self.rate
-        self.sock.sendto(pdu, client)
+        client = accept_test(self.sock, self.seconds, self.rate)
         began, number = time.monotonic(), 0
         while (elapsed := time.monotonic() - began) < 10:
             if elapsed > number * 0.05:

@@ -28,9 +28,7 @@ def ask(client, server, pdu, sock=None, patience=10):
     sock.sendto(pdu, (server.ip4, 24601))
     sock.settimeout(patience)
     try:
-        while not (response := sock.recv(999)).startswith(b"\xac\xe1"):
-            pass
-        return response
+        return bytes(peer.expect(sock, b"\xac\xe1")[0])
     except TimeoutError:
         return None
 
@@ -290,8 +288,7 @@ def first_subintervals(client, server, ident):
         sock.connect((server.ip4, port_in(response)))
     for sock in socks:
         sock.send(peer.activation(direction=1))
-        while not sock.recv(999).startswith(b"\xac\xe2"):
-            pass
+        peer.expect(sock, b"\xac\xe2")
     socks[0].send(peer.load(1, 100))
     time.sleep(0.02)
     began, number = time.monotonic(), 1

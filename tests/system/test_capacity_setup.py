@@ -7,7 +7,18 @@ import time
 
 import pytest
 
-from capacity_peer import KEY, await_subintervals, capacity, drain, load, maximum, setup_code, setup_pdu, tap
+from capacity_peer import (
+    KEY,
+    accept_test,
+    await_subintervals,
+    capacity,
+    drain,
+    load,
+    maximum,
+    setup_code,
+    setup_pdu,
+    tap,
+)
 from hosts import wait_until
 from programs import SENDER, Reflector, finish, peer, preload, start, write
 
@@ -223,11 +234,7 @@ def test_load_that_ends_before_a_full_packet_points_to_the_mtu(pair, size):
     sock.bind((server.ip4, 24601))
     sock.settimeout(10)
     sender = client.spawn(SENDER, "--capacity", "--down", server.ip4)
-    for kind, at, accepted in (b"\xac\xe1", 8, b"\2\1\0\0\x60\x19"), (b"\xac\xe2", 5, b"\1"):
-        while not (received := sock.recvfrom(999))[0].startswith(kind):
-            pass
-        pdu, source = received
-        sock.sendto(pdu[:at] + accepted + pdu[at + len(accepted) :], source)
+    source = accept_test(sock, seconds=10)
     for number in range(1, 4):
         time.sleep(0.05)
         sock.sendto(load(number, size), source)
